@@ -1,0 +1,232 @@
+#include "control/common/config_file.h"
+
+#include <toml++/toml.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdio>
+#include <cstring>
+#include <map>
+#include <numeric>
+#include <set>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "control/common/printable.h"
+
+namespace sluice {
+namespace {
+
+constexpr size_t kMaxFileSize = 1 << 20;
+
+size_t EditDistance(std::string_view a, std::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j < row.size(); ++j) {
+      const size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = row[j];
+      row[j] = std::min({replaced, row[j] + 1, row[j - 1] + 1});
+    }
+  }
+  return row.back();
+}
+
+std::string Quoted(std::string_view text) { return absl::StrCat("\"", std::string(text), "\""); }
+
+}  // namespace
+
+struct ConfigTable::Document {
+  struct Visited {
+    std::string prefix;
+    std::set<std::string, std::less<>> keys;
+  };
+
+  std::string Describe(size_t line, const std::string& what, std::string_view remedy) const {
+    return Printable(
+        absl::StrCat(path, ":", std::max<size_t>(line, 1), ": ", what, "; ", std::string(remedy)));
+  }
+
+  std::string path;
+  toml::table root;
+  toml::table empty;
+  std::map<const toml::table*, Visited> visited;
+  std::string error;
+};
+
+struct ConfigTable::Node {
+  const toml::node* Find(std::string_view key) const {
+    Document::Visited& visited = document->visited[table];
+    visited.prefix = prefix;
+    visited.keys.emplace(key);
+    return table->get(key);
+  }
+  ConfigTable Child(const toml::table& child, std::string_view key) const {
+    return ConfigTable(
+        std::make_shared<Node>(Node{document, &child, prefix + std::string(key) + "."}));
+  }
+
+  std::shared_ptr<Document> document;
+  const toml::table* table;
+  std::string prefix;
+};
+
+bool ConfigTable::Has(std::string_view key) const { return node_->Find(key) != nullptr; }
+
+void ConfigTable::Fail(std::string_view key, std::string_view problem,
+                       std::string_view remedy) const {
+  Document& document = *node_->document;
+  if (!document.error.empty()) return;
+  const toml::node* at = node_->table->get(key);
+  if (at == nullptr) at = node_->table;
+  document.error =
+      document.Describe(at->source().begin.line,
+                        node_->prefix + std::string(key) + ": " + std::string(problem), remedy);
+}
+
+std::string ConfigTable::String(std::string_view key, std::string_view example,
+                                std::optional<std::string_view> fallback) const {
+  const toml::node* value = node_->Find(key);
+  if (value != nullptr && value->is_string()) return value->as_string()->get();
+  if (value != nullptr || !fallback) {
+    Fail(key, value != nullptr ? "is not a string" : "is missing",
+         absl::StrCat("write it like ", std::string(key), " = ", Quoted(example)));
+  }
+  return std::string(fallback.value_or(""));
+}
+
+int64_t ConfigTable::Integer(std::string_view key, int64_t min, int64_t max,
+                             std::optional<int64_t> fallback) const {
+  const toml::node* value = node_->Find(key);
+  if (value == nullptr && fallback) return *fallback;
+  const char* problem = value == nullptr ? "is missing" : "is not a whole number";
+  if (value != nullptr && value->is_integer()) {
+    const int64_t number = value->as_integer()->get();
+    if (number >= min && number <= max) return number;
+    problem = "is out of range";
+  }
+  Fail(key, problem, absl::StrCat("give a number from ", min, " to ", max, ", without quotes"));
+  return fallback.value_or(min);
+}
+
+bool ConfigTable::Boolean(std::string_view key, bool fallback) const {
+  const toml::node* value = node_->Find(key);
+  if (value == nullptr) return fallback;
+  if (value->is_boolean()) return value->as_boolean()->get();
+  Fail(key, "is not a boolean", "write true or false, without quotes");
+  return fallback;
+}
+
+std::string ConfigTable::Choice(std::string_view key,
+                                const std::vector<std::string_view>& choices) const {
+  std::string value = String(key, choices.front(), choices.front());
+  if (std::ranges::find(choices, value) != choices.end()) return value;
+  const auto quote = [](std::string* out, std::string_view choice) { *out += Quoted(choice); };
+  Fail(key, Quoted(value) + " is not known", "use one of " + absl::StrJoin(choices, ", ", quote));
+  return std::string(choices.front());
+}
+
+std::vector<std::string> ConfigTable::Strings(std::string_view key,
+                                              std::string_view example) const {
+  const toml::node* value = node_->Find(key);
+  if (value == nullptr) return {};
+  const toml::array* array = value->as_array();
+  if (array == nullptr || (!array->empty() && !array->is_homogeneous<std::string>())) {
+    Fail(key, "is not a list of strings",
+         absl::StrCat("write it like ", std::string(key), " = [", Quoted(example), "]"));
+    return {};
+  }
+  std::vector<std::string> strings;
+  for (const toml::node& item : *array) strings.push_back(item.as_string()->get());
+  return strings;
+}
+
+std::vector<int64_t> ConfigTable::Integers(std::string_view key, int64_t min, int64_t max) const {
+  const toml::node* value = node_->Find(key);
+  if (value == nullptr) return {};
+  std::vector<int64_t> numbers;
+  if (const toml::array* array = value->as_array()) {
+    for (const toml::node& item : *array) {
+      const std::optional<int64_t> number = item.value_exact<int64_t>();
+      if (number && *number >= min && *number <= max) numbers.push_back(*number);
+    }
+    if (numbers.size() == array->size()) return numbers;
+  }
+  Fail(key, absl::StrCat("is not a list of numbers from ", min, " to ", max),
+       absl::StrCat("write it like ", std::string(key), " = [", min, ", ", min + 1, "]"));
+  return {};
+}
+
+ConfigTable ConfigTable::Table(std::string_view key) const {
+  const toml::node* value = node_->Find(key);
+  if (value != nullptr && value->is_table()) return node_->Child(*value->as_table(), key);
+  if (value != nullptr) Fail(key, "is not a table", "start it with [" + std::string(key) + "]");
+  return node_->Child(node_->document->empty, key);
+}
+
+std::vector<ConfigTable> ConfigTable::Tables(std::string_view key) const {
+  const toml::node* value = node_->Find(key);
+  if (value == nullptr) return {};
+  if (!value->is_array_of_tables()) {
+    Fail(key, "is not a list of tables", "start each one with [[" + std::string(key) + "]]");
+    return {};
+  }
+  std::vector<ConfigTable> tables;
+  for (const toml::node& item : *value->as_array()) {
+    tables.push_back(node_->Child(*item.as_table(), key));
+  }
+  return tables;
+}
+
+ConfigFile ConfigFile::Parse(std::string_view text, const std::string& path) {
+  auto document = std::make_shared<ConfigTable::Document>();
+  document->path = path;
+  if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") ||
+      text.find('\0') != std::string_view::npos) {
+    document->error = document->Describe(1, "the file is not UTF-8 text", "save it as UTF-8");
+  } else {
+    try {
+      document->root = toml::parse(text, path);
+    } catch (const toml::parse_error& error) {
+      document->error =
+          document->Describe(error.source().begin.line, std::string(error.description()),
+                             "correct the TOML on this line, and save the file as UTF-8");
+    }
+  }
+  return ConfigFile(ConfigTable(
+      std::make_shared<ConfigTable::Node>(ConfigTable::Node{document, &document->root, ""})));
+}
+
+ConfigFile ConfigFile::Load(const std::string& path) {
+  const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
+  std::string text(kMaxFileSize + 1, '\0');
+  if (file) text.resize(std::fread(text.data(), 1, text.size(), file.get()));
+  const bool failed = !file || std::ferror(file.get()) != 0;
+  if (!failed && text.size() <= kMaxFileSize) return Parse(text, path);
+
+  const std::string problem = failed ? std::strerror(errno) : "larger than 1 MiB";
+  ConfigFile config = Parse("", path);
+  config.root_.node_->document->error =
+      Printable(absl::StrCat(path, ": ", problem, "; name a readable config file with --config"));
+  return config;
+}
+
+absl::Status ConfigFile::Finish() const {
+  const ConfigTable::Document& document = *root_.node_->document;
+  // A misspelt key comes first: it is the likely cause of a missing one.
+  for (const auto& [table, visited] : document.visited) {
+    for (const auto& [key, value] : *table) {
+      if (visited.keys.contains(key.str())) continue;
+      const std::string_view unknown = key.str();
+      const std::string nearest = std::ranges::min(
+          visited.keys, {}, [&](const std::string& known) { return EditDistance(unknown, known); });
+      return absl::InvalidArgumentError(document.Describe(
+          value.source().begin.line, visited.prefix + std::string(unknown) + ": unknown key",
+          absl::StrCat("remove it, or did you mean ", Quoted(nearest), "?")));
+    }
+  }
+  return document.error.empty() ? absl::OkStatus() : absl::InvalidArgumentError(document.error);
+}
+
+}  // namespace sluice

@@ -1,0 +1,7 @@
+common_lib = static_library('sluice_common',
+  'config_file.cc',
+  'printable.cc',
+  include_directories: root_inc,
+  dependencies: [absl_dep, dependency('tomlplusplus', include_type: 'system')])
+common_dep = declare_dependency(link_with: common_lib, include_directories: root_inc,
+  dependencies: absl_dep)

@@ -1,0 +1,7 @@
+subdir('common')
+subdir('gateway')
+subdir('sdp')
+subdir('sip')
+subdir('interwork')
+subdir('alg')
+subdir('ctl')

@@ -1,0 +1,6 @@
+// SLUICE_COUNTER(identifier, public name, meaning). The names are API: add, but never rename.
+// The name of a counter of dropped input starts with "drop_".
+#include "dataplane/base/counters/net.inc"
+#include "dataplane/base/counters/tcp.inc"
+#include "dataplane/base/counters/webrtc.inc"
+#include "dataplane/base/counters/msrp.inc"

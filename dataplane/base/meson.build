@@ -1,0 +1,6 @@
+base_lib = static_library('sluice_base',
+  'address.cc',
+  'scheduler.cc',
+  include_directories: root_inc, dependencies: absl_dep)
+base_dep = declare_dependency(link_with: base_lib, include_directories: root_inc,
+  dependencies: absl_dep)

@@ -1,0 +1,13 @@
+# Each folder is a library that may depend only on those above it, and a protocol on no sibling.
+subdir('base')
+subdir('crypto')
+
+subdir('net')
+subdir('tcp')
+subdir('ice')
+subdir('tls')
+subdir('sctp')
+subdir('apps/msrp')
+
+subdir('context')
+subdir('worker')

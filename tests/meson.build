@@ -1,0 +1,31 @@
+gtest_dep = declare_dependency(dependencies: [
+  dependency('gtest_main', include_type: 'system'),
+  dependency('gmock', include_type: 'system'),
+])
+# Test bodies compile in half the time unoptimised; the code under test keeps its flags.
+test_options = ['optimization=0']
+
+subdir('support')
+
+# Each folder adds `name: {'sources': ..., 'dependencies': ...}` to one of these.
+unit_tests = {}
+sim_tests = {}
+foreach area : ['base', 'crypto', 'net', 'tcp', 'ice', 'tls', 'sctp', 'msrp', 'common', 'gateway',
+                'sdp', 'sip', 'interwork', 'alg', 'ctl']
+  subdir('unit' / area)
+endforeach
+foreach area : ['tcp', 'dtls', 'sctp', 'gateway']
+  subdir('sim' / area)
+endforeach
+
+test_programs = []
+foreach suite, tests : {'unit': unit_tests, 'sim': sim_tests}
+  foreach name, parts : tests
+    program = executable(suite + '_' + name, parts['sources'],
+      dependencies: [gtest_dep, test_support_dep] + parts['dependencies'],
+      override_options: test_options)
+    test(name, program, suite: suite, timeout: 600)
+    test_programs += program
+  endforeach
+endforeach
+alias_target('test-programs', test_programs)

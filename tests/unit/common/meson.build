@@ -1,0 +1,1 @@
+unit_tests += {'common': {'sources': files('common_test.cc'), 'dependencies': [common_dep]}}
