@@ -1,0 +1,1 @@
+tcp_dep = declare_dependency(dependencies: base_dep)
