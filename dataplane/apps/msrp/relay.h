@@ -1,0 +1,118 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "dataplane/apps/msrp/framer.h"
+#include "dataplane/base/byte_stream.h"
+#include "dataplane/base/message_port.h"
+#include "dataplane/base/runtime.h"
+
+namespace sluice::msrp {
+
+class PieceLedger;
+
+// MSRP on a byte stream, shown as a port whose messages are one chunk each (RFC 8873 sections 5.4
+// and 6). docs/msrp.md describes what it does to them.
+class Relay final : public MessagePort, private ByteStream::Listener {
+ public:
+  // An observer may call the relay from any of these. It may destroy the relay and the stream in
+  // OnRelayClosed only.
+  class Observer {
+   public:
+    virtual ~Observer() = default;
+    virtual void OnRelayOpen() = 0;
+    // Once, when the peer ends its direction, the bearer fails (also before it opened) or MSRP is
+    // broken. `cause` is empty for an orderly end between two chunks.
+    virtual void OnRelayEnded(std::string_view cause) = 0;
+    // The last call: the bearer is gone, and a partner, if any, has all that was read from it.
+    virtual void OnRelayClosed() = 0;
+  };
+
+  // A larger chunk is cut even for a partner that would take it, since it would have to be held.
+  static constexpr size_t kMaxWholeChunk = size_t{256} * 1024;
+  static constexpr size_t kMaxPiece = size_t{64} * 1024;
+  // How long the body of a large SEND waits for more before it goes on as a short piece.
+  static constexpr Duration kMaxBodyWait = 500ms;
+
+  // Becomes the listener of `stream`, which is not open yet. The two are destroyed together.
+  Relay(Runtime& runtime, ByteStream& stream, Observer& observer);
+  ~Relay() override;
+
+  bool Accept(const Message& message) override;
+  size_t max_message_size() const override;
+  void Resume() override;
+  void Finish() override;
+  void Drain() override;
+
+  // "waiting", "established", "closing", "closed" or "failed".
+  std::string_view state() const;
+  // The cause of a failure, or what the relay waits for.
+  std::string_view detail() const;
+  // Chunks from and to the stream's peer.
+  const MessageTotals& rx() const { return rx_; }
+  const MessageTotals& tx() const { return tx_; }
+
+ private:
+  struct Oversize;
+  enum class Input : uint8_t {
+    kFlowing,
+    // Only `drain_budget_` more bytes are read.
+    kDraining,
+    // All was passed on.
+    kDone,
+  };
+
+  void OnOpen() override;
+  size_t OnData(ByteView data) override;
+  void OnWritable() override;
+  void OnEnd() override;
+  void OnClosed(std::string_view failure) override;
+
+  // From the stream to the partner. Those that return a bool return false when they must wait.
+  size_t whole_chunk_limit() const;
+  bool Pump(std::string_view& input);
+  bool PassOn(const Chunk& chunk, size_t limit, std::string_view& input);
+  bool PassOnOversize(size_t limit);
+  bool SendPieces(size_t limit);
+  bool input_exhausted() const { return input_ == Input::kDraining && drain_budget_ == 0; }
+
+  // From the partner to the stream.
+  bool AcceptResponseToPiece(const Chunk& response);
+  bool Write(std::string_view chunk);
+
+  void Break(std::string_view side, std::string_view error);
+  void End(std::string_view cause);
+  void RunDeferred();
+
+  // What every chunk touches comes first.
+  Runtime& runtime_;
+  ByteStream& stream_;
+  Framer framer_;
+  std::unique_ptr<Oversize> oversize_;
+  std::unique_ptr<PieceLedger> ledger_;
+  MessageTotals rx_;
+  MessageTotals tx_;
+  Input input_ = Input::kFlowing;
+  bool open_ = false;
+  bool finished_ = false;
+  bool input_held_ = false;
+  bool partner_refused_ = false;
+  bool body_overdue_ = false;
+
+  bool shut_down_ = false;
+  bool closed_ = false;
+  bool ended_ = false;
+  bool finish_partner_ = false;
+  bool told_ended_ = false;
+  bool told_closed_ = false;
+  size_t drain_budget_ = 0;
+  std::string cause_;
+  Observer& observer_;
+  Task deferred_;
+  Timer wait_;
+};
+
+}  // namespace sluice::msrp
