@@ -1,7 +1,5 @@
 #include "dataplane/base/byte_queue.h"
 
-#include <sanitizer/asan_interface.h>
-
 #include <algorithm>
 #include <cassert>
 #include <utility>
@@ -31,7 +29,6 @@ class ByteQueue::BlockCache {
   Block* Take() {
     if (count_ == 0) return new Block;
     --count_;
-    ASAN_UNPOISON_MEMORY_REGION(top_->bytes, kBlockSize);
     return std::exchange(top_, top_->next);
   }
   void Give(Block* block) {
@@ -40,12 +37,15 @@ class ByteQueue::BlockCache {
       return;
     }
     ++count_;
-    ASAN_POISON_MEMORY_REGION(block->bytes, kBlockSize);
     block->next = std::exchange(top_, block);
   }
 
  private:
+#ifdef __SANITIZE_ADDRESS__
+  static constexpr size_t kMaxBlocks = 0;  // a cached block would hide its use after release
+#else
   static constexpr size_t kMaxBlocks = 2048;
+#endif
 
   Block* top_ = nullptr;
   size_t count_ = 0;

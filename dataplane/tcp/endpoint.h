@@ -6,6 +6,7 @@
 #include "dataplane/base/byte_stream.h"
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/base/runtime.h"
+#include "dataplane/tcp/connection.h"
 #include "dataplane/tcp/options.h"
 #include "dataplane/tcp/shared.h"
 
@@ -23,7 +24,7 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   // Resets a live connection.
   ~Endpoint() override;
 
-  // Both start Options::connect_timeout when they name the peer.
+  // Naming the peer starts Options::connect_timeout. Neither has any effect after OnOpen.
   void Listen(std::optional<IpAddress> only_from);
   void Connect(const SocketAddress& remote);
 
@@ -41,6 +42,44 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   size_t unread() const override;
   void Shutdown() override;
   void Abort() override;
+
+ private:
+  enum class Phase : uint8_t { kIdle, kListening, kConnecting, kOpen, kDone };
+
+  bool is_peer(const SocketAddress& remote) const {
+    return connection_.state() != Connection::State::kClosed && connection_.remote() == remote;
+  }
+  bool opening() const { return phase_ < Phase::kOpen; }
+  // Asked again after every callback, which may have aborted the stream or removed the listener.
+  bool attended() const { return phase_ == Phase::kOpen && listener_ != nullptr; }
+  bool reading() const { return attended() && !paused_; }
+
+  // Returns whether the segment is for the connection after all.
+  bool Screen(const Segment& segment, const SocketAddress& remote);
+  bool OnPacketWhileListening(const Segment& segment, const SocketAddress& remote);
+  void OnTask();
+  void OnTimer();
+  // Tells the listener what has changed. `direct` is in-order data that is not held yet.
+  void Notify(ByteView direct = {});
+  void NotifyWhileOpening();
+  size_t Offer(ByteView data);
+  void Finish(std::string_view failure);
+  void ArmTimer();
+
+  Listener* listener_ = nullptr;
+  Phase phase_ = Phase::kIdle;
+  bool paused_ = false;
+  bool resume_ = false;
+  bool wants_room_ = false;
+  bool told_end_ = false;
+  Task task_;
+  Timer timer_;
+  Connection connection_;
+
+  std::optional<IpAddress> only_from_;
+  // kNever until the peer is named.
+  Time open_by_ = kNever;
+  Time cookies_until_;
 };
 
 }  // namespace sluice::tcp

@@ -1,1 +1,14 @@
-tcp_dep = declare_dependency(dependencies: base_dep)
+tcp_lib = static_library('sluice_tcp',
+  'connection.cc',
+  'endpoint.cc',
+  'handshake.cc',
+  'range_set.cc',
+  'reassembly.cc',
+  'receiver.cc',
+  'scoreboard.cc',
+  'segment.cc',
+  'sender.cc',
+  'sequence_secret.cc',
+  'shared.cc',
+  dependencies: [base_dep, dependency('libcrypto')])
+tcp_dep = declare_dependency(link_with: tcp_lib, dependencies: base_dep)

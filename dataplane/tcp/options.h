@@ -22,11 +22,23 @@ struct Options {
   Duration initial_rto = 1s;
   Duration min_rto = 200ms;
   Duration max_rto = 60s;
+  Duration min_loss_probe_delay = 10ms;
+  Duration max_window_probe_interval = 10s;
   Duration ack_delay = 40ms;
 
   Duration keep_alive_idle = 60s;
   Duration keep_alive_interval = 10s;
   uint8_t keep_alive_probes = 6;
+
+  uint8_t syn_ack_retries = 3;
+  uint32_t challenge_acks_per_second = 10;
+
+  // These three hold for a whole worker, and are read by Shared.
+  Duration time_wait = 60s;
+  uint32_t max_time_wait_entries = 16384;
+  uint32_t stateless_replies_per_second = 1000;
+
+  friend bool operator==(const Options&, const Options&) = default;
 };
 
 }  // namespace sluice::tcp

@@ -1,0 +1,1 @@
+sim_tests += {'tcp': {'sources': files('transfer_test.cc'), 'dependencies': [tcp_dep]}}
