@@ -11,6 +11,10 @@ PATH=$PATH:/usr/sbin:/sbin
 # Lets a checkout in another folder hit the same compiler cache.
 export CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1
 
+# The Ninja targets that the lab runs.
+# shellcheck disable=SC2034
+lab_targets=(control/gateway/sluiced control/alg/sluice-alg control/ctl/sluicectl)
+
 die() {
   echo "${self##*/}: $*" >&2
   exit 1
@@ -32,7 +36,7 @@ as_root() {
   if ((EUID == 0)); then
     "$@"
   elif command -v sudo >/dev/null; then
-    sudo env "PATH=$PATH" "SLUICE_BUILD=$SLUICE_BUILD" "$@"
+    sudo env "PATH=$PATH" "SLUICE_BUILD=$SLUICE_BUILD" "SLUICE_USER=$EUID:$(id -g)" "$@"
   else
     die "this needs root and sudo is not installed; run it as root"
   fi
