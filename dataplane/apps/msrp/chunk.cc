@@ -31,7 +31,7 @@ bool Is(char c, uint8_t classes) { return (kClasses[static_cast<uint8_t>(c)] & c
 std::string_view Leading(std::string_view text, uint8_t classes) {
   size_t size = 0;
   while (size < text.size() && Is(text[size], classes)) ++size;
-  return {text.data(), size};
+  return text.substr(0, size);
 }
 
 bool SameWord(std::string_view a, std::string_view b) {
