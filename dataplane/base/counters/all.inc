@@ -2,5 +2,7 @@
 // The name of a counter of dropped input starts with "drop_".
 #include "dataplane/base/counters/net.inc"
 #include "dataplane/base/counters/tcp.inc"
-#include "dataplane/base/counters/webrtc.inc"
+#include "dataplane/base/counters/ice.inc"
+#include "dataplane/base/counters/tls.inc"
+#include "dataplane/base/counters/sctp.inc"
 #include "dataplane/base/counters/msrp.inc"
