@@ -79,10 +79,12 @@ ByteView Connection::OnAcceptable(const Segment& segment, Sequence seq, Sequence
 }
 
 void Connection::OnUnacceptable(const Segment& segment, Sequence seq) {
-  // A retransmission is always answered, or the peer would go on repeating it.
+  // Retransmissions and probes are always answered, or noise that used up the limit of challenges
+  // would make the peer give up.
+  const bool probe = seq == receiver_.next() - 1;
   const bool repeated = segment.length() > 0 && seq < receiver_.next() &&
                         receiver_.next() - seq <= int64_t{options_.receive_buffer} + 1;
-  if (!repeated) return Challenge(Counter::kDropTcpOutOfWindow);
+  if (!probe && !repeated) return Challenge(Counter::kDropTcpOutOfWindow);
   runtime_.Count(Counter::kDropTcpOutOfWindow);
   receiver_.NoteDuplicate({seq, seq + segment.length()});
   SendAck();

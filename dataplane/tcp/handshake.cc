@@ -26,15 +26,13 @@ Agreement Agree(const Options& options, const SynOptions& peer, const IpAddress&
 void Connection::Connect(const SocketAddress& remote) {
   passive_ = false;
   if (state_ != State::kClosed) return;
-  Begin(State::kSynSent, remote,
-        shared_.secret().InitialSequence({local_, remote}, runtime_.now()));
+  Begin(State::kSynSent, remote, shared_.InitialSequence({local_, remote}));
   SendSyn();
 }
 
 void Connection::Accept(const Segment& syn, const SocketAddress& remote) {
   passive_ = true;
-  Begin(State::kSynReceived, remote,
-        shared_.secret().InitialSequence({local_, remote}, runtime_.now()));
+  Begin(State::kSynReceived, remote, shared_.InitialSequence({local_, remote}));
   TakeSyn(syn);
   SendSyn();
 }

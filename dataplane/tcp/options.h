@@ -20,6 +20,7 @@ struct Options {
   Duration fin_wait_2_timeout = 60s;
 
   Duration initial_rto = 1s;
+  // The least by which the retransmission timeout exceeds the round-trip time.
   Duration min_rto = 200ms;
   Duration max_rto = 60s;
   Duration min_loss_probe_delay = 10ms;

@@ -24,9 +24,10 @@ Receiver::Arrival Receiver::OnText(Sequence begin, ByteView data, bool fin, Coun
   if (fin && end >= next_ && end <= limit && fin_ == kNoFin) fin_ = end;
   const bool has_fin = fin && end == fin_;
   if (begin != next_ || reassembly_) NoteDuplicate({begin, end + (has_fin ? 1 : 0)});
+  const Range fresh{std::max(begin, next_), std::min(end, limit)};
+  if (fresh.empty() && !has_fin) counters.Add(Counter::kDropTcpOutOfWindow);
   if (ended()) return {.ack_at_once = true};
 
-  const Range fresh{std::max(begin, next_), std::min(end, limit)};
   Arrival arrival{.ack_at_once = begin != next_ || end > limit || reassembly_ || fin};
   data = fresh.empty() ? ByteView() : data.subspan(fresh.begin - begin, fresh.size());
 

@@ -25,8 +25,9 @@ class RttEstimator {
       variation_ = sample / 2;
       smoothed_ = sample;
     }
-    const Duration margin = std::max(Scheduler::kTick, 4 * Duration(variation_));
-    set_rto(std::clamp(smoothed() + margin, options.min_rto, options.max_rto));
+    // The floor is on the margin, so that a delayed ACK causes no timeout on a long, steady path.
+    const Duration margin = std::max({Scheduler::kTick, options.min_rto, 4 * Duration(variation_)});
+    set_rto(std::min(smoothed() + margin, options.max_rto));
   }
   // The doubled value holds until the next sample (Karn's algorithm).
   void BackOff(const Options& options) { set_rto(std::min(2 * rto(), options.max_rto)); }

@@ -79,8 +79,9 @@ void Sender::Advance(Sequence ack) {
 }
 
 void Sender::UpdateWindow(uint32_t window, Sequence seq, Time now) {
-  // What was sent into a window that the peer then shut is gone: wait no backed-off timer out.
-  if (window_ == 0 && window > 0 && !flight().empty()) {
+  // Wait no backed-off timer out: what was sent into a window that the peer then shut is gone, and
+  // a small window is to be used within a second (RFC 9293 section 3.8.6.2.1).
+  if (window_ == 0 && window > 0 && timeout_at_ != kNever) {
     timeout_at_ = std::min(timeout_at_, now + options_.min_rto);
   }
   window_ = window;

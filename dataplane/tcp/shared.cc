@@ -37,6 +37,16 @@ const Options& Shared::Intern(Options options) {
   return known != interned_.end() ? *known : interned_.emplace_back(options);
 }
 
+// A connection that reopens a pair in TIME-WAIT starts above the old one (RFC 9293 section 3.6.1),
+// which the clock alone ensures only below 250 KB/s.
+uint32_t Shared::InitialSequence(const SocketPair& pair) {
+  constexpr uint32_t kMaxLead = 1 << 30;
+  const uint32_t fresh = secret_.InitialSequence(pair, runtime_.now());
+  ExpireTimeWait();
+  const auto old = time_wait_->by_pair.find(pair);
+  return old == time_wait_->by_pair.end() ? fresh : old->second->send_next + fresh % kMaxLead;
+}
+
 void Shared::OnPacketForClosedPort(Packet packet, PacketSender& sender, const SocketAddress& local,
                                    const SocketAddress& remote) {
   const std::optional<Segment> segment = Segment::Parse(packet.view());

@@ -27,6 +27,7 @@ class Shared {
   // The rest serves Endpoint and Connection.
 
   SequenceSecret& secret() { return secret_; }
+  uint32_t InitialSequence(const SocketPair& pair);
   // One lasting copy of each distinct value, with its sizes brought within what works.
   const Options& Intern(Options options);
 

@@ -13,7 +13,6 @@ class Recorder : public ByteStream::Listener {
  public:
   void OnOpen() override { events += "open;"; }
   size_t OnData(ByteView bytes) override {
-    last_view = bytes.data();
     if (on_data) on_data();
     bytes = bytes.first(std::min(bytes.size(), appetite));
     appetite -= bytes.size();
@@ -30,7 +29,6 @@ class Recorder : public ByteStream::Listener {
   // How much more it takes.
   size_t appetite = SIZE_MAX;
   std::function<void()> on_data;
-  const uint8_t* last_view = nullptr;
   std::string data;
   std::string events;
   bool closed = false;
