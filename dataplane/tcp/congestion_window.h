@@ -17,7 +17,10 @@ class CongestionWindow {
   void Grow(uint32_t acknowledged, bool after_timeout) {
     if (size_ < threshold_) {
       size_ += std::min(acknowledged, after_timeout ? mss_ : 2 * mss_);
-    } else if ((counted_ += acknowledged) >= size_) {
+      return;
+    }
+    counted_ += acknowledged;
+    if (counted_ >= size_) {
       counted_ -= size_;
       size_ += mss_;
     }
