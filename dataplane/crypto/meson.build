@@ -1,0 +1,10 @@
+crypto_lib = static_library('sluice_crypto',
+  'aes_gcm.cc',
+  'certificate.cc',
+  'fingerprint.cc',
+  'hmac_sha1.cc',
+  'random.cc',
+  # OpenSSL 3 deprecates the only hash functions that neither allocate nor take a lock.
+  cpp_args: '-DOPENSSL_SUPPRESS_DEPRECATED',
+  dependencies: [base_dep, dependency('libcrypto'), cxx.find_library('IPSec_MB')])
+crypto_dep = declare_dependency(link_with: crypto_lib, dependencies: base_dep)

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "dataplane/base/bytes.h"
+#include "dataplane/tls/identity.h"
+#include "dataplane/tls/record.h"
+#include "dataplane/tls/record_protection.h"
+
+namespace sluice::tls {
+
+// A library's side of one DTLS 1.2 handshake. It sees a perfect link: every message whole, once
+// and in order. So it never retransmits and needs no clock. Any one thread at a time may use it.
+class Handshake {
+ public:
+  struct Progress {
+    // Whole records, back to back.
+    Bytes output;
+    // In DER, from the step that read it. The peer has proved its key only when `finished`.
+    Bytes peer_certificate;
+    bool finished = false;
+    std::string failure;
+    // What to tell the peer of a failure.
+    uint8_t alert = Alert::kHandshakeFailure;
+  };
+
+  // Views of the library's memory.
+  struct Keys {
+    TrafficKey client;
+    TrafficKey server;
+  };
+
+  virtual ~Handshake() = default;
+
+  virtual Progress Step(std::span<const Bytes> records) = 0;
+  // Once our Finished is in the output. Nothing if the suite is not AES-GCM with ECDHE.
+  virtual std::optional<Keys> keys() const = 0;
+};
+
+// A library's contexts for one certificate. All threads share it.
+class HandshakeLibrary {
+ public:
+  virtual ~HandshakeLibrary() = default;
+  // Null if the library has no memory.
+  virtual std::unique_ptr<Handshake> NewHandshake(Role role) const = 0;
+};
+
+}  // namespace sluice::tls
