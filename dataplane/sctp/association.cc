@@ -1,0 +1,408 @@
+#include "dataplane/sctp/association.h"
+
+#include <algorithm>
+#include <cassert>
+#include <utility>
+
+#include "dataplane/sctp/channel.h"
+#include "dataplane/sctp/checksum.h"
+#include "dataplane/sctp/wire.h"
+
+namespace sluice::sctp {
+namespace {
+
+using Output = Stream::Output;
+
+constexpr Duration kWatchInterval = 1s;
+
+// RFC 8831 section 6.6: an empty message travels as one byte that means nothing.
+std::optional<Message> Decode(uint32_t ppid, ByteView data) {
+  switch (ppid) {
+    case kString:
+      return Message{data, MessageType::kText};
+    case kBinary:
+      return Message{data, MessageType::kBinary};
+    case kEmptyString:
+      return Message{{}, MessageType::kText};
+    case kEmptyBinary:
+      return Message{{}, MessageType::kBinary};
+    default:
+      return std::nullopt;
+  }
+}
+
+std::pair<uint32_t, ByteView> Encode(const Message& message) {
+  static constexpr uint8_t kFiller[1] = {};
+  const bool text = message.type == MessageType::kText;
+  if (message.data.empty()) return {text ? kEmptyString : kEmptyBinary, kFiller};
+  return {text ? kString : kBinary, message.data};
+}
+
+}  // namespace
+
+Association::Association(Stack& stack, DatagramPort& lower, Observer& observer,
+                         const Options& options)
+    : runtime_(stack.runtime()),
+      socket_(stack, *this),
+      local_port_(options.local_port != 0 ? options.local_port : socket_.port()),
+      translator_(runtime_, streams_),
+      transmitter_(runtime_, lower, options.max_packet_size),
+      watch_(runtime_.scheduler, [this] { Watch(); }),
+      observer_(observer),
+      settle_(runtime_.scheduler, [this] { Settle(); }) {}
+
+Association::~Association() {
+  assert(channels_.empty());
+  Abort();
+}
+
+std::string_view Association::state() const {
+  static constexpr std::string_view kNames[] = {"waiting", "connecting", "established", "closing",
+                                                "closed"};
+  return failure_.empty() ? kNames[static_cast<size_t>(state_)] : "failed";
+}
+
+void Association::Start(uint16_t remote_port) {
+  if (state_ != State::kWaiting) return;
+  state_ = State::kConnecting;
+  remote_port_ = remote_port;
+  if (!socket_.Connect(remote_port, StreamTable::kSlots, transmitter_.max_packet_size())) {
+    return OnDown("the SCTP association could not be started");
+  }
+  for (Bytes& packet : std::exchange(early_packets_, {})) Input(packet);
+}
+
+void Association::SetRemoteMaxMessageSize(size_t size) {
+  max_send_size_ = size == 0 ? kMaxMessageSize : std::min(size, kMaxMessageSize);
+}
+
+void Association::Shutdown() {
+  if (starting()) return OnDown("");
+  if (state_ != State::kEstablished) return;
+  state_ = State::kClosing;
+  shutdown_wanted_ = true;
+  settle_.Post();
+}
+
+void Association::Abort() {
+  // What we have acknowledged still reaches the partners.
+  ReadAll();
+  OnDown("");
+  tell_established_ = tell_closed_ = false;
+  transmitter_.Flush();
+}
+
+// Packets.
+
+void Association::Receive(Packet packet) {
+  if (remote_port_ != 0) return Input(packet.bytes());
+  if (state_ != State::kWaiting || early_packets_.size() == kMaxEarlyPackets) {
+    return runtime_.Count(Counter::kDropSctpNotStarted);
+  }
+  early_packets_.push_back(ToBytes(packet.view()));
+}
+
+void Association::Input(MutableByteView packet) {
+  if (packet.size() < kCommonHeaderSize + kElementHeaderSize) {
+    return runtime_.Count(Counter::kDropSctpMalformed);
+  }
+  if (!VerifyChecksum(packet)) return runtime_.Count(Counter::kDropSctpChecksum);
+  if (Load16(packet.data()) != remote_port_ ||
+      Load16(&packet[kDestinationPortOffset]) != local_port_) {
+    return runtime_.Count(Counter::kDropSctpPort);
+  }
+  if (const auto drop = translator_.FromWire(packet.subspan(kCommonHeaderSize))) {
+    return runtime_.Count(*drop);
+  }
+  Store16(&packet[kDestinationPortOffset], socket_.port());
+  socket_.Input(packet, translator_.has_seen_reconfig());
+  Read();
+  if (refused_size_) ResumeSenders();
+}
+
+void Association::OnOutput(MutableByteView packet) {
+  Store16(packet.data(), local_port_);
+  translator_.ToWire(packet.subspan(kCommonHeaderSize));
+  transmitter_.Send(packet);
+}
+
+// Receiving messages.
+
+void Association::Read() {
+  while (!(reading_stopped_ = streams_.held() >= kMaxHeldBytes)) {
+    if (!socket_.Read()) return translator_.OnAllRead();
+  }
+  // The news of the end would wait behind data that may never be taken.
+  if (socket_.gone()) ReadAll();
+}
+
+void Association::ReadAll() {
+  while (socket_.Read()) {
+  }
+}
+
+void Association::OnRoomToHold() {
+  if (reading_stopped_) settle_.Post();
+}
+
+void Association::OnPiece(uint16_t slot, uint32_t ppid, ByteView piece, bool last) {
+  if (last && partial_size_ == 0) return Dispatch(slot, ppid, piece, false);
+  const bool was_too_large = partial_size_ > kMaxMessageSize;
+  partial_size_ += piece.size();
+  if (partial_size_ <= kMaxMessageSize) {
+    Append(partial_, piece);
+    if (last) Dispatch(slot, ppid, std::exchange(partial_, {}), false);
+  } else if (!was_too_large) {
+    partial_ = Bytes();
+    Dispatch(slot, ppid, {}, true);
+  }
+  if (last) partial_size_ = 0;
+}
+
+void Association::OnMessageAbandoned() {
+  if (std::exchange(partial_size_, 0) > 0) runtime_.Count(Counter::kDropSctpAbandoned);
+  partial_ = Bytes();
+}
+
+void Association::Dispatch(uint16_t slot, uint32_t ppid, ByteView data, bool too_large) {
+  Stream* stream = streams_.AtSlot(slot);
+  if (stream == nullptr) return runtime_.Count(Counter::kDropSctpUnsignalled);
+  const std::optional<Message> message = too_large ? std::nullopt : Decode(ppid, data);
+  const Counter fault = too_large ? Counter::kDropSctpTooLarge : Counter::kDropSctpPpid;
+
+  if (stream->channel != nullptr && !stream->input_reset) {
+    if (message) return stream->channel->Deliver(*message);
+    // An in-band open of a channel that is signalled as well does no harm.
+    if (ppid == kDcep && !too_large) return runtime_.Count(fault);
+    return stream->channel->Break(fault);
+  }
+  if (!stream->input_reset && stream->output != Output::kOpen) {
+    return runtime_.Count(Counter::kDropSctpUnsignalled);
+  }
+  if (message) return HoldEarly(*stream, *message);
+  runtime_.Count(fault);
+  stream->refuse_at = runtime_.now();
+  settle_.Post();
+}
+
+void Association::HoldEarly(Stream& stream, const Message& message) {
+  stream.early.Push(message);
+  if (!stream.refuse_at) stream.refuse_at = runtime_.now() + kMaxSignallingWait;
+  StartWatching();
+}
+
+// Sending messages.
+
+Socket::SendResult Association::Send(const Stream& stream, const Message& message) {
+  if (state_ != State::kEstablished) return Socket::SendResult::kClosed;
+  const auto [ppid, data] = Encode(message);
+  const auto result = messages_accepted_ - translator_.messages_sent() < kMaxUnsentMessages
+                          ? socket_.Send(stream.slot, ppid, data)
+                          : Socket::SendResult::kFull;
+  if (result == Socket::SendResult::kSent) {
+    ++messages_accepted_;
+    StartWatching();
+  } else if (result == Socket::SendResult::kFull) {
+    refused_size_ = std::max(refused_size_.value_or(0), data.size());
+  }
+  return result;
+}
+
+// Waits for half of the room, so that a sender is not woken for each acknowledgment.
+void Association::ResumeSenders() {
+  if (state_ == State::kEstablished &&
+      (messages_accepted_ - translator_.messages_sent() > kMaxUnsentMessages / 2 ||
+       socket_.queued_bytes() + std::max(*refused_size_, Socket::kSendBuffer / 2) >
+           Socket::kSendBuffer)) {
+    return;
+  }
+  refused_size_.reset();
+  // The first may take all the room, so they take turns.
+  ++first_to_resume_;
+  for (size_t i = 0; i < channels_.size(); ++i) {
+    channels_[(first_to_resume_ + i) % channels_.size()]->OnRoomToSend();
+  }
+}
+
+// Streams.
+
+bool Association::CanOpen(uint16_t stream_id) const {
+  const auto has_id = [=](const Channel* channel) { return channel->stream_id() == stream_id; };
+  if (stream_id == kAllStreams || channels_.size() == kMaxChannels ||
+      std::ranges::any_of(channels_, has_id)) {
+    return false;
+  }
+  if (state_ == State::kClosed) return true;
+  const Stream* stream = streams_.Find(stream_id);
+  return stream != nullptr ? stream->open() : !streams_.full();
+}
+
+Stream* Association::Attach(Channel& channel) {
+  assert(CanOpen(channel.stream_id()));
+  channels_.push_back(&channel);
+  if (state_ == State::kClosed) return nullptr;
+  Stream* stream = streams_.Find(channel.stream_id());
+  if (stream == nullptr) stream = &streams_.Add(channel.stream_id());
+  stream->channel = &channel;
+  stream->refuse_at.reset();
+  settle_.Post();
+  return stream;
+}
+
+void Association::Detach(Channel& channel) {
+  std::erase(channels_, &channel);
+  OnRoomToHold();
+  Stream* stream = channel.stream_;
+  if (stream == nullptr) return;
+  stream->channel = nullptr;
+  if (starting() && !stream->newest_tsn) return streams_.Release(*stream);
+  ResetOutput(*stream);
+}
+
+void Association::ResetOutput(Stream& stream) {
+  if (stream.output == Output::kOpen) stream.output = Output::kResetWanted;
+  settle_.Post();
+}
+
+template <typename Visitor>
+void Association::ForSlot(uint16_t slot, Visitor visit) {
+  if (slot == Socket::kEverySlot) return streams_.ForEach(visit);
+  if (Stream* stream = streams_.AtSlot(slot)) visit(*stream);
+}
+
+void Association::OnInputReset(uint16_t slot) {
+  ForSlot(slot, [this](Stream& stream) {
+    if (stream.newest_tsn && !IsAfter(*stream.newest_tsn, stream.reset_tsn)) {
+      stream.newest_tsn.reset();
+    }
+    DropEarly(stream);
+    if (std::exchange(stream.input_reset, true)) return;
+    if (stream.channel != nullptr) stream.channel->OnInputReset(stream.output == Output::kOpen);
+    // RFC 8831 section 6.7.
+    ResetOutput(stream);
+    SettleStream(stream);
+  });
+}
+
+void Association::OnOutputReset(uint16_t slot, bool performed) {
+  ForSlot(slot, [=, this](Stream& stream) {
+    if (stream.output != Output::kResetSent) return;
+    stream.output = performed ? Output::kReset : Output::kResetFailed;
+    // At once, because what is read next may belong to the stream's next use.
+    SettleStream(stream);
+  });
+  settle_.Post();
+}
+
+void Association::DropEarly(Stream& stream) {
+  runtime_.counters.Add(Counter::kDropSctpUnsignalled, stream.early.Clear());
+  stream.refuse_at.reset();
+  OnRoomToHold();
+}
+
+void Association::Disown(Stream& stream) {
+  if (stream.channel != nullptr) std::exchange(stream.channel, nullptr)->OnStreamGone();
+}
+
+void Association::SettleStream(Stream& stream) {
+  if (stream.output == Output::kReset && stream.input_reset) {
+    Disown(stream);
+    stream.output = Output::kOpen;
+    stream.input_reset = false;
+    if (!stream.newest_tsn) return streams_.Release(stream);
+  }
+  if (stream.open() && stream.refuse_at && *stream.refuse_at <= runtime_.now()) {
+    runtime_.Count(Counter::kSctpStreamsRefused);
+    DropEarly(stream);
+    stream.output = Output::kResetWanted;
+  }
+  if (stream.id >= translator_.peer_streams()) {
+    if (stream.channel != nullptr) runtime_.Count(Counter::kSctpChannelsBeyondPeer);
+    Disown(stream);
+    if (!stream.newest_tsn) return streams_.Release(stream);
+    if (stream.output == Output::kResetWanted) stream.output = Output::kResetFailed;
+  }
+  if (stream.output == Output::kResetWanted) {
+    stream.output = socket_.ResetOutput(stream.slot) ? Output::kResetSent : Output::kResetFailed;
+  }
+  // Its sequence numbers run on, so it keeps its slot and its id for good.
+  if (stream.output == Output::kResetFailed) Disown(stream);
+}
+
+// The association's life.
+
+void Association::OnUp() {
+  if (state_ != State::kConnecting) return;
+  state_ = State::kEstablished;
+  translator_.OnEstablished();
+  runtime_.Count(Counter::kSctpEstablished);
+  tell_established_ = true;
+  settle_.Post();
+  streams_.ForEach([this](Stream& stream) { SettleStream(stream); });
+  for (Channel* channel : channels_) channel->OnAssociationUp();
+}
+
+void Association::OnPeerShutdown() {
+  if (state_ == State::kEstablished) state_ = State::kClosing;
+}
+
+void Association::OnDown(std::string_view failure) {
+  if (state_ == State::kClosed) return;
+  state_ = State::kClosed;
+  failure_ = failure;
+  if (!failure.empty()) runtime_.Count(Counter::kSctpFailed);
+  socket_.Close();
+  OnMessageAbandoned();
+  early_packets_.clear();
+  streams_.ForEach([this](Stream& stream) {
+    Disown(stream);
+    DropEarly(stream);
+  });
+  watch_.Stop();
+  tell_closed_ = true;
+  settle_.Post();
+}
+
+void Association::Settle() {
+  Read();
+  if (state_ == State::kEstablished || state_ == State::kClosing) {
+    streams_.ForEach([this](Stream& stream) { SettleStream(stream); });
+    bool resetting = false;
+    streams_.ForEach([&](Stream& stream) { resetting |= stream.output == Output::kResetSent; });
+    if (!resetting && std::exchange(shutdown_wanted_, false)) socket_.Shutdown();
+    if (refused_size_ && state_ == State::kClosing) ResumeSenders();
+  }
+  if (std::exchange(tell_established_, false)) observer_.OnSctpEstablished();
+  if (std::exchange(tell_closed_, false)) {
+    // The observer may close DTLS.
+    transmitter_.Flush();
+    observer_.OnSctpClosed(failure_);
+  }
+}
+
+void Association::StartWatching() {
+  if (watch_.running()) return;
+  progress_at_ = runtime_.now();
+  watch_.Start(kWatchInterval);
+}
+
+// usrsctp gives up only on a peer that acknowledges nothing at all. A path that drops just the
+// large packets would stall a channel for good.
+void Association::Watch() {
+  if (translator_.TakeProgress() || !translator_.awaits_ack()) progress_at_ = runtime_.now();
+  if (runtime_.now() - progress_at_ >= kMaxStall) {
+    ReadAll();
+    return OnDown(
+        "SCTP data was not acknowledged for 30 s: the peer is gone, or the path drops "
+        "large packets");
+  }
+  bool awaits_signalling = false;
+  streams_.ForEach([&](Stream& stream) { awaits_signalling |= stream.refuse_at.has_value(); });
+  if (awaits_signalling) settle_.Post();
+  if (awaits_signalling || translator_.awaits_ack() ||
+      messages_accepted_ != translator_.messages_sent()) {
+    watch_.Start(kWatchInterval);
+  }
+}
+
+}  // namespace sluice::sctp

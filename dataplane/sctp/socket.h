@@ -1,0 +1,87 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "dataplane/base/bytes.h"
+#include "dataplane/sctp/stack.h"
+
+struct socket;
+
+namespace sluice::sctp {
+
+// One usrsctp socket with its one association. Its streams are slots (see StreamTable), and its
+// packets carry the stack's port for it and no checksum.
+class Socket {
+ public:
+  static constexpr size_t kReceiveBuffer = size_t{256} * 1024;
+  // The largest message, and room for other channels beside it.
+  static constexpr size_t kSendBuffer = kReceiveBuffer + size_t{32} * 1024;
+  // In place of a slot: all of them.
+  static constexpr uint16_t kEverySlot = UINT16_MAX;
+
+  class Owner {
+   public:
+    virtual ~Owner() = default;
+    // These two come from inside usrsctp, and may not call any socket.
+    virtual void OnOutput(MutableByteView packet) = 0;
+    // A timer has left something to read.
+    virtual void OnReadable() = 0;
+
+    // The rest come from Read, in the order of the peer's data.
+    virtual void OnUp() = 0;
+    virtual void OnPeerShutdown() = 0;
+    virtual void OnDown(std::string_view failure) = 0;
+    // The pieces of one message follow each other.
+    virtual void OnPiece(uint16_t slot, uint32_t ppid, ByteView piece, bool last) = 0;
+    virtual void OnMessageAbandoned() = 0;
+    virtual void OnInputReset(uint16_t slot) = 0;
+    virtual void OnOutputReset(uint16_t slot, bool performed) = 0;
+  };
+
+  enum class SendResult : uint8_t { kSent, kFull, kClosed };
+
+  Socket(Stack& stack, Owner& owner);
+  Socket(const Socket&) = delete;
+  Socket& operator=(const Socket&) = delete;
+  ~Socket();
+
+  uint16_t port() const { return port_; }
+
+  // Sends INIT.
+  [[nodiscard]] bool Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_size);
+  // After Close, this still answers as RFC 9260 section 8.4 says.
+  void Input(ByteView packet, bool may_reset_streams);
+  // Passes one piece or notification to the owner. False if there is none.
+  bool Read();
+  // All of `data`, which is not empty, or none.
+  SendResult Send(uint16_t slot, uint32_t ppid, ByteView data);
+  // After the data that is queued for it. False if the peer cannot reset streams.
+  bool ResetOutput(uint16_t slot);
+  void Shutdown();
+  // Sends ABORT if the association still exists.
+  void Close();
+
+  // Whether the association has ended, though there may be more to read.
+  bool gone();
+  // Sent or waiting to be, and not acknowledged.
+  size_t queued_bytes();
+
+ private:
+  friend class Stack;
+
+  template <typename Value>
+  bool Set(int option, const Value& value);
+  bool Configure(uint16_t slots, size_t max_packet_size);
+  void Notify(ByteView notification);
+
+  Stack& stack_;
+  Library& library_;
+  Owner& owner_;
+  struct socket* socket_ = nullptr;
+  uint16_t port_;
+  bool in_input_ = false;
+};
+
+}  // namespace sluice::sctp

@@ -1,0 +1,238 @@
+#include "dataplane/sctp/translator.h"
+
+#include <algorithm>
+
+namespace sluice::sctp {
+namespace {
+
+// Offsets in a chunk. DATA, SACK, SHUTDOWN and FORWARD-TSN all begin with a TSN.
+constexpr size_t kFlags = 1;
+constexpr size_t kTsn = 4;
+constexpr size_t kDataStream = 8;
+constexpr size_t kSackWindow = 8;
+constexpr size_t kForwardList = 8;  // Of a stream and a sequence number each.
+constexpr size_t kForwardStride = 4;
+constexpr size_t kInitOutbound = 12;
+constexpr size_t kInitInbound = 14;
+
+constexpr uint8_t kEndOfMessage = 1;
+constexpr uint8_t kWholeAndUnordered = 7;
+// A window that may be too small for the next chunk.
+constexpr uint32_t kClosedWindow = 1500;
+
+// The parameters of RE-CONFIG (RFC 6525 section 4), and offsets in them.
+enum ParameterType : uint16_t {
+  kResetOutgoing = 13,
+  kResetIncoming = 14,
+  kResponse = 16,
+  kAddOutgoing = 17,
+  kAddIncoming = 18,
+};
+constexpr size_t kRequestNumber = 4;
+constexpr size_t kRequestBody = 8;
+constexpr size_t kResetLastTsn = 12;
+constexpr size_t kResetOutgoingList = 16;
+
+size_t MinimumChunkSize(uint8_t type) {
+  switch (type) {
+    case kData:
+    case kSack:
+      return 16;
+    case kInit:
+    case kInitAck:
+      return 20;
+    case kShutdown:
+    case kForwardTsn:
+      return 8;
+    default:
+      return kElementHeaderSize;
+  }
+}
+
+size_t MinimumParameterSize(uint16_t type) {
+  if (type == kResetOutgoing) return kResetOutgoingList;
+  return type == kAddOutgoing || type == kAddIncoming ? kRequestBody + 4 : kRequestBody;
+}
+
+// Takes the first chunk or parameter, with its padding, off `rest`. Empty if it is broken.
+MutableByteView TakeElement(MutableByteView& rest) {
+  if (rest.size() < kElementHeaderSize) return {};
+  const size_t size = Load16(&rest[2]);
+  if (size < kElementHeaderSize || size > rest.size()) return {};
+  const MutableByteView element = rest.first(size);
+  rest = rest.subspan(std::min(RoundUpTo4(size), rest.size()));
+  return element;
+}
+
+template <typename Visitor>
+void ForEachField(MutableByteView list, size_t stride, Visitor visit) {
+  for (size_t at = 0; at + stride <= list.size(); at += stride) visit(&list[at]);
+}
+
+void StoreSlot(uint8_t* field, const Stream* stream) {
+  Store16(field, stream != nullptr ? stream->slot : StreamTable::kDiscardSlot);
+}
+
+}  // namespace
+
+std::optional<Counter> Translator::FromWire(MutableByteView chunks) {
+  // First, so that a packet with a broken end leaves no trace.
+  for (MutableByteView rest = chunks; !rest.empty();) {
+    const MutableByteView chunk = TakeElement(rest);
+    if (chunk.empty() || chunk.size() < MinimumChunkSize(chunk[0])) {
+      return Counter::kDropSctpMalformed;
+    }
+  }
+  while (!chunks.empty()) {
+    if (const auto drop = ChunkFromWire(TakeElement(chunks))) return drop;
+  }
+  return std::nullopt;
+}
+
+std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
+  switch (chunk[0]) {
+    case kData:
+      // Acknowledged like any other, so that it holds up no other stream.
+      if (!InputFromWire(&chunk[kDataStream], Load32(&chunk[kTsn]))) {
+        chunk[kFlags] |= kWholeAndUnordered;
+      }
+      break;
+    case kSack:
+      progress_ |= Load32(&chunk[kSackWindow]) < kClosedWindow;
+      [[fallthrough]];
+    case kShutdown:
+      NoteAck(Load32(&chunk[kTsn]));
+      break;
+    case kInit:
+    case kInitAck:
+      if (Load16(&chunk[kInitOutbound]) == 0 || Load16(&chunk[kInitInbound]) == 0) {
+        return Counter::kDropSctpMalformed;
+      }
+      if (!established_) peer_streams_ = Load16(&chunk[kInitInbound]);
+      Store16(&chunk[kInitOutbound], StreamTable::kSlots);
+      Store16(&chunk[kInitInbound], StreamTable::kSlots);
+      break;
+    case kForwardTsn:
+      ForEachField(chunk.subspan(kForwardList), kForwardStride,
+                   [&](uint8_t* field) { InputFromWire(field, Load32(&chunk[kTsn])); });
+      break;
+    case kReconfig:
+      has_seen_reconfig_ = true;
+      for (MutableByteView rest = chunk.subspan(kElementHeaderSize); !rest.empty();) {
+        if (const auto drop = RequestFromWire(TakeElement(rest))) return drop;
+      }
+      break;
+    default:
+      break;
+  }
+  return std::nullopt;
+}
+
+bool Translator::InputFromWire(uint8_t* field, uint32_t tsn) {
+  const uint16_t id = Load16(field);
+  Stream* stream = streams_.Find(id);
+  // A duplicate may outlive its stream, and must not bring it back.
+  if (!received_ || IsAfter(tsn, *received_)) {
+    if (stream == nullptr && id != kAllStreams) stream = streams_.AddUnsignalled(id);
+    if (stream != nullptr && (!stream->newest_tsn || IsAfter(tsn, *stream->newest_tsn))) {
+      stream->newest_tsn = tsn;
+    }
+  }
+  StoreSlot(field, stream);
+  return stream != nullptr;
+}
+
+std::optional<Counter> Translator::RequestFromWire(MutableByteView parameter) {
+  if (parameter.empty()) return Counter::kDropSctpMalformed;
+  const uint16_t type = Load16(parameter.data());
+  if (parameter.size() < MinimumParameterSize(type)) return Counter::kDropSctpMalformed;
+  if (type == kResponse) return std::nullopt;
+
+  const uint32_t number = Load32(&parameter[kRequestNumber]);
+  const bool is_new = !newest_request_ || IsAfter(number, *newest_request_);
+  if (unread_requests_ == kMaxUnreadRequests) return Counter::kDropSctpResetBacklog;
+  ++unread_requests_;
+  if (is_new) newest_request_ = number;
+
+  if (type == kResetOutgoing) {
+    ResetFromWire(parameter.subspan(kResetOutgoingList), Load32(&parameter[kResetLastTsn]), is_new);
+  } else if (type == kResetIncoming) {
+    ForEachField(parameter.subspan(kRequestBody), sizeof(uint16_t),
+                 [this](uint8_t* field) { StoreSlot(field, streams_.Find(Load16(field))); });
+  } else if (type == kAddOutgoing || type == kAddIncoming) {
+    // Every id is there already, so usrsctp is asked to add none, and agrees.
+    Store16(parameter.data(), kAddOutgoing);
+    Store16(&parameter[kRequestBody], 0);
+  }
+  return std::nullopt;
+}
+
+void Translator::ResetFromWire(MutableByteView ids, uint32_t last_tsn, bool is_new) {
+  if (ids.empty() && is_new) streams_.ForEach([=](Stream& stream) { stream.reset_tsn = last_tsn; });
+  ForEachField(ids, sizeof(uint16_t), [&](uint8_t* field) {
+    const uint16_t id = Load16(field);
+    Stream* stream = streams_.Find(id);
+    if (stream == nullptr && is_new && id != kAllStreams && unknown_resets_ < kMaxUnknownResets) {
+      ++unknown_resets_;
+      stream = streams_.AddUnsignalled(id);
+    }
+    if (stream != nullptr && is_new) stream->reset_tsn = last_tsn;
+    StoreSlot(field, stream);
+  });
+}
+
+void Translator::NoteAck(uint32_t tsn) {
+  if (!IsAfter(tsn, acked_)) return;
+  acked_ = tsn;
+  progress_ = true;
+}
+
+void Translator::ToWire(MutableByteView chunks) {
+  for (MutableByteView chunk; !(chunk = TakeElement(chunks)).empty();) ChunkToWire(chunk);
+}
+
+void Translator::ChunkToWire(MutableByteView chunk) {
+  switch (chunk[0]) {
+    case kData: {
+      SlotsToWire(chunk.subspan(kDataStream, sizeof(uint16_t)), sizeof(uint16_t));
+      const uint32_t tsn = Load32(&chunk[kTsn]);
+      if (!newest_sent_) {
+        acked_ = tsn - 1;
+      } else if (!IsAfter(tsn, *newest_sent_)) {
+        return runtime_.Count(Counter::kSctpRetransmissions);
+      }
+      newest_sent_ = tsn;
+      messages_sent_ += chunk[kFlags] & kEndOfMessage;
+      break;
+    }
+    case kSack:
+      received_ = Load32(&chunk[kTsn]);
+      break;
+    case kInit:
+    case kInitAck:
+      Store16(&chunk[kInitOutbound], peer_streams_);
+      Store16(&chunk[kInitInbound], kAllStreams);
+      break;
+    case kForwardTsn:
+      SlotsToWire(chunk.subspan(kForwardList), kForwardStride);
+      break;
+    case kReconfig:
+      chunk = chunk.subspan(kElementHeaderSize);
+      for (MutableByteView parameter; !(parameter = TakeElement(chunk)).empty();) {
+        if (Load16(parameter.data()) != kResetOutgoing) continue;
+        SlotsToWire(parameter.subspan(kResetOutgoingList), sizeof(uint16_t));
+      }
+      break;
+    default:
+      break;
+  }
+}
+
+void Translator::SlotsToWire(MutableByteView list, size_t stride) const {
+  ForEachField(list, stride, [this](uint8_t* field) {
+    const Stream* stream = streams_.AtSlot(Load16(field));
+    Store16(field, stream != nullptr ? stream->id : kAllStreams);
+  });
+}
+
+}  // namespace sluice::sctp

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <utility>
+
+#include "dataplane/base/runtime.h"
+#include "dataplane/sctp/stream_table.h"
+#include "dataplane/sctp/wire.h"
+
+namespace sluice::sctp {
+
+// Rewrites chunks in place, between the stream ids of the wire and the slots that usrsctp sees,
+// and notes on the way what usrsctp does not tell.
+class Translator {
+ public:
+  // Each request leaves a notification of 2 KB in usrsctp until it is read.
+  static constexpr int kMaxUnreadRequests = 128;
+  // Resets of streams that we do not know are answered, but two such peers must come to an end.
+  static constexpr int kMaxUnknownResets = 1024;
+
+  Translator(Runtime& runtime, StreamTable& streams) : runtime_(runtime), streams_(streams) {}
+
+  // Both take what follows the common header. FromWire returns the reason to drop the packet.
+  std::optional<Counter> FromWire(MutableByteView chunks);
+  void ToWire(MutableByteView chunks);
+
+  // From now on an INIT changes nothing (RFC 9260 section 5.2.2).
+  void OnEstablished() { established_ = true; }
+  void OnAllRead() { unread_requests_ = 0; }
+
+  // The peer takes the stream ids below this.
+  uint16_t peer_streams() const { return peer_streams_; }
+  bool has_seen_reconfig() const { return has_seen_reconfig_; }
+  // How many messages have been sent whole, modulo 2^32.
+  uint32_t messages_sent() const { return messages_sent_; }
+  bool awaits_ack() const { return newest_sent_ && IsAfter(*newest_sent_, acked_); }
+  // Whether, since the last call, the peer has acknowledged data or has said that it has no room.
+  bool TakeProgress() { return std::exchange(progress_, false); }
+
+ private:
+  std::optional<Counter> ChunkFromWire(MutableByteView chunk);
+  std::optional<Counter> RequestFromWire(MutableByteView parameter);
+  // Rewrites the id at `field`, for input with this TSN. False if it got the discard slot.
+  bool InputFromWire(uint8_t* field, uint32_t tsn);
+  void ResetFromWire(MutableByteView ids, uint32_t last_tsn, bool is_new);
+  void NoteAck(uint32_t tsn);
+  void ChunkToWire(MutableByteView chunk);
+  void SlotsToWire(MutableByteView list, size_t stride) const;
+
+  Runtime& runtime_;
+  StreamTable& streams_;
+  // The cumulative TSN that we last acknowledged.
+  std::optional<uint32_t> received_;
+  std::optional<uint32_t> newest_sent_;
+  uint32_t acked_ = 0;
+  uint32_t messages_sent_ = 0;
+  bool progress_ = false;
+  bool has_seen_reconfig_ = false;
+  bool established_ = false;
+  uint16_t peer_streams_ = kAllStreams;
+  std::optional<uint32_t> newest_request_;
+  int unread_requests_ = 0;
+  int unknown_resets_ = 0;
+};
+
+}  // namespace sluice::sctp

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace sluice::sctp {
+
+// RFC 9260 section 3.1: source port, destination port, verification tag, checksum.
+inline constexpr size_t kCommonHeaderSize = 12;
+inline constexpr size_t kDestinationPortOffset = 2;
+inline constexpr size_t kChecksumOffset = 8;
+// Of a chunk and of a parameter alike. Each has its length at offset 2.
+inline constexpr size_t kElementHeaderSize = 4;
+
+// RFC 9260 section 3.2, RFC 6525 section 3.1 and RFC 3758 section 3.2.
+enum ChunkType : uint8_t {
+  kData = 0,
+  kInit = 1,
+  kInitAck = 2,
+  kSack = 3,
+  kShutdown = 7,
+  kReconfig = 130,
+  kForwardTsn = 192,
+};
+
+// RFC 8831 section 8.
+enum Ppid : uint32_t {
+  kDcep = 50,
+  kString = 51,
+  kBinary = 53,
+  kEmptyString = 56,
+  kEmptyBinary = 57,
+};
+
+// The most streams an association can have, and so the one id that no stream has.
+inline constexpr uint16_t kAllStreams = 65535;
+
+// Serial number arithmetic (RFC 1982).
+constexpr bool IsAfter(uint32_t a, uint32_t b) { return static_cast<int32_t>(a - b) > 0; }
+
+}  // namespace sluice::sctp
