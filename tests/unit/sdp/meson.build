@@ -1,0 +1,1 @@
+unit_tests += {'sdp': {'sources': files('sdp_test.cc'), 'dependencies': [sdp_dep]}}

@@ -1,0 +1,102 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include "control/sdp/attributes.h"
+#include "control/sdp/description.h"
+
+namespace sluice::sdp {
+namespace {
+
+using ::testing::ElementsAre;
+using ::testing::HasSubstr;
+
+const std::string kHead = "v=0\r\no=- 1 1 IN IP4 192.0.2.2\r\ns=-\r\n";
+
+TEST(Description, WritesWhatItRead) {
+  const std::string text = kHead +
+                           "c=IN IP4 192.0.2.2\r\nt=0 0\r\nx=unknown\r\na=group:BUNDLE a b\r\n"
+                           "m=audio 4000/2 RTP/AVP 0 8\r\na=mid:a\r\na=Odd: spaced \r\na=flag\r\n"
+                           "m=message 0 TCP/MSRP *\r\nc=IN IP6 2001:db8::1\r\n";
+  const Description description = *Description::Parse(text);
+  EXPECT_EQ(description.ToString(), text);
+  const Media& audio = description.media[0];
+  EXPECT_THAT(audio.formats, ElementsAre("0", "8"));
+  EXPECT_EQ(audio.Attribute("odd"), "spaced");
+  EXPECT_EQ(audio.Attribute("flag"), "");
+  EXPECT_EQ(audio.Attribute("fla"), std::nullopt);
+  EXPECT_EQ(*ConnectionAddress(description, audio), "192.0.2.2");
+  EXPECT_EQ(*ConnectionAddress(description, description.media[1]), "2001:db8::1");
+  EXPECT_THAT(BundleGroup(description, "b"), ElementsAre("a", "b"));
+  EXPECT_THAT(BundleGroup(description, "c"), ElementsAre());
+}
+
+TEST(Description, TakesBareLineFeedsAndBlankLines) {
+  EXPECT_EQ(Description::Parse("v=0\no=- 1 1 IN IP4 192.0.2.2\n\ns=-")->ToString(), kHead);
+}
+
+TEST(Description, SaysWhatIsMalformed) {
+  std::string many = kHead;
+  for (size_t i = 0; i <= Description::kMaxMedia; ++i) many += "m=audio 0 RTP/AVP 0\r\n";
+  const std::pair<std::string, std::string> cases[] = {
+      {"", "no o= line"},
+      {"hello", "line 1 is not of the form x=value"},
+      {"v=1\r\n", "line 1 must be v=0"},
+      {kHead + "a=x\ra=injected\r\n", "line 4 holds a CR"},
+      {kHead + std::string("a=\0\r\n", 5), "NUL"},
+      {kHead + "m=audio 9 RTP/AVP\r\n", "line 4 is not of the form m="},
+      {kHead + "m=audio 65536 RTP/AVP 0\r\n", "m="},
+      {kHead + "m=audio -1 RTP/AVP 0\r\n", "m="},
+      {kHead + "m=audio 9/ RTP/AVP 0\r\n", "m="},
+      {many, "limit of 64"},
+  };
+  for (const auto& [text, problem] : cases) {
+    const absl::Status status = Description::Parse(text).status();
+    EXPECT_TRUE(absl::IsInvalidArgument(status)) << text;
+    EXPECT_THAT(status.ToString(), HasSubstr(problem));
+  }
+}
+
+TEST(Dcmap, ReadsEachFormAndWritesTheRfcs) {
+  const std::pair<const char*, const char*> cases[] = {
+      {"0", "0"},
+      {R"(65534 subprotocol="msrp";label="a;b")", R"(65534 label="a;b";subprotocol="msrp")"},
+      {"2 subprotocol=MSRP; ordered=true;future=1", R"(2 subprotocol="MSRP")"},
+      {R"(4 label="foo%09%22%c3%a9")", R"(4 label="foo%09%22%C3%A9")"},
+      {"3 priority=128;max-retr=5;ordered=false", "3 ordered=false;max-retr=5;priority=128"},
+      {"3 max-time=15000", "3 max-time=15000"},
+  };
+  for (const auto& [text, written] : cases) {
+    const absl::StatusOr<Dcmap> dcmap = Dcmap::Parse(text);
+    ASSERT_TRUE(dcmap.ok()) << text;
+    EXPECT_EQ(dcmap->ToString(), written);
+  }
+  EXPECT_EQ(Dcmap::Parse(R"(4 label="a%09b")")->label, "a\tb");
+}
+
+TEST(Dcmap, RefusesMalformedValues) {
+  for (const char* text : {"", "x", "-1", "65535", "65536", R"(1 label="open)", R"(1 label="%4")",
+                           R"(1 label="%")", "1 max-retr=x", "1 max-retr=1;max-time=1"}) {
+    EXPECT_TRUE(absl::IsInvalidArgument(Dcmap::Parse(text).status())) << text;
+  }
+}
+
+TEST(Dcsa, NeedsAnIdAndAnAttribute) {
+  const Dcsa dcsa = *Dcsa::Parse("7 accept-types:text/plain image/png");
+  EXPECT_EQ(dcsa.stream_id, 7);
+  EXPECT_EQ(dcsa.attribute, "accept-types:text/plain image/png");
+  EXPECT_FALSE(Dcsa::Parse("7").ok());
+  EXPECT_FALSE(Dcsa::Parse("setup:active").ok());
+}
+
+TEST(Fingerprint, ChecksTheLengthOfHashesThatItKnows) {
+  const std::string digest = "4a:ad:b9:b1:3f:82:18:3b:54:02:12:df:3e:5d:49:6b:19:e5:7c:ab";
+  const Fingerprint fingerprint = *Fingerprint::Parse("SHA-1 " + digest);
+  EXPECT_EQ(fingerprint.hash_function, "sha-1");
+  EXPECT_EQ(fingerprint.value.substr(0, 5), "4A:AD");
+  EXPECT_FALSE(Fingerprint::Parse("sha-256 " + digest).ok());
+  EXPECT_FALSE(Fingerprint::Parse("sha-1").ok());
+  EXPECT_FALSE(Fingerprint::Parse("md5 4A:AD")->HasKnownHash());
+}
+
+}  // namespace
+}  // namespace sluice::sdp
