@@ -1,0 +1,22 @@
+sip_deps = [base_dep, dependency('libcrypto', include_type: 'system')]
+sip_lib = static_library('sluice_sip',
+  'fields.cc',
+  'message.cc',
+  'parser.cc',
+  'proxy.cc',
+  'random.cc',
+  'relay.cc',
+  'router.cc',
+  'transaction.cc',
+  'transaction_layer.cc',
+  dependencies: sip_deps)
+sip_dep = declare_dependency(link_with: sip_lib, dependencies: sip_deps)
+
+# The only files that see Asio and Beast. System calls take their time, and -O2 only slows the build.
+sip_network_lib = static_library('sluice_sip_network',
+  'connection.cc',
+  'network.cc',
+  'websocket_connection.cc',
+  dependencies: [sip_dep, threads_dep, dependency('boost', version: '>=1.81', include_type: 'system')],
+  override_options: ['optimization=1'])
+sip_network_dep = declare_dependency(link_with: sip_network_lib, dependencies: [sip_dep, threads_dep])

@@ -1,0 +1,4 @@
+unit_tests += {'sip': {
+  'sources': files('parser_test.cc', 'proxy_test.cc'),
+  'dependencies': [sip_dep],
+}}

@@ -1,0 +1,135 @@
+#include "control/sip/transaction_layer.h"
+
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "control/sip/parser.h"
+#include "control/sip/random.h"
+
+namespace sluice::sip {
+namespace {
+
+// Call-ID and CSeq tell apart the transactions of a peer whose branches are not unique.
+std::string ServerId(const Message& request, absl::string_view method, const Flow& flow) {
+  const Via via = *Via::Parse(request.Top("Via"));
+  return absl::StrCat(static_cast<int>(flow.local.side), " ", method, " ", request.cseq().number,
+                      " ", via.sent_by.host, " ", via.sent_by.PortOrDefault(), " ", via.branch(),
+                      "\n", request.call_id());
+}
+
+std::string ClientId(const Message& message, const Flow& flow) {
+  return absl::StrCat(static_cast<int>(flow.local.side), " ", message.cseq().method, " ",
+                      Via::Parse(message.Top("Via"))->branch());
+}
+
+}  // namespace
+
+TransactionLayer::TransactionLayer(Scheduler& scheduler, Transport& transport,
+                                   size_t max_transactions, User user)
+    : scheduler_(scheduler),
+      transport_(transport),
+      max_transactions_(max_transactions),
+      user_(std::move(user)) {}
+
+void TransactionLayer::Receive(absl::string_view text, const Flow& flow) {
+  if (absl::StripAsciiWhitespace(text).empty()) return;  // a keep-alive
+  auto [message, fault] = Parse(text);
+  Flow reply_flow = flow;
+  const std::string top_via(message.Top("Via"));
+  if (const std::optional<Via> via = Via::Parse(top_via); via && message.is_request()) {
+    if (!flow.reliable() && !FindParameter(via->parameters, "rport")) {
+      reply_flow.remote.port = via->sent_by.PortOrDefault();
+    }
+    message.PopTop("Via");
+    message.PushTop("Via", StampVia(top_via, flow.remote));
+  }
+  if (fault) return Discard(message, reply_flow, *fault);
+  if (message.is_request()) return ReceiveRequest(std::move(message), flow, reply_flow);
+
+  ClientTransaction* client = FindClient(ClientId(message, flow));
+  if (client == nullptr) return user_.on_discard(flow, "the response matches no transaction");
+  client->OnResponse(std::move(message));
+}
+
+void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const Flow& reply_flow) {
+  if (request.method == "ACK") {
+    ServerTransaction* invite = FindServer(ServerId(request, "INVITE", flow));
+    if (invite == nullptr || !invite->OnAck()) user_.on_request("", std::move(request), flow);
+    return;
+  }
+  const std::string id = ServerId(request, request.method, flow);
+  if (ServerTransaction* known = FindServer(id)) return known->OnRetransmission();
+  // The last tenth is kept for calls that exist, so that they can end under overload.
+  const bool starts = request.to_tag().empty() && request.method != "CANCEL";
+  if (size() >= max_transactions_ - (starts ? max_transactions_ / 10 : 0)) {
+    return Discard(request, reply_flow, {503, "too many transactions"});
+  }
+  servers_[id] = std::make_unique<ServerTransaction>(
+      scheduler_, transport_, reply_flow, request.method == "INVITE",
+      [this, id] { servers_.erase(servers_.find(id)); });
+  if (request.method != "CANCEL") return user_.on_request(id, std::move(request), flow);
+
+  ServerTransaction* invite = FindServer(ServerId(request, "INVITE", flow));
+  Respond(id, MakeResponse(request, invite != nullptr ? 200 : 481));
+  if (invite != nullptr) invite->OnCancel();
+}
+
+void TransactionLayer::Discard(const Message& message, const Flow& reply_flow,
+                               const Refusal& refusal) {
+  user_.on_discard(reply_flow, refusal.warning);
+  if (message.is_request() && message.method != "ACK" && Via::Parse(message.Top("Via"))) {
+    transport_.Send(reply_flow, MakeResponse(message, refusal).ToString(), nullptr);
+  }
+}
+
+void TransactionLayer::Respond(const std::string& server_id, const Message& response) {
+  if (ServerTransaction* server = FindServer(server_id)) server->Respond(response);
+}
+
+void TransactionLayer::OnCancel(const std::string& server_id, std::function<void()> handler) {
+  if (ServerTransaction* server = FindServer(server_id)) server->set_on_cancel(std::move(handler));
+}
+
+std::string TransactionLayer::Send(Message request, const Flow& flow, ClientHandlers handlers) {
+  request.PushTop(
+      "Via", absl::StrCat("SIP/2.0/", absl::AsciiStrToUpper(ToString(flow.local.protocol)), " ",
+                          flow.local.address.ToString(), ";branch=z9hG4bK", RandomHex(12)));
+  if (request.method != "ACK") return StartClient(std::move(request), flow, std::move(handlers));
+  transport_.Send(flow, request.ToString(), [on_failure = std::move(handlers.on_failure)] {
+    if (on_failure) on_failure(Failure::kTransport);
+  });
+  return "";
+}
+
+std::string TransactionLayer::StartClient(Message request, const Flow& flow,
+                                          ClientHandlers handlers) {
+  std::string id = ClientId(request, flow);
+  ClientTransaction::Owner owner{
+      .on_end = [this, id] { clients_.erase(id); },
+      .on_send_failure =
+          [this, id] {
+            if (ClientTransaction* client = FindClient(id)) client->OnTransportFailure();
+          },
+      .send_cancel = [this](Message cancel,
+                            const Flow& to) { StartClient(std::move(cancel), to, {}); }};
+  clients_[id] = std::make_unique<ClientTransaction>(scheduler_, transport_, std::move(request),
+                                                     flow, std::move(handlers), std::move(owner));
+  return id;
+}
+
+void TransactionLayer::Cancel(const std::string& client_id) {
+  if (ClientTransaction* client = FindClient(client_id)) client->Cancel();
+}
+
+ServerTransaction* TransactionLayer::FindServer(const std::string& id) {
+  const auto found = servers_.find(id);
+  return found == servers_.end() ? nullptr : found->second.get();
+}
+
+ClientTransaction* TransactionLayer::FindClient(const std::string& id) {
+  const auto found = clients_.find(id);
+  return found == clients_.end() ? nullptr : found->second.get();
+}
+
+}  // namespace sluice::sip
