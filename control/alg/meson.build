@@ -1,0 +1,17 @@
+# All but the sockets and gRPC, so that tests run it in virtual time.
+alg_deps = [common_dep, interwork_dep, sip_dep]
+alg_lib = static_library('sluice_alg',
+  'call.cc',
+  'call_exchange.cc',
+  'call_table.cc',
+  'config.cc',
+  'contexts.cc',
+  'log.cc',
+  dependencies: [alg_deps, spdlog_dep])
+alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)
+
+sluice_alg = executable('sluice-alg',
+  'grpc_gateway.cc',
+  'main.cc',
+  dependencies: [alg_dep, rpc_dep, sip_network_dep],
+  install: true)

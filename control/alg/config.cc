@@ -1,0 +1,112 @@
+#include "control/alg/config.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "control/sip/fields.h"
+
+namespace sluice::alg {
+namespace {
+
+using sip::Protocol;
+using sip::Side;
+
+// A wildcard will not do, even for a listener, whose address goes into Via and Record-Route.
+SocketAddress ReadAddress(const ConfigTable& table, std::string_view key) {
+  const std::string text = table.String(key, "192.0.2.10:5060");
+  const std::optional<SocketAddress> address =
+      sip::HostPort::Parse(text).value_or(sip::HostPort{}).Literal();
+  if (!address || address->port == 0 || address->ip == IpAddress() ||
+      address->ip == IpAddress::V4(0)) {
+    table.Fail(key, "is not one host's IP address and port",
+               R"(write it like "192.0.2.10:5060" or "[2001:db8::10]:5060")");
+  }
+  return address.value_or(SocketAddress{});
+}
+
+Protocol ReadProtocol(const ConfigTable& table, Side side) {
+  std::vector<std::string_view> choices = {"udp", "tcp"};
+  if (side == Side::kAccess) choices.emplace_back("ws");
+  const std::string name = table.Choice("transport", choices);
+  return name == "udp" ? Protocol::kUdp : name == "tcp" ? Protocol::kTcp : Protocol::kWs;
+}
+
+void ReadGateway(const ConfigTable& table, Config& config) {
+  constexpr char kExample[] = "unix:/run/sluice/sluiced.sock";
+  const std::vector<std::string> addresses = table.Strings("addresses", kExample);
+  if (addresses.size() == 1 && !addresses[0].empty()) {
+    config.gateway_address = (addresses[0][0] == '/' ? "unix:" : "") + addresses[0];
+  } else {
+    table.Fail("addresses", addresses.size() > 1 ? "a pool is not supported" : "names no gateway",
+               absl::StrCat("give one address, like addresses = [\"", kExample, "\"]"));
+  }
+  config.gateway_timeout = std::chrono::milliseconds(
+      table.Integer("timeout_ms", 100, 10'000, config.gateway_timeout.count()));
+  config.policy.access_realm = table.String("access_realm", "access");
+  config.policy.core_realm = table.String("core_realm", "core");
+}
+
+std::vector<sip::Listener> ReadListeners(const ConfigTable& root) {
+  std::vector<sip::Listener> listeners;
+  for (const ConfigTable& table : root.Tables("listen")) {
+    if (!table.Has("side")) table.Fail("side", "is missing", R"(write "access" or "core")");
+    const Side side =
+        table.Choice("side", {"access", "core"}) == "core" ? Side::kCore : Side::kAccess;
+    const sip::Listener listener{side, ReadProtocol(table, side), ReadAddress(table, "address")};
+    const auto clashes = [&](const sip::Listener& other) {
+      return other.address == listener.address &&
+             (other.protocol == Protocol::kUdp) == (listener.protocol == Protocol::kUdp);
+    };
+    if (std::ranges::any_of(listeners, clashes)) {
+      table.Fail("address", "is taken by an earlier listener", "choose another port");
+    }
+    listeners.push_back(listener);
+  }
+  if (std::ranges::count(listeners, Side::kAccess, &sip::Listener::side) == 0) {
+    root.Fail("listen", "has no listener for clients", R"(add a [[listen]] with side = "access")");
+  }
+  return listeners;
+}
+
+sip::Flow ReadNextHop(const ConfigTable& table, const std::vector<sip::Listener>& listeners) {
+  const SocketAddress address = ReadAddress(table, "next_hop");
+  const Protocol protocol = ReadProtocol(table, Side::kCore);
+  if (std::ranges::count(listeners, address, &sip::Listener::address) != 0) {
+    table.Fail("next_hop", "is one of our own listeners", "give the address of the core's proxy");
+  }
+  for (const sip::Listener& listener : listeners) {
+    if (listener.side == Side::kCore && listener.protocol == protocol &&
+        listener.address.ip.is_v4() == address.ip.is_v4()) {
+      return {listener, address};
+    }
+  }
+  table.Fail("next_hop", "has no listener to be reached from",
+             absl::StrCat(R"(add a [[listen]] with side = "core", transport = ")",
+                          ToString(protocol), "\" and an address of the same family"));
+  return {};
+}
+
+void ReadLimit(const ConfigTable& table, std::string_view key, size_t& limit) {
+  limit = table.Integer(key, 1, 10'000'000, limit);
+}
+
+}  // namespace
+
+absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
+  const ConfigTable root = file.root();
+  Config config;
+  ReadGateway(root.Table("gateway"), config);
+  config.listeners = ReadListeners(root);
+  config.next_hop = ReadNextHop(root.Table("core"), config.listeners);
+  if (root.Table("policy").Choice("dtls_role", {"client", "server"}) == "server") {
+    config.policy.dtls_setup = sdp::Setup::kPassive;
+  }
+  const ConfigTable limits = root.Table("limits");
+  ReadLimit(limits, "calls", config.limits.calls);
+  ReadLimit(limits, "connections", config.limits.connections);
+  ReadLimit(limits, "transactions", config.limits.transactions);
+  if (absl::Status status = file.Finish(); !status.ok()) return status;
+  return config;
+}
+
+}  // namespace sluice::alg

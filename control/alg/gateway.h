@@ -1,0 +1,33 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "control/interwork/commands.h"
+
+namespace sluice::alg {
+
+// The Iq service of one gateway.
+class Gateway {
+ public:
+  // A release's reply is empty.
+  using Reply = absl::StatusOr<v1::ConnectionPoint>;
+  using Done = std::function<void(const Reply&)>;
+
+  virtual ~Gateway() = default;
+
+  // `done` runs on the caller's thread, and never inside this call.
+  virtual void Execute(const interwork::Command& command, Done done) = 0;
+};
+
+// Runs a task on the caller's thread. It is called from another.
+using Poster = std::function<void(std::function<void()>)>;
+
+// Connects when needed. A command waits up to `timeout` for the connection and the reply.
+std::unique_ptr<Gateway> ConnectGateway(const std::string& address,
+                                        std::chrono::milliseconds timeout, Poster post);
+
+}  // namespace sluice::alg

@@ -1,0 +1,105 @@
+#include <grpcpp/create_channel.h>
+#include <grpcpp/security/credentials.h>
+
+#include <list>
+#include <thread>
+
+#include "control/alg/gateway.h"
+#include "sluice/v1/iq.grpc.pb.h"
+
+namespace sluice::alg {
+namespace {
+
+constexpr int kReconnectDelayMs = 200;
+
+std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  // gRPC's own delay grows to two minutes, for which a restarted gateway would get no call.
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, kReconnectDelayMs);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, kReconnectDelayMs);
+  return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+}
+
+v1::ConnectionPoint PointOf(const v1::ReleaseTerminationResponse&) { return {}; }
+v1::ConnectionPoint PointOf(const auto& response) { return response.connection_point(); }
+
+class GrpcGateway final : public Gateway {
+ public:
+  GrpcGateway(const std::string& address, std::chrono::milliseconds timeout, Poster post)
+      : stub_(MakeChannel(address)), timeout_(timeout), post_(std::move(post)) {}
+
+  ~GrpcGateway() override {
+    for (Rpc& rpc : rpcs_) rpc.context.TryCancel();
+    queue_.Shutdown();
+    thread_.join();
+  }
+
+  void Execute(const interwork::Command& command, Done done) override {
+    std::visit([&](const auto& request) { Start(request, std::move(done)); }, command);
+  }
+
+ private:
+  struct Rpc {
+    grpc::ClientContext context;
+    grpc::Status status;
+    std::function<void()> finish;
+  };
+
+  auto Send(Rpc& rpc, const v1::ReserveConnectionPointRequest& request) {
+    return stub_.AsyncReserveConnectionPoint(&rpc.context, request, &queue_);
+  }
+  auto Send(Rpc& rpc, const v1::ConfigureConnectionPointRequest& request) {
+    return stub_.AsyncConfigureConnectionPoint(&rpc.context, request, &queue_);
+  }
+  auto Send(Rpc& rpc, const v1::ReserveAndConfigureConnectionPointRequest& request) {
+    return stub_.AsyncReserveAndConfigureConnectionPoint(&rpc.context, request, &queue_);
+  }
+  auto Send(Rpc& rpc, const v1::ReleaseTerminationRequest& request) {
+    return stub_.AsyncReleaseTermination(&rpc.context, request, &queue_);
+  }
+
+  void Start(const auto& request, Done done) {
+    const auto rpc = rpcs_.emplace(rpcs_.end());
+    rpc->context.set_deadline(std::chrono::system_clock::now() + timeout_);
+    rpc->context.set_wait_for_ready(true);
+    Await(rpc, *Send(*rpc, request), std::move(done));
+  }
+
+  // `reader` lives in the arena of the RPC's context.
+  template <typename Response>
+  void Await(std::list<Rpc>::iterator rpc, grpc::ClientAsyncResponseReader<Response>& reader,
+             Done done) {
+    const auto response = std::make_shared<Response>();
+    rpc->finish = [this, rpc, response, done = std::move(done)] {
+      const absl::Status status(static_cast<absl::StatusCode>(rpc->status.error_code()),
+                                rpc->status.error_message());
+      rpcs_.erase(rpc);
+      done(status.ok() ? Reply(PointOf(*response)) : Reply(status));
+    };
+    reader.Finish(response.get(), &rpc->status, &*rpc);
+  }
+
+  void Poll() {
+    void* tag = nullptr;
+    for (bool ok = false; queue_.Next(&tag, &ok);) {
+      post_(std::exchange(static_cast<Rpc*>(tag)->finish, nullptr));
+    }
+  }
+
+  v1::IqService::Stub stub_;
+  std::chrono::milliseconds timeout_;
+  Poster post_;
+  grpc::CompletionQueue queue_;
+  std::list<Rpc> rpcs_;
+  std::thread thread_{[this] { Poll(); }};
+};
+
+}  // namespace
+
+std::unique_ptr<Gateway> ConnectGateway(const std::string& address,
+                                        std::chrono::milliseconds timeout, Poster post) {
+  return std::make_unique<GrpcGateway>(address, timeout, std::move(post));
+}
+
+}  // namespace sluice::alg

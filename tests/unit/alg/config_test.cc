@@ -1,0 +1,68 @@
+#include "control/alg/config.h"
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include "absl/strings/str_replace.h"
+
+namespace sluice::alg {
+namespace {
+
+constexpr char kConfig[] = R"([gateway]
+addresses = ["/run/gw.sock"]
+access_realm = "a"
+core_realm = "c"
+[core]
+next_hop = "198.51.100.2:5070"
+transport = "tcp"
+[policy]
+dtls_role = "server"
+[[listen]]
+side = "access"
+transport = "ws"
+address = "192.0.2.10:8080"
+[[listen]]
+side = "core"
+transport = 'tcp'
+address = "198.51.100.10:5060"
+)";
+
+TEST(Config, ReadsEachKey) {
+  const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Parse(kConfig, "alg.toml"));
+  ASSERT_TRUE(config.ok()) << config.status();
+  EXPECT_EQ(config->gateway_address, "unix:/run/gw.sock");
+  EXPECT_EQ(config->policy.core_realm, "c");
+  EXPECT_EQ(config->policy.dtls_setup, sdp::Setup::kPassive);
+  EXPECT_EQ(config->next_hop.remote.ToString(), "198.51.100.2:5070");
+  EXPECT_EQ(config->next_hop.local, config->listeners[1]);
+}
+
+TEST(Config, TakesTheExample) {
+  EXPECT_EQ(ReadConfig(ConfigFile::Load(EXAMPLE_CONFIG)).status(), absl::OkStatus());
+}
+
+TEST(Config, NamesTheLineAndTheRemedy) {
+  const std::tuple<const char*, const char*, const char*> cases[] = {
+      {R"("/run/gw.sock")", "", ":2: gateway.addresses: names no gateway; give one"},
+      {R"("/run/gw.sock")", R"("a", "b")", ":2: gateway.addresses: a pool is not supported"},
+      {"198.51.100.2:5070", "core.example", ":6: core.next_hop: is not one host's"},
+      {"198.51.100.2:5070", "198.51.100.10", ":6: core.next_hop: is one of our own"},
+      {"198.51.100.2:5070", "[2001:db8::2]", ":6: core.next_hop: has no listener"},
+      {"\"tcp\"", "\"udp\"", ":6: core.next_hop: has no listener"},
+      {"dtls_role", "dtls_rule", ":9: policy.dtls_rule: unknown key"},
+      {"side = \"access\"", "", ":10: listen.side: is missing"},
+      {"\"ws\"", "\"wss\"", ":12: listen.transport: \"wss\" is not known; use one of"},
+      {"192.0.2.10:8080", "0.0.0.0:8080", ":13: listen.address: is not one host's"},
+      {"'tcp'", "'ws'", ":16: listen.transport"},
+      {"198.51.100.10:5060", "192.0.2.10:8080", ":17: listen.address: is taken"},
+      {"[policy]", "[limits]\ncalls = 0\n[policy]", ":9: limits.calls: is out of range"},
+  };
+  for (const auto& [from, to, error] : cases) {
+    const auto file = ConfigFile::Parse(absl::StrReplaceAll(kConfig, {{from, to}}), "alg.toml");
+    EXPECT_THAT(ReadConfig(file).status().ToString(),
+                ::testing::HasSubstr(std::string("alg.toml") + error));
+  }
+}
+
+}  // namespace
+}  // namespace sluice::alg
