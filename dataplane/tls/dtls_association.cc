@@ -199,7 +199,7 @@ void DtlsAssociation::OnStep(HandshakeStep step) {
   if (RejectWrongPeer()) return;
   if (step.protection) protection_ = std::move(step.protection);
   if (progress.finished && (peer_certificate_.empty() || !protection_)) {
-    progress.failure = "the peer showed no certificate";
+    progress.failure = Handshake::kNoCertificate;
   }
   if (!progress.failure.empty()) {
     SendAlert(Alert::kFatal, progress.alert);

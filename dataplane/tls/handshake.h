@@ -17,6 +17,8 @@ namespace sluice::tls {
 // and in order. So it never retransmits and needs no clock. Any one thread at a time may use it.
 class Handshake {
  public:
+  static constexpr char kNoCertificate[] = "the peer showed no certificate";
+
   struct Progress {
     // Whole records, back to back.
     Bytes output;

@@ -22,6 +22,11 @@ constexpr char kEcdsaSuites[] = "ECDHE-ECDSA-AES128-GCM-SHA256:ECDHE-ECDSA-AES25
 constexpr char kRsaSuites[] = "ECDHE-RSA-AES128-GCM-SHA256:ECDHE-RSA-AES256-GCM-SHA384";
 // The same four (RFC 5289 section 3.2).
 constexpr int kSuiteNumbers[] = {0xc02b, 0xc02c, 0xc02f, 0xc030};
+// Left to itself, wolfSSL adds SHA-1, and lets a client sign only with the kind of key that we
+// have.
+constexpr char kSignatures[] =
+    "ECDSA+SHA256:ECDSA+SHA384:ECDSA+SHA512:RSA-PSS+SHA256:RSA-PSS+SHA384:RSA-PSS+SHA512:"
+    "RSA+SHA256:RSA+SHA384:RSA+SHA512";
 
 std::string ErrorText(int error) {
   char text[WOLFSSL_MAX_ERROR_SZ] = {};
@@ -58,7 +63,7 @@ class WolfSslHandshake final : public Handshake {
     if (error == WOLFSSL_ERROR_WANT_READ) {
       progress_.finished = wolfSSL_is_init_finished(session_.get()) != 0;
     } else {
-      progress_.failure = ErrorText(error);
+      if (progress_.failure.empty()) progress_.failure = ErrorText(error);
       WOLFSSL_ALERT_HISTORY alerts = {};
       wolfSSL_get_alert_history(session_.get(), &alerts);
       if (alerts.last_tx.level == Alert::kFatal) progress_.alert = alerts.last_tx.code;
@@ -98,9 +103,12 @@ class WolfSslHandshake final : public Handshake {
 
   // Issuer, names and dates mean nothing here: the signalled fingerprint vouches for the peer.
   static int NoteCertificate(int, WOLFSSL_X509_STORE_CTX* store) {
-    if (store->totalCerts < 1) return 0;
-    static_cast<WolfSslHandshake*>(store->userCtx)->progress_.peer_certificate =
-        ToBytes({store->certs[0].buffer, store->certs[0].length});
+    Progress& progress = static_cast<WolfSslHandshake*>(store->userCtx)->progress_;
+    if (store->totalCerts < 1) {
+      progress.failure = kNoCertificate;
+      return 0;
+    }
+    progress.peer_certificate = ToBytes({store->certs[0].buffer, store->certs[0].length});
     return 1;
   }
 
@@ -133,9 +141,21 @@ class WolfSslLibrary final : public HandshakeLibrary {
   Context server_;
 };
 
-absl::StatusOr<Context> NewContext(WOLFSSL_METHOD* method, const std::string& suites,
-                                   const crypto::Certificate& certificate) {
-  Context owner(wolfSSL_CTX_new(method));
+bool ChooseAlgorithms(WOLFSSL_CTX* context, Role role, crypto::Certificate::KeyType key_type) {
+  std::string suites = key_type == crypto::Certificate::KeyType::kRsa ? kRsaSuites : kEcdsaSuites;
+  if (role == Role::kClient) {
+    suites = absl::StrCat(kEcdsaSuites, ":", kRsaSuites);
+    for (const int curve : {WOLFSSL_ECC_SECP256R1, WOLFSSL_ECC_X25519, WOLFSSL_ECC_SECP384R1}) {
+      if (wolfSSL_CTX_UseSupportedCurve(context, curve) != WOLFSSL_SUCCESS) return false;
+    }
+  }
+  return wolfSSL_CTX_set_cipher_list(context, suites.c_str()) == WOLFSSL_SUCCESS &&
+         wolfSSL_CTX_set1_sigalgs_list(context, kSignatures) == WOLFSSL_SUCCESS;
+}
+
+absl::StatusOr<Context> NewContext(Role role, const crypto::Certificate& certificate) {
+  Context owner(wolfSSL_CTX_new(role == Role::kClient ? wolfDTLSv1_2_client_method()
+                                                      : wolfDTLSv1_2_server_method()));
   WOLFSSL_CTX* context = owner.get();
   if (context == nullptr) return absl::InternalError("wolfSSL could not make a context");
 
@@ -152,9 +172,8 @@ absl::StatusOr<Context> NewContext(WOLFSSL_METHOD* method, const std::string& su
     return absl::InvalidArgumentError(
         absl::StrCat("wolfSSL cannot use the certificate or its key: ", ErrorText(result)));
   }
-  if (wolfSSL_CTX_set_cipher_list(context, suites.c_str()) != WOLFSSL_SUCCESS ||
-      wolfSSL_CTX_set1_curves_list(context, "P-256:X25519:P-384:P-521") != WOLFSSL_SUCCESS) {
-    return absl::InternalError("this wolfSSL lacks a cipher suite or a curve");
+  if (!ChooseAlgorithms(context, role, certificate.key_type())) {
+    return absl::InternalError("this wolfSSL lacks a cipher suite, a curve or a signature scheme");
   }
 
   // A resumed session would show no certificate.
@@ -174,11 +193,8 @@ absl::StatusOr<std::unique_ptr<const HandshakeLibrary>> NewWolfSslLibrary(
   static const bool kReady = wolfSSL_Init() == WOLFSSL_SUCCESS;
   if (!kReady) return absl::InternalError("wolfSSL could not start");
 
-  const bool rsa = certificate.key_type() == crypto::Certificate::KeyType::kRsa;
-  auto client = NewContext(wolfDTLSv1_2_client_method(),
-                           absl::StrCat(kEcdsaSuites, ":", kRsaSuites), certificate);
-  auto server =
-      NewContext(wolfDTLSv1_2_server_method(), rsa ? kRsaSuites : kEcdsaSuites, certificate);
+  auto client = NewContext(Role::kClient, certificate);
+  auto server = NewContext(Role::kServer, certificate);
   CleanUpThread();
   if (!client.ok()) return client.status();
   if (!server.ok()) return server.status();

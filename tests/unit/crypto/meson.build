@@ -1,0 +1,4 @@
+unit_tests += {'crypto': {
+  'sources': files('crypto_test.cc'),
+  'dependencies': [crypto_dep, dependency('libcrypto')],
+}}

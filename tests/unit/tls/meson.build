@@ -1,0 +1,1 @@
+unit_tests += {'tls': {'sources': files('records_test.cc'), 'dependencies': [tls_dep]}}
