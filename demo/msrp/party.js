@@ -19,14 +19,22 @@ export class Party {
   /** @type {Deferred<MsrpSession>} */
   session = new Deferred();
 
+  /**
+   * @param {MsrpSession} session whose bearer has just opened
+   * @param {boolean} active
+   */
+  start(session, active) {
+    if (active) session.bind();
+    this.session.resolve(session);
+  }
+
   async connected() {
     await this.session.promise;
   }
 
   async disconnected() {
-    await (
-      await this.session.promise
-    ).closed;
+    const session = await this.session.promise;
+    await session.closed;
   }
 
   /** @param {string} text */

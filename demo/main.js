@@ -1,0 +1,178 @@
+// What scripts/demo runs once it has built the programs and has a lab to itself.
+import { randomBytes } from 'node:crypto';
+import { chmod, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import os from 'node:os';
+import path from 'node:path';
+
+import { Lab, until } from './lab/lab.js';
+import { sha256 } from './msrp/party.js';
+
+const FILE_SIZE = 2_000_000;
+const SCRIPT_TIMEOUT_MS = 180_000;
+
+const visible = process.argv.includes('--open');
+const lab = new Lab();
+let steps = 0;
+
+/** @param {string} text */
+const step = (text) => console.log(`\n${++steps}. ${text}`);
+
+/** @param {string} text from a peer, so its control characters are escaped */
+function show(text) {
+  for (const line of text.trimEnd().split(/\r?\n/)) {
+    console.log(`   ${line.replace(/\p{Cc}/gu, (control) => encodeURIComponent(control))}`);
+  }
+}
+
+/**
+ * Bob's side of one call. It ends by rejecting, when the session closes.
+ * @param {any} chat
+ */
+async function playBob(chat) {
+  for (;;) {
+    const { text, filename, size, sha256: hash } = await chat.nextMessage();
+    if (filename) {
+      show(`Bob got ${filename}: ${size} bytes, SHA-256 ${hash}`);
+      await chat.say(`Thanks for ${filename}. Its SHA-256 is ${hash}`);
+    } else if (text.trim().toLowerCase() === 'file') {
+      const sent = await chat.sendRandomFile(FILE_SIZE);
+      await chat.say(`That file's SHA-256 is ${sent}`);
+    } else {
+      show(`Bob got: ${text}`);
+      await chat.say(`You wrote: ${text}`);
+    }
+  }
+}
+
+/** @param {any} core */
+async function answerCall(core) {
+  const call = await core.nextCall('bob');
+  const offer = (await call.invite()).body;
+  const answer = await call.answer();
+  playBob(await call.chat()).catch(() => {});
+  return { call, offer, answer };
+}
+
+/**
+ * @param {any} page
+ * @param {string} selector
+ * @returns {Promise<string>} the text of that element, once there is one
+ */
+async function read(page, selector) {
+  const script = `document.querySelector(${JSON.stringify(selector)})?.textContent`;
+  return until(`the page to show ${selector}`, () => page.evaluate(script), 60_000);
+}
+
+/**
+ * @param {any} page
+ * @param {{offer: string, answer: string}} core
+ */
+async function showNegotiation(page, core) {
+  step('The browser offers an MSRP data channel, over SIP on a WebSocket');
+  show(await read(page, '#offer'));
+  step('sluice-alg reserves a port on the gateway, and offers MSRP over TCP to the core');
+  show(core.offer);
+  step('Bob answers');
+  show(core.answer);
+  step('sluice-alg configures the gateway, and answers the browser');
+  show(await read(page, '#answer'));
+  await read(page, '[data-state=connected] #status');
+  step('The data channel is open');
+}
+
+/**
+ * @param {string} what
+ * @param {string} text
+ * @param {string} expected
+ */
+function check(what, text, expected) {
+  show(`${what}: ${text}`);
+  if (!text.endsWith(expected)) throw new Error(`expected "${expected}"`);
+}
+
+/** @param {any} page */
+async function sendFile(page) {
+  const content = new Uint8Array(randomBytes(FILE_SIZE));
+  const folder = await mkdtemp(path.join(os.tmpdir(), 'sluice-demo-'));
+  try {
+    await chmod(folder, 0o755); // The browser may run as another user.
+    await writeFile(path.join(folder, 'holiday.bin'), content);
+    await (await page.$('#file')).uploadFile(path.join(folder, 'holiday.bin'));
+    check('The page got', await read(page, 'li:nth-child(4) p'), await sha256(content));
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}
+
+/**
+ * @param {any} page
+ * @param {any} core
+ */
+async function playScript(page, core) {
+  await page.click('#call');
+  const { call, ...sdp } = await answerCall(core);
+  await showNegotiation(page, sdp);
+
+  step('They chat');
+  const greeting = 'Hello Bob! Grüße, <b>not bold</b>';
+  await page.type('#text', `${greeting}\n`);
+  check('The page got', await read(page, 'li:nth-child(2) p'), greeting);
+
+  step('The browser sends a file');
+  await sendFile(page);
+
+  step('Bob sends a file as one chunk, which the gateway cuts to fit the data channel');
+  await page.type('#text', 'file\n');
+  const hash = (await read(page, 'li:nth-child(7) p')).slice(-64);
+  show(`Bob sent SHA-256 ${hash}`);
+  check('The page got', await read(page, 'li:nth-child(6) small'), hash);
+
+  const [{ context_id: id }] = (await lab.ctl('context', 'list')).contexts;
+  step(`The gateway's view: sluicectl context show ${id}`);
+  show(await lab.run('ctl', 'context', 'show', id));
+
+  step('The browser hangs up');
+  await page.click('#call');
+  await call.ended();
+  await lab.idle();
+  show('The gateway holds no context and no port.');
+  console.log('\nThe demo passed. To chat yourself, run scripts/demo --open.');
+}
+
+/**
+ * @param {any} page
+ * @param {any} core
+ */
+async function answerPerson(page, core) {
+  step('Press "Call Bob" in the browser. Close its window, or press Ctrl-C, to end the demo');
+  for (;;) {
+    const sdp = await answerCall(core);
+    await showNegotiation(page, sdp).catch((error) => show(error.message));
+  }
+}
+
+async function run() {
+  step('Starting sluiced and sluice-alg in network namespaces of their own');
+  await lab.up();
+  step('Starting Bob, a SIP and MSRP peer in the core, and Chromium on the access side');
+  const core = lab.start('core', new URL('peers/core.js', import.meta.url)).exports;
+  const browser = lab.start('access', new URL('peers/browser.js', import.meta.url)).exports;
+  await core.listen();
+  const page = await browser.launch('chromium', { visible });
+  await (visible
+    ? Promise.race([browser.closed(), answerPerson(page, core)])
+    : playScript(page, core));
+}
+
+const stopped = new Promise((resolve, reject) => {
+  process.on('SIGINT', () => (visible ? resolve(undefined) : reject(new Error('interrupted'))));
+  if (!visible) setTimeout(reject, SCRIPT_TIMEOUT_MS, new Error('it took too long')).unref();
+});
+try {
+  await Promise.race([run(), stopped]);
+} catch (error) {
+  console.error(`\nThe demo failed: ${/** @type {Error} */ (error).message}\n${lab.logTails()}`);
+  process.exitCode = 1;
+}
+await lab.down();
+process.exit();

@@ -1,0 +1,123 @@
+// A browser with the demo's page, which it gets from a server on its own loopback address.
+import { accessSync, constants } from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+import esbuild from 'esbuild';
+import puppeteer from 'puppeteer-core';
+
+import { isInstance, standIn } from '../lab/remote.js';
+
+/** @import { Browser, JSHandle, LaunchOptions, Page } from 'puppeteer-core' */
+
+const PAGE_FOLDER = fileURLToPath(new URL('../page', import.meta.url));
+
+/** @type {Browser | undefined} */
+let browser;
+/** @type {Page} */
+let page;
+
+/** @param {string} name */
+function findProgram(name) {
+  for (const folder of (process.env.PATH ?? '').split(path.delimiter)) {
+    try {
+      accessSync(path.join(folder, name), constants.X_OK);
+      return path.join(folder, name);
+    } catch {
+      continue;
+    }
+  }
+  throw new Error(`${name} is not installed; run scripts/setup`);
+}
+
+/** Under sudo the browser runs as the caller, with its sandbox and the caller's display. */
+function dropPrivileges() {
+  if (!process.env.SLUICE_USER) return;
+  const [uid, gid] = process.env.SLUICE_USER.split(':').map(Number);
+  process.setgroups?.([gid]);
+  process.setgid?.(gid);
+  process.setuid?.(uid);
+  process.env.HOME = os.userInfo().homedir;
+}
+
+async function servePage() {
+  const bundler = await esbuild.context({
+    entryPoints: ['main.js', 'call.js'].map((name) => path.join(PAGE_FOLDER, name)),
+    outdir: path.join(PAGE_FOLDER, 'bundle'),
+    bundle: true,
+    format: 'esm',
+    write: false,
+  });
+  const { port } = await bundler.serve({ host: '127.0.0.1', servedir: PAGE_FOLDER });
+  return `http://127.0.0.1:${port}/`;
+}
+
+/** @type {Record<string, () => LaunchOptions>} */
+const BROWSERS = {
+  chromium: () => ({
+    executablePath: findProgram('chromium'),
+    args: [
+      '--no-proxy-server',
+      '--disable-component-update',
+      // Chromium refuses to run as root with its sandbox.
+      ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+    ],
+  }),
+  firefox: () => ({
+    browser: 'firefox',
+    executablePath: findProgram('firefox-esr'),
+    extraPrefsFirefox: { 'network.proxy.type': 0 },
+  }),
+};
+
+/** @param {'chromium' | 'firefox'} name */
+export async function launch(name, { visible = false } = {}) {
+  dropPrivileges();
+  const url = await servePage();
+  browser = await puppeteer.launch({
+    ...BROWSERS[name](),
+    headless: !visible,
+    defaultViewport: null,
+    handleSIGINT: false,
+    timeout: 90_000,
+  });
+  page = (await browser.pages())[0] ?? (await browser.newPage());
+  await page.goto(url, { timeout: 90_000 });
+  return page;
+}
+
+/** Resolves when a person closes the page. */
+export async function closed() {
+  await new Promise((resolve) => {
+    page.once('close', () => resolve(undefined));
+    browser?.once('disconnected', resolve);
+  });
+}
+
+/**
+ * Lets the methods of an object in the page be called from outside.
+ * @param {JSHandle<any>} handle
+ * @returns {any}
+ */
+function inPage(handle) {
+  return standIn(async (method, args) => {
+    const result = await handle.evaluateHandle((object, m, a) => object[m](...a), method, args);
+    return (await result.evaluate(isInstance)) ? inPage(result) : result.jsonValue();
+  });
+}
+
+/**
+ * Places a call that the page does not show.
+ * @param {string} user
+ * @param {import('../msrp/channels.js').ChannelOptions} options
+ */
+export async function call(user, options) {
+  const create = `new ChatCall(...${JSON.stringify([user, options])})`;
+  const script = `import('/bundle/call.js').then(({ ChatCall }) => ${create})`;
+  return inPage(await page.evaluateHandle(script));
+}
+
+export async function stop() {
+  await browser?.close();
+}
