@@ -1,0 +1,168 @@
+// A lab with its peers, for one suite of tests.
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { after, before, describe, it } from 'node:test';
+
+import { Lab, STATE_FOLDER, until } from '../../../demo/lab/lab.js';
+import { connect, EventLog } from './grpc.js';
+
+export { until };
+export const GATEWAY = { access: '192.0.2.1', core: '198.51.100.1' };
+export const MEGABYTE = 1_000_000;
+
+const TIMEOUT_MS = 120_000;
+const MODULES = {
+  core: '../../../demo/peers/core.js',
+  browser: '../../../demo/peers/browser.js',
+  libdatachannel: 'libdatachannel.js',
+  probe: 'probe.js',
+};
+
+class Testbed extends Lab {
+  /** The core peer: see demo/peers/core.js. */
+  core;
+  iq;
+  ops;
+  /** The gateway's events since the running test began. */
+  events;
+  #shared = new Map();
+  #calls = 0;
+
+  async up(...options) {
+    await super.up(...options);
+    this.iq = connect('iq');
+    this.ops = connect('ops');
+    this.core = this.startPeer('core', 'core').exports;
+    await this.core.listen();
+  }
+
+  async down() {
+    this.iq?.raw.close();
+    this.ops?.raw.close();
+    await super.down();
+  }
+
+  /** A process of its own, where the methods below share one among the suite's tests. */
+  startPeer(side, name) {
+    return this.start(side, new URL(MODULES[name], import.meta.url));
+  }
+
+  /** `name` is "chromium", "firefox" or "libdatachannel". */
+  client(name) {
+    return this.#once(name, async () => {
+      if (name === 'libdatachannel') return this.startPeer('access', name).exports;
+      const browser = this.startPeer('access', 'browser').exports;
+      await browser.launch(name);
+      return browser;
+    });
+  }
+
+  probe(side) {
+    return this.#once(side, () => this.startPeer(side, 'probe').exports);
+  }
+
+  /** A name to call that no other call of this lab has. */
+  newUser() {
+    return `user${++this.#calls}`;
+  }
+
+  /** Places a call that the core answers. Its media may not be up yet. */
+  async dial(client, options = {}, answerOptions = {}) {
+    const user = this.newUser();
+    const caller = await (typeof client === 'string' ? await this.client(client) : client).call(
+      user,
+      options,
+    );
+    const answered = caller.answered();
+    const callee = await Promise.race([this.core.nextCall(user), answered]);
+    await callee.answer(answerOptions);
+    return { caller, callee, ...(await answered) };
+  }
+
+  /** Likewise, and waits for the first chat: `alice` is its client end, `bob` its core end. */
+  async call(...args) {
+    const call = await this.dial(...args);
+    const [alice, bob] = [await call.caller.chat(), await call.callee.chat()];
+    await Promise.all([alice.connected(), bob.connected()]);
+    return { ...call, alice, bob };
+  }
+
+  async counter(name) {
+    const { counters } = await this.ctl('status');
+    assert.ok(name in counters, `there is no counter ${name}`);
+    return Number(counters[name]);
+  }
+
+  /** Runs `action`, and waits for each named counter to rise. */
+  async expectRise(names, action) {
+    const read = () => Promise.all([names].flat().map((name) => this.counter(name)));
+    const earlier = await read();
+    const result = await action();
+    await until(`${names} to rise`, async () => (await read()).every((n, i) => n > earlier[i]));
+    return result;
+  }
+
+  /** Runs `action`, and resolves to how far the resident size of a daemon rose, in bytes. */
+  async memoryGrowth(daemon, action) {
+    const pid = Number(readFileSync(`${STATE_FOLDER}/${daemon}.pid`, 'utf8'));
+    const size = () => {
+      const status = readFileSync(`/proc/${pid}/status`, 'utf8');
+      assert.match(status, new RegExp(`^Name:\\s+${daemon}$`, 'm'));
+      return 1024 * /^VmRSS:\s+(\d+) kB/m.exec(status)[1];
+    };
+    const sizes = [size()];
+    const sampler = setInterval(() => sizes.push(size()), 50);
+    try {
+      await action();
+    } finally {
+      clearInterval(sampler);
+    }
+    return Math.max(...sizes, size()) - sizes[0];
+  }
+
+  /** A test, after which the gateway must hold no context and no port. */
+  test(name, body, timeoutMs = TIMEOUT_MS) {
+    it(name, async (t) => {
+      this.events = await EventLog.watch(this.iq);
+      let timer;
+      const timeout = new Promise((resolve, reject) => {
+        timer = setTimeout(reject, timeoutMs, new Error(`no end after ${timeoutMs} ms`));
+      });
+      try {
+        await Promise.race([body(t), timeout]);
+        await this.idle();
+      } catch (error) {
+        await this.#reportAndClear().catch((cause) => console.error(cause.message));
+        throw error;
+      } finally {
+        clearTimeout(timer);
+        this.events.stop();
+      }
+    });
+  }
+
+  /** Shows what a failed test left, and keeps that from failing the next one. */
+  async #reportAndClear() {
+    console.error(this.logTails());
+    console.error(await this.run('ctl', 'status'));
+    for (const { context_id } of (await this.ops.ListContexts({})).contexts) {
+      console.error(await this.run('ctl', 'context', 'show', context_id));
+      await this.iq.ReleaseTermination({ context_id, all_terminations: true });
+    }
+  }
+
+  #once(key, create) {
+    if (!this.#shared.has(key)) this.#shared.set(key, create());
+    return this.#shared.get(key);
+  }
+}
+
+/** A suite with a fresh lab. `options` are those of `scripts/lab up`. */
+export function describeLab(name, options, body) {
+  describe(name, () => {
+    const lab = new Testbed();
+    before(() => lab.up(...options), { timeout: TIMEOUT_MS });
+    after(() => lab.down(), { timeout: TIMEOUT_MS });
+    body(lab);
+  });
+}
