@@ -115,7 +115,7 @@ void Association::Input(MutableByteView packet) {
     return runtime_.Count(*drop);
   }
   Store16(&packet[kDestinationPortOffset], socket_.port());
-  socket_.Input(packet, translator_.has_seen_reconfig());
+  socket_.Input(packet, translator_.TakeDataChunks(), translator_.has_seen_reconfig());
   Read();
   if (refused_size_) ResumeSenders();
 }
@@ -124,6 +124,7 @@ void Association::OnOutput(MutableByteView packet) {
   Store16(packet.data(), local_port_);
   translator_.ToWire(packet.subspan(kCommonHeaderSize));
   transmitter_.Send(packet);
+  if (translator_.awaits_answer()) StartWatching();
 }
 
 // Receiving messages.
@@ -201,7 +202,6 @@ Socket::SendResult Association::Send(const Stream& stream, const Message& messag
                           : Socket::SendResult::kFull;
   if (result == Socket::SendResult::kSent) {
     ++messages_accepted_;
-    StartWatching();
   } else if (result == Socket::SendResult::kFull) {
     refused_size_ = std::max(refused_size_.value_or(0), data.size());
   }
@@ -381,28 +381,24 @@ void Association::Settle() {
 }
 
 void Association::StartWatching() {
-  if (watch_.running()) return;
+  if (watch_.running() || state_ == State::kClosed) return;
   progress_at_ = runtime_.now();
   watch_.Start(kWatchInterval);
 }
 
-// usrsctp gives up only on a peer that acknowledges nothing at all. A path that drops just the
-// large packets would stall a channel for good.
+// usrsctp's own limits count retransmissions. That would end the association of a slow reader, and
+// miss a path that drops only the large packets.
 void Association::Watch() {
-  if (translator_.TakeProgress() || !translator_.awaits_ack()) progress_at_ = runtime_.now();
+  if (translator_.TakeProgress() || !translator_.awaits_answer()) progress_at_ = runtime_.now();
   if (runtime_.now() - progress_at_ >= kMaxStall) {
     ReadAll();
     return OnDown(
-        "SCTP data was not acknowledged for 30 s: the peer is gone, or the path drops "
-        "large packets");
+        "SCTP made no progress for 30 s: the peer is gone, or the path drops large packets");
   }
   bool awaits_signalling = false;
   streams_.ForEach([&](Stream& stream) { awaits_signalling |= stream.refuse_at.has_value(); });
   if (awaits_signalling) settle_.Post();
-  if (awaits_signalling || translator_.awaits_ack() ||
-      messages_accepted_ != translator_.messages_sent()) {
-    watch_.Start(kWatchInterval);
-  }
+  if (awaits_signalling || translator_.awaits_answer()) watch_.Start(kWatchInterval);
 }
 
 }  // namespace sluice::sctp

@@ -11,6 +11,7 @@ namespace sluice::sctp {
 namespace {
 
 constexpr char kSoname[] = "libusrsctp.so.2";
+constexpr int kBufferWithRoomForNews = 1 << 20;
 
 // Times are in milliseconds unless marked.
 constexpr std::pair<const char*, uint32_t> kSettings[] = {
@@ -26,9 +27,11 @@ constexpr std::pair<const char*, uint32_t> kSettings[] = {
     {"sysctl_set_sctp_rto_max_default", 5000},
     {"sysctl_set_sctp_init_rto_max_default", 5000},
     {"sysctl_set_sctp_init_rtx_max_default", 8},
-    {"sysctl_set_sctp_assoc_rtx_max_default", 12},
-    {"sysctl_set_sctp_path_rtx_max_default", 12},
-    {"sysctl_set_sctp_max_retran_chunk", 0},  // It would count the probes of a closed window.
+    // These limits would count the probes of a closed window, and so end the association of a
+    // slow reader. Association::Watch stands in for them.
+    {"sysctl_set_sctp_assoc_rtx_max_default", UINT16_MAX},
+    {"sysctl_set_sctp_path_rtx_max_default", UINT16_MAX},
+    {"sysctl_set_sctp_max_retran_chunk", 0},
     {"sysctl_set_sctp_shutdown_guard_time_default", 120},  // Seconds.
     {"sysctl_set_sctp_initial_cwnd", 10},                  // Packets, as in RFC 6928.
     {"sysctl_set_sctp_max_burst_default", 10},
@@ -75,7 +78,7 @@ struct Library::Hooks {
       if (library.news_socket_ == nullptr) return;
       library->setsockopt(library.news_socket_, SOL_SOCKET, SO_RCVBUF, &size, sizeof size);
     };
-    resize(4 * library.news_socket_size_);
+    resize(kBufferWithRoomForNews);
     library.notify_(what, association, error, data, locked);
     resize(library.news_socket_size_);
   }

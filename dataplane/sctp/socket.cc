@@ -10,6 +10,10 @@
 namespace sluice::sctp {
 namespace {
 
+constexpr size_t kMaxUnreadChunks = 2048;
+// No peer cuts a message into smaller fragments in good faith.
+constexpr size_t kSmallFragment = 512;
+
 // SCTP_GET_SNDBUF_USE, which usrsctp implements but leaves out of its public header.
 constexpr int kGetBufferUse = 0x1101;
 struct BufferUse {
@@ -32,8 +36,9 @@ void NotifyChange(const sctp_assoc_change& change, Socket::Owner& owner) {
       return owner.OnDown(by_peer ? "the peer refused the SCTP association"
                                   : "the peer did not complete the SCTP handshake");
     default:
-      return owner.OnDown(by_peer ? "the peer aborted the SCTP association"
-                                  : "the SCTP peer stopped answering or broke the protocol");
+      return owner.OnDown(by_peer
+                              ? "the peer aborted the SCTP association"
+                              : "the SCTP peer broke the protocol or did not finish the shutdown");
   }
 }
 
@@ -59,17 +64,14 @@ Socket::~Socket() {
 }
 
 template <typename Value>
-bool Socket::Set(int option, const Value& value) {
-  return library_->setsockopt(socket_, IPPROTO_SCTP, option, &value, sizeof value) == 0;
+bool Socket::Set(int level, int option, const Value& value) {
+  return library_->setsockopt(socket_, level, option, &value, sizeof value) == 0;
 }
 
 bool Socket::Configure(uint16_t slots, size_t max_packet_size) {
-  const auto set_on_socket = [this](int option, const auto& value) {
-    return library_->setsockopt(socket_, SOL_SOCKET, option, &value, sizeof value) == 0;
-  };
   for (const uint16_t event : {SCTP_ASSOC_CHANGE, SCTP_SHUTDOWN_EVENT, SCTP_STREAM_RESET_EVENT,
                                SCTP_PARTIAL_DELIVERY_EVENT}) {
-    if (!Set(SCTP_EVENT, sctp_event{.se_type = event, .se_on = 1})) return false;
+    if (!Set(IPPROTO_SCTP, SCTP_EVENT, sctp_event{.se_type = event, .se_on = 1})) return false;
   }
   // ICE consent covers liveness. usrsctp adds the common header to this MTU, and pads beyond it.
   const sctp_paddrparams path = {
@@ -78,12 +80,14 @@ bool Socket::Configure(uint16_t slots, size_t max_packet_size) {
   const sctp_assoc_value requests = {.assoc_value = SCTP_ENABLE_RESET_STREAM_REQ |
                                                     SCTP_ENABLE_CHANGE_ASSOC_REQ};
   return library_->set_non_blocking(socket_, 1) == 0 &&
-         set_on_socket(SO_LINGER, linger{.l_onoff = 1, .l_linger = 0}) &&
-         set_on_socket(SO_RCVBUF, int{kReceiveBuffer}) &&
-         set_on_socket(SO_SNDBUF, int{kSendBuffer}) && Set(SCTP_NODELAY, 1) &&
-         Set(SCTP_RECVRCVINFO, 1) && Set(SCTP_FRAGMENT_INTERLEAVE, 0) &&
-         Set(SCTP_PEER_ADDR_PARAMS, path) && Set(SCTP_ENABLE_STREAM_RESET, requests) &&
-         Set(SCTP_INITMSG, sctp_initmsg{.sinit_num_ostreams = slots, .sinit_max_instreams = slots});
+         Set(SOL_SOCKET, SO_LINGER, linger{.l_onoff = 1, .l_linger = 0}) &&
+         Set(SOL_SOCKET, SO_RCVBUF, receive_buffer_) &&
+         Set(SOL_SOCKET, SO_SNDBUF, int{kSendBuffer}) && Set(IPPROTO_SCTP, SCTP_NODELAY, 1) &&
+         Set(IPPROTO_SCTP, SCTP_RECVRCVINFO, 1) && Set(IPPROTO_SCTP, SCTP_FRAGMENT_INTERLEAVE, 0) &&
+         Set(IPPROTO_SCTP, SCTP_PEER_ADDR_PARAMS, path) &&
+         Set(IPPROTO_SCTP, SCTP_ENABLE_STREAM_RESET, requests) &&
+         Set(IPPROTO_SCTP, SCTP_INITMSG,
+             sctp_initmsg{.sinit_num_ostreams = slots, .sinit_max_instreams = slots});
 }
 
 bool Socket::Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_size) {
@@ -101,14 +105,26 @@ bool Socket::Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_siz
   return library_->connect(socket_, generic, sizeof address) == 0 || errno == EINPROGRESS;
 }
 
-void Socket::Input(ByteView packet, bool may_reset_streams) {
+void Socket::Input(ByteView packet, size_t data_chunks, bool may_reset_streams) {
+  SetUnreadChunks(unread_chunks_ + data_chunks);
   in_input_ = true;
-  library_.InputKeepingNews(packet, may_reset_streams ? socket_ : nullptr, kReceiveBuffer);
+  library_.InputKeepingNews(packet, may_reset_streams ? socket_ : nullptr, receive_buffer_);
   in_input_ = false;
 }
 
+// usrsctp keeps its window open by one byte until the payload alone fills the buffer, which would
+// let in 100 MB worth of one-byte chunks. A buffer that shrinks closes it.
+void Socket::SetUnreadChunks(size_t count) {
+  unread_chunks_ = count;
+  const int size = count > kMaxUnreadChunks ? 1 : kReceiveBuffer;
+  if (std::exchange(receive_buffer_, size) != size) Set(SOL_SOCKET, SO_RCVBUF, size);
+}
+
 bool Socket::Read() {
-  if (socket_ == nullptr || (library_->get_events(socket_) & SCTP_EVENT_READ) == 0) return false;
+  if (socket_ == nullptr || (library_->get_events(socket_) & SCTP_EVENT_READ) == 0) {
+    SetUnreadChunks(0);
+    return false;
+  }
   Bytes& buffer = stack_.read_buffer_;
   sctp_rcvinfo info{};
   socklen_t info_size = sizeof info;
@@ -116,7 +132,11 @@ bool Socket::Read() {
   int flags = 0;
   const ssize_t size = library_->recvv(socket_, buffer.data(), buffer.size(), nullptr, nullptr,
                                        &info, &info_size, &info_type, &flags);
-  if (size <= 0) return false;
+  if (size <= 0) {
+    SetUnreadChunks(0);
+    return false;
+  }
+  SetUnreadChunks(unread_chunks_ - std::min(unread_chunks_, 1 + size / kSmallFragment));
   const ByteView piece(buffer.data(), size);
   if ((flags & MSG_NOTIFICATION) != 0) {
     Notify(piece);
@@ -160,7 +180,7 @@ bool Socket::ResetOutput(uint16_t slot) {
     uint16_t flags, count, slot;
   } request = {0, SCTP_STREAM_RESET_OUTGOING, 1, slot};
   // Any other error means that the association is ending, which closes the stream too.
-  return Set(SCTP_RESET_STREAMS, request) || errno != EOPNOTSUPP;
+  return Set(IPPROTO_SCTP, SCTP_RESET_STREAMS, request) || errno != EOPNOTSUPP;
 }
 
 void Socket::Shutdown() { library_->shutdown(socket_, SHUT_WR); }

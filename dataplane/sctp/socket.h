@@ -52,7 +52,7 @@ class Socket {
   // Sends INIT.
   [[nodiscard]] bool Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_size);
   // After Close, this still answers as RFC 9260 section 8.4 says.
-  void Input(ByteView packet, bool may_reset_streams);
+  void Input(ByteView packet, size_t data_chunks, bool may_reset_streams);
   // Passes one piece or notification to the owner. False if there is none.
   bool Read();
   // All of `data`, which is not empty, or none.
@@ -72,8 +72,9 @@ class Socket {
   friend class Stack;
 
   template <typename Value>
-  bool Set(int option, const Value& value);
+  bool Set(int level, int option, const Value& value);
   bool Configure(uint16_t slots, size_t max_packet_size);
+  void SetUnreadChunks(size_t count);
   void Notify(ByteView notification);
 
   Stack& stack_;
@@ -82,6 +83,9 @@ class Socket {
   struct socket* socket_ = nullptr;
   uint16_t port_;
   bool in_input_ = false;
+  int receive_buffer_ = kReceiveBuffer;
+  // An estimate, which is 0 again whenever all has been read.
+  size_t unread_chunks_ = 0;
 };
 
 }  // namespace sluice::sctp

@@ -92,6 +92,8 @@ std::optional<Counter> Translator::FromWire(MutableByteView chunks) {
 std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
   switch (chunk[0]) {
     case kData:
+      ++data_chunks_;
+      progress_ |= shutting_down_;
       // Acknowledged like any other, so that it holds up no other stream.
       if (!InputFromWire(&chunk[kDataStream], Load32(&chunk[kTsn]))) {
         chunk[kFlags] |= kWholeAndUnordered;
@@ -118,6 +120,7 @@ std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
       break;
     case kReconfig:
       has_seen_reconfig_ = true;
+      awaits_reconfig_ = false;
       for (MutableByteView rest = chunk.subspan(kElementHeaderSize); !rest.empty();) {
         if (const auto drop = RequestFromWire(TakeElement(rest))) return drop;
       }
@@ -208,6 +211,10 @@ void Translator::ChunkToWire(MutableByteView chunk) {
     case kSack:
       received_ = Load32(&chunk[kTsn]);
       break;
+    case kShutdown:
+    case kShutdownAck:
+      shutting_down_ = true;
+      break;
     case kInit:
     case kInitAck:
       Store16(&chunk[kInitOutbound], peer_streams_);
@@ -220,6 +227,7 @@ void Translator::ChunkToWire(MutableByteView chunk) {
       chunk = chunk.subspan(kElementHeaderSize);
       for (MutableByteView parameter; !(parameter = TakeElement(chunk)).empty();) {
         if (Load16(parameter.data()) != kResetOutgoing) continue;
+        awaits_reconfig_ = true;
         SlotsToWire(parameter.subspan(kResetOutgoingList), sizeof(uint16_t));
       }
       break;

@@ -35,8 +35,14 @@ class Translator {
   bool has_seen_reconfig() const { return has_seen_reconfig_; }
   // How many messages have been sent whole, modulo 2^32.
   uint32_t messages_sent() const { return messages_sent_; }
-  bool awaits_ack() const { return newest_sent_ && IsAfter(*newest_sent_, acked_); }
-  // Whether, since the last call, the peer has acknowledged data or has said that it has no room.
+  // How many DATA chunks have come since the last call.
+  size_t TakeDataChunks() { return std::exchange(data_chunks_, 0); }
+  // To data, to a stream reset or to a step of the shutdown.
+  bool awaits_answer() const {
+    return (newest_sent_ && IsAfter(*newest_sent_, acked_)) || awaits_reconfig_ || shutting_down_;
+  }
+  // Whether, since the last call, the peer has acknowledged data, has said that it has no room, or
+  // has shown that it has more to send before the shutdown.
   bool TakeProgress() { return std::exchange(progress_, false); }
 
  private:
@@ -56,7 +62,10 @@ class Translator {
   std::optional<uint32_t> newest_sent_;
   uint32_t acked_ = 0;
   uint32_t messages_sent_ = 0;
+  size_t data_chunks_ = 0;
   bool progress_ = false;
+  bool awaits_reconfig_ = false;
+  bool shutting_down_ = false;
   bool has_seen_reconfig_ = false;
   bool established_ = false;
   uint16_t peer_streams_ = kAllStreams;

@@ -19,6 +19,7 @@ enum ChunkType : uint8_t {
   kInitAck = 2,
   kSack = 3,
   kShutdown = 7,
+  kShutdownAck = 8,
   kReconfig = 130,
   kForwardTsn = 192,
 };

@@ -1,0 +1,486 @@
+// Two of our associations over a simulated link.
+
+#include <gmock/gmock.h>
+
+#include "dataplane/sctp/checksum.h"
+#include "dataplane/sctp/wire.h"
+#include "tests/sim/sctp/harness.h"
+
+namespace sluice::sctp {
+namespace {
+
+using ::testing::HasSubstr;
+
+constexpr Faults kBadLink = {.loss = 0.05, .duplication = 0.05, .reordering = 0.1};
+const Samples kHello = {{"hello", MessageType::kText}};
+
+struct Pair {
+  Pair(Simulation& sim, Stack& a_stack, Stack& b_stack, Faults faults = {}, uint16_t port = 0)
+      : a(
+            sim, a_stack, faults, [this](Packet p) { b.association.Receive(std::move(p)); }, port),
+        b(sim, b_stack, faults, [this](Packet p) { a.association.Receive(std::move(p)); }, port) {}
+
+  void Start() {
+    a.association.Start(b.association.local_port());
+    b.association.Start(a.association.local_port());
+  }
+
+  End a;
+  End b;
+};
+
+struct World {
+  explicit World(uint64_t seed = 1, Faults faults = {})
+      : sim(seed), pair(sim, *a_stack, *b_stack, faults) {}
+
+  void Connect() {
+    pair.Start();
+    ASSERT_SOON(a.established && b.established);
+  }
+  void Exchange(User& from, User& to, const Samples& samples) {
+    to.received.clear();
+    from.Send(samples);
+    ASSERT_SOON(to.received.size() >= samples.size());
+    EXPECT_EQ(to.received, samples);
+  }
+
+  Simulation sim;
+  std::unique_ptr<Stack> a_stack = Stack::Create(sim.runtime).value();
+  std::unique_ptr<Stack> b_stack = Stack::Create(sim.runtime).value();
+  Pair pair;
+  End& a = pair.a;
+  End& b = pair.b;
+};
+
+struct Sctp : ::testing::Test, World {};
+struct LossySctp : ::testing::TestWithParam<int>, World {
+  LossySctp() : World(GetParam(), kBadLink) {}
+};
+INSTANTIATE_TEST_SUITE_P(Seeds, LossySctp, ::testing::Range(1, 9));
+
+TEST_P(LossySctp, CarriesEveryMessageOnAnyIdAndClosesInOrder) {
+  std::map<uint16_t, Samples> sent;
+  for (const uint16_t id : {0, 38754, 65534}) {
+    sent[id] = RandomSamples(sim, 60, 0, id == 0 ? 300 : 9000);
+    a.Open(id).Send(sent[id]);
+    b.Open(id).Send(sent[id]);
+  }
+  Connect();
+  for (auto& [id, samples] : sent) {
+    ASSERT_SOON(a.users[id]->received.size() == samples.size());
+    a.users[id]->CloseWhenSent();
+  }
+  ASSERT_SOON(a.users[65534]->channel.state() != "open" && a.users[38754]->unsent.empty());
+  a.association.Shutdown();
+  ASSERT_SOON(a.closed && b.closed);
+  EXPECT_EQ(a.closed, "");
+  EXPECT_EQ(b.closed, "");
+  for (auto& [id, samples] : sent) {
+    EXPECT_EQ(a.users[id]->received, samples);
+    EXPECT_EQ(b.users[id]->received, samples);
+    EXPECT_TRUE(b.users[id]->reset && b.users[id]->finished && a.users[id]->closed);
+  }
+  EXPECT_GT(sim.counters[Counter::kSctpRetransmissions], 0);
+}
+
+TEST_P(LossySctp, RecyclesSlotsAndIds) {
+  Connect();
+  for (int round = 0; round < 150; ++round) {
+    const uint16_t id = round % 3 == 0 ? 7 : 100 + round * 400;
+    ASSERT_TRUE(a.association.CanOpen(id) && b.association.CanOpen(id)) << round;
+    User& left = a.Open(id);
+    User& right = b.Open(id);
+    Exchange(left, right, RandomSamples(sim, 2, 1, 2000));
+    const Samples last = RandomSamples(sim, 2, 1, 2000);
+    right.Send(last);
+    right.CloseWhenSent();
+    ASSERT_SOON(left.closed && right.closed) << round;
+    ASSERT_EQ(left.received, last);
+    EXPECT_TRUE(left.reset && !right.reset && left.finished && right.finished);
+    EXPECT_FALSE(a.association.CanOpen(id));
+    a.users.clear();
+    b.users.clear();
+  }
+}
+
+TEST(SctpSimulation, RepeatsExactly) {
+  const auto trace = [] {
+    World world(5, kBadLink);
+    Bytes wire;
+    world.a.link.filter = [&](ByteView packet) { return Append(wire, packet), true; };
+    world.Connect();
+    world.Exchange(world.a.Open(1), world.b.Open(1), RandomSamples(world.sim, 50, 1, 5000));
+    world.a.link.filter = nullptr;
+    return wire;
+  };
+  EXPECT_TRUE(trace() == trace());
+}
+
+TEST_F(Sctp, NamesItsStates) {
+  User& user = a.Open(1);
+  b.Open(1);
+  EXPECT_EQ(a.association.state(), "waiting");
+  EXPECT_EQ(user.channel.state(), "waiting");
+  EXPECT_EQ(user.channel.max_message_size(), 0);
+  pair.Start();
+  EXPECT_EQ(a.association.state(), "connecting");
+  ASSERT_SOON(a.established);
+  EXPECT_EQ(a.association.state(), "established");
+  EXPECT_EQ(user.channel.state(), "open");
+  EXPECT_EQ(user.channel.max_message_size(), 65536);
+  user.channel.Finish();
+  a.association.Shutdown();
+  EXPECT_EQ(user.channel.state(), "closing");
+  EXPECT_EQ(a.association.state(), "closing");
+  ASSERT_SOON(a.closed && user.closed);
+  EXPECT_EQ(user.channel.state(), "closed");
+  EXPECT_EQ(a.association.state(), "closed");
+}
+
+TEST_F(Sctp, CarriesTheLargestMessageInPacketsOfTheGivenSize) {
+  size_t largest = 0;
+  a.link.filter = [&](ByteView packet) { return largest = std::max(largest, packet.size()), true; };
+  a.association.SetRemoteMaxMessageSize(0);
+  Connect();
+  User& user = a.Open(1);
+  const size_t size = Association::kMaxMessageSize;
+  EXPECT_EQ(user.channel.max_message_size(), size);
+  Exchange(user, b.Open(1), RandomSamples(sim, 4, size, size));
+  EXPECT_EQ(largest, kPacketSize / 4 * 4);
+  EXPECT_EQ(user.channel.tx().bytes, 4 * size);
+  EXPECT_EQ(b.users[1]->channel.rx().messages, 4);
+  a.link.filter = nullptr;
+}
+
+TEST_F(Sctp, BundlesTheMessagesOfOnePass) {
+  Connect();
+  sim.RunFor(1s);
+  const size_t before = a.link.sent;
+  Exchange(a.Open(1), b.Open(1), RandomSamples(sim, 8, 256, 256));
+  EXPECT_EQ(a.link.sent - before, 2);
+}
+
+TEST_F(Sctp, IsSilentWhenIdle) {
+  Connect();
+  Exchange(a.Open(1), b.Open(1), kHello);
+  sim.RunFor(1s);
+  const size_t before = a.link.sent + b.link.sent;
+  sim.RunFor(700s);
+  EXPECT_EQ(a.link.sent + b.link.sent, before);
+  Exchange(*b.users[1], *a.users[1], kHello);
+}
+
+TEST_F(Sctp, ASlowReaderHoldsTheSenderAndLosesNothing) {
+  Connect();
+  for (const size_t size : {1, 16000}) {
+    User& sender = a.Open(size);
+    User& reader = b.Open(size);
+    reader.stalled = true;
+    const Samples samples = RandomSamples(sim, size == 1 ? 20000 : 150, size, size);
+    sender.Send(samples);
+    sim.RunFor(200s);
+    EXPECT_LT(sender.channel.tx().messages, samples.size() / 2);
+    reader.Unstall();
+    ASSERT_SOON(reader.received.size() == samples.size());
+    EXPECT_EQ(reader.received, samples);
+  }
+}
+
+TEST_F(Sctp, BoundsTinyMessagesFromAPeerThatIgnoresTheWindow) {
+  Connect();
+  LossyLink detour(sim, {}, [&](Packet packet) {
+    if (packet.data()[kCommonHeaderSize] == kSack) Store32(packet.data() + 20, 1 << 20);
+    SetChecksum(packet.bytes());
+    a.association.Receive(std::move(packet));
+  });
+  b.link.filter = [&](ByteView packet) { return detour.Send(sim.packets.Copy(packet)), false; };
+  User& sender = a.Open(1);
+  User& reader = b.Open(1);
+  reader.stalled = true;
+  const Samples samples = RandomSamples(sim, 30000, 1, 1);
+  sender.Send(samples);
+  sim.RunFor(20s);
+  b.link.filter = nullptr;
+  EXPECT_LT(sender.channel.tx().messages, 10000);
+  reader.Unstall();
+  ASSERT_SOON(reader.received.size() == samples.size());
+  EXPECT_EQ(reader.received, samples);
+}
+
+TEST_F(Sctp, AStalledChannelLeavesRoomForAnother) {
+  Connect();
+  b.Open(1).stalled = true;
+  a.Open(1).Send(RandomSamples(sim, 10, 16000, 16000));
+  sim.RunFor(1s);
+  Exchange(a.Open(2), b.Open(2), kHello);
+}
+
+TEST_F(Sctp, HearsAResetBehindAFullWindow) {
+  Connect();
+  User& quiet = b.Open(2);
+  a.Open(2);
+  b.Open(1).stalled = true;
+  a.Open(1).Send(RandomSamples(sim, 60, 16000, 16000));
+  sim.RunFor(20s);
+  a.users[2]->CloseWhenSent();
+  sim.RunFor(20s);
+  b.users[1]->Unstall();
+  ASSERT_SOON(quiet.reset && quiet.closed && a.users[2]->closed);
+}
+
+TEST_F(Sctp, DeliversWhatItAcknowledgedAfterThePeerAborts) {
+  Connect();
+  User& reader = b.Open(1);
+  reader.stalled = true;
+  const Samples samples = RandomSamples(sim, 25, 16000, 16000);
+  a.Open(1).Send(samples);
+  sim.RunFor(5s);
+  a.association.Abort();
+  ASSERT_SOON(b.closed.has_value());
+  EXPECT_THAT(*b.closed, HasSubstr("aborted"));
+  EXPECT_EQ(b.association.state(), "failed");
+  EXPECT_TRUE(a.users[1]->closed && !a.closed && !reader.closed);
+  reader.Unstall();
+  ASSERT_SOON(reader.closed && reader.finished);
+  EXPECT_EQ(reader.received, samples);
+}
+
+TEST_F(Sctp, DrainsWhatWasReceived) {
+  Connect();
+  User& reader = b.Open(1);
+  reader.stalled = true;
+  const Samples samples = RandomSamples(sim, 25, 16000, 16000);
+  a.Open(1).Send(samples);
+  sim.RunFor(5s);
+  reader.channel.Drain();
+  a.users[1]->Send(kHello);
+  sim.RunFor(5s);
+  reader.Unstall();
+  ASSERT_SOON(reader.finished);
+  EXPECT_EQ(reader.received, samples);
+  EXPECT_EQ(sim.counters[Counter::kDropMessageAfterClose], 1);
+}
+
+TEST_F(Sctp, ClosesWhenAStalledPartnerLeaves) {
+  Connect();
+  User& reader = b.Open(1);
+  reader.stalled = true;
+  a.Open(1).Send(kHello);
+  a.users[1]->CloseWhenSent();
+  sim.RunFor(5s);
+  EXPECT_TRUE(reader.reset && !reader.closed);
+  reader.Separate();
+  ASSERT_SOON(reader.closed);
+}
+
+TEST_F(Sctp, HoldsDataUntilItsChannelIsSignalled) {
+  Connect();
+  const Samples samples = RandomSamples(sim, 100, 16000, 16000);
+  User& sender = a.Open(38754);
+  sender.Send(samples);
+  sim.RunFor(10s);
+  EXPECT_FALSE(sender.unsent.empty());
+  User& reader = b.Open(38754);
+  ASSERT_SOON(reader.received.size() == samples.size());
+  EXPECT_EQ(reader.received, samples);
+}
+
+TEST_F(Sctp, RefusesAStreamThatIsNeverSignalled) {
+  Connect();
+  User& sender = a.Open(9);
+  sender.Send(RandomSamples(sim, 100, 16000, 16000));
+  ASSERT_SOON(sender.reset && sender.closed);
+  EXPECT_GE(sim.scheduler.now(), Time(Association::kMaxSignallingWait));
+  EXPECT_EQ(sim.counters[Counter::kSctpStreamsRefused], 1);
+  EXPECT_EQ(sim.counters[Counter::kDropSctpUnsignalled], sender.channel.tx().messages);
+  sim.RunFor(1s);
+  a.users.clear();
+  Exchange(a.Open(9), b.Open(9), kHello);
+}
+
+TEST_F(Sctp, ClosesAChannelWhoseMessageThePartnerCannotTake) {
+  Connect();
+  b.Open(1).limit = 5;
+  a.Open(1).Send({{"first"}, {"second"}, {"third"}});
+  ASSERT_SOON(a.users[1]->closed && b.users[1]->closed);
+  EXPECT_EQ(b.users[1]->received, Samples{{"first"}});
+  EXPECT_EQ(sim.counters[Counter::kDropSctpTooLarge], 1);
+}
+
+TEST_F(Sctp, ResetsTheStreamOfADestroyedChannel) {
+  Connect();
+  Exchange(a.Open(1), b.Open(1), kHello);
+  a.users.clear();
+  EXPECT_FALSE(a.association.CanOpen(1));
+  ASSERT_SOON(b.users[1]->reset && a.association.CanOpen(1));
+}
+
+TEST_F(Sctp, LimitsItsChannels) {
+  EXPECT_FALSE(a.association.CanOpen(65535));
+  for (uint16_t i = 0; i < Association::kMaxChannels; ++i) {
+    a.Open(i * 2000);
+    b.Open(i * 2000);
+  }
+  EXPECT_FALSE(a.association.CanOpen(1));
+  Connect();
+  for (auto& [id, user] : a.users) Exchange(*user, *b.users[id], {{std::to_string(id)}});
+}
+
+TEST_F(Sctp, HoldsAnInitThatComesBeforeStart) {
+  a.association.Start(b.association.local_port());
+  sim.RunFor(20s);
+  EXPECT_EQ(sim.counters[Counter::kDropSctpNotStarted],
+            a.link.sent - Association::kMaxEarlyPackets);
+  b.association.Start(a.association.local_port());
+  EXPECT_TRUE(sim.RunUntil([&] { return a.established && b.established; }, 100ms));
+  Exchange(a.Open(1), b.Open(1), kHello);
+}
+
+TEST_F(Sctp, SurvivesALateInit) {
+  Bytes init;
+  b.link.filter = [&](ByteView packet) {
+    if (packet[kCommonHeaderSize] != kInit) return true;
+    return init = ToBytes(packet), false;
+  };
+  Connect();
+  b.link.filter = nullptr;
+  Exchange(a.Open(65534), b.Open(65534), kHello);
+  ASSERT_FALSE(init.empty());
+  for (int i = 0; i < 2; ++i) a.association.Receive(sim.packets.Copy(init));
+  sim.RunFor(10s);
+  Exchange(*a.users[65534], *b.users[65534], kHello);
+  Exchange(*b.users[65534], *a.users[65534], kHello);
+}
+
+TEST_F(Sctp, ReportsAPeerThatNeverAnswers) {
+  a.link.faults.loss = 1;
+  User& user = a.Open(1);
+  user.Send(kHello);
+  a.association.Start(5000);
+  ASSERT_SOON(a.closed && user.closed && user.unsent.empty());
+  EXPECT_THAT(*a.closed, HasSubstr("handshake"));
+  EXPECT_LT(sim.scheduler.now(), Time(40s));
+}
+
+TEST_F(Sctp, ReportsAPathThatDropsLargePackets) {
+  Connect();
+  a.link.filter = [](ByteView packet) { return packet.size() < 1000; };
+  a.Open(1).Send(RandomSamples(sim, 1, 2000, 2000));
+  a.Open(2);
+  b.Open(1);
+  b.Open(2);
+  for (int second = 0; second < 33; ++second) {
+    a.users[2]->Send(kHello);
+    sim.RunFor(1s);
+  }
+  EXPECT_THAT(a.closed.value_or(""), HasSubstr("large packets"));
+  EXPECT_EQ(sim.counters[Counter::kSctpFailed], 2);
+}
+
+TEST_F(Sctp, ReportsAResetOrAShutdownThatIsNeverAnswered) {
+  Connect();
+  a.link.faults.loss = b.link.faults.loss = 1;
+  a.Open(1).CloseWhenSent();
+  b.association.Shutdown();
+  sim.RunFor(Association::kMaxStall + 2s);
+  EXPECT_THAT(a.closed.value_or(""), HasSubstr("no progress"));
+  EXPECT_THAT(b.closed.value_or(""), HasSubstr("no progress"));
+}
+
+TEST_F(Sctp, ShutsDownBeforeItIsUp) {
+  a.association.Shutdown();
+  ASSERT_SOON(a.closed == "");
+  User& late = a.Open(1);
+  ASSERT_SOON(late.closed && late.finished);
+}
+
+TEST_F(Sctp, KeepsAssociationsOnOneWirePortApart) {
+  const size_t free_ports = a_stack->free_ports();
+  std::deque<Pair> pairs;
+  for (int i = 0; i < 20; ++i) pairs.emplace_back(sim, *a_stack, *a_stack, Faults{}, 5000).Start();
+  EXPECT_EQ(a_stack->free_ports(), free_ports - 40);
+  for (Pair& each : pairs) Exchange(each.a.Open(1), each.b.Open(1), RandomSamples(sim, 1, 9, 9));
+  pairs.clear();
+  EXPECT_EQ(a_stack->free_ports(), free_ports);
+}
+
+TEST_F(Sctp, ReusesPortsWhenAllHaveBeenTaken) {
+  const uint16_t first = End(sim, *a_stack, {}, nullptr).association.local_port();
+  for (size_t i = 1; i < a_stack->free_ports(); ++i) End(sim, *a_stack, {}, nullptr);
+  Pair again(sim, *a_stack, *b_stack);
+  EXPECT_EQ(again.a.association.local_port(), first);
+  again.Start();
+  Exchange(again.a.Open(1), again.b.Open(1), kHello);
+}
+
+TEST_F(Sctp, SurvivesAnEmptyPacketPool) {
+  Connect();
+  sim.packets.set_limit(3);
+  Exchange(a.Open(1), b.Open(1), RandomSamples(sim, 5, 3000, 3000));
+}
+
+TEST_F(Sctp, CountsBadPackets) {
+  Connect();
+  const auto expect_drop = [&](Counter counter, const Bytes& chunks, int from = 0, int to = 0) {
+    Bytes packet(kCommonHeaderSize);
+    Store16(packet.data(), b.association.local_port() + from);
+    Store16(&packet[kDestinationPortOffset], a.association.local_port() + to);
+    Append(packet, chunks);
+    if (counter != Counter::kDropSctpChecksum) SetChecksum(packet);
+    const uint64_t before = sim.counters[counter];
+    a.association.Receive(sim.packets.Copy(packet));
+    EXPECT_EQ(sim.counters[counter], before + 1) << ::testing::PrintToString(chunks);
+  };
+  const Bytes cookie_ack = {11, 0, 0, 4};
+  expect_drop(Counter::kDropSctpChecksum, cookie_ack);
+  expect_drop(Counter::kDropSctpPort, cookie_ack, 1, 0);
+  expect_drop(Counter::kDropSctpPort, cookie_ack, 0, 1);
+  for (const Bytes& chunks : std::vector<Bytes>{
+           {},
+           {11, 0, 0, 0},
+           {11, 0, 0, 8},
+           {11, 0, 0, 4, 0},
+           {kData, 3, 0, 8, 0, 0, 0, 0},
+           {kForwardTsn, 0, 0, 4},
+           {kInit, 0, 0, 20, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1},
+           {kReconfig, 0, 0, 8, 0, 13, 0, 16},
+           {kReconfig, 0, 0, 12, 0, 13, 0, 8, 0, 0, 0, 0},
+       }) {
+    expect_drop(Counter::kDropSctpMalformed, chunks);
+  }
+  Exchange(a.Open(1), b.Open(1), kHello);
+}
+
+// The checksum is right, as from a faulty peer. Its own association may die, but no other.
+TEST_F(Sctp, DamagedPacketsHarmNoOtherAssociation) {
+  Connect();
+  a.Open(1);
+  b.Open(1);
+  for (int round = 0; round < 200; ++round) {
+    Pair faulty(sim, *a_stack, *b_stack);
+    LossyLink detour(sim, {}, [&](Packet p) { faulty.a.association.Receive(std::move(p)); });
+    faulty.b.link.filter = [&](ByteView original) {
+      if (!sim.random.Chance(0.2)) return true;
+      Bytes packet = ToBytes(original);
+      const size_t span = std::min<size_t>(packet.size() - kCommonHeaderSize, 40);
+      packet[kCommonHeaderSize + sim.random.Next() % span] ^= 1 << sim.random.Next() % 8;
+      SetChecksum(packet);
+      detour.Send(sim.packets.Copy(packet));
+      return false;
+    };
+    faulty.Start();
+    for (const uint16_t id : {0, 38754}) {
+      faulty.a.Open(id).Send(RandomSamples(sim, 3, 0, 3000));
+      faulty.b.Open(id).Send(RandomSamples(sim, 3, 0, 3000));
+      faulty.b.users[id]->CloseWhenSent();
+    }
+    sim.RunFor(1500ms);
+    faulty.b.link.filter = nullptr;
+    Exchange(*a.users[1], *b.users[1], kHello);
+  }
+  EXPECT_GT(sim.counters[Counter::kDropSctpMalformed], 0);
+  EXPECT_GT(sim.counters[Counter::kSctpFailed], 0);
+}
+
+}  // namespace
+}  // namespace sluice::sctp
