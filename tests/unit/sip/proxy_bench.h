@@ -7,18 +7,17 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "control/sip/parser.h"
 #include "control/sip/proxy.h"
 #include "tests/support/simulation.h"
+#include "tests/unit/sip/messages.h"
 
 namespace sluice::testing {
 
 inline SocketAddress At(const char* ip, uint16_t port) { return {*IpAddress::Parse(ip), port}; }
 
 // A proxy in virtual time, between a WebSocket client and a core on UDP.
-class ProxyBench : public ::testing::Test, public sip::Transport {
+class ProxyBench : public ::testing::Test, public sip::Transport, protected SipMessages {
  protected:
-  using Message = sip::Message;
   struct Sent {
     sip::Flow flow;
     Message message;
@@ -52,54 +51,6 @@ class ProxyBench : public ::testing::Test, public sip::Transport {
   std::string ToClient() { return Drain(to_client_); }
   std::string ToCore() { return Drain(to_core_); }
 
-  Message Request(const std::string& method, const std::string& sdp = "") {
-    Message request{.method = method, .uri = "sip:bob@ims.example"};
-    request.Add("Via", absl::StrCat("SIP/2.0/WS a.invalid;branch=z9hG4bK", ++sequence_));
-    request.Add("From", "<sip:alice@ims.example>;tag=alice");
-    request.Add("To", "<sip:bob@ims.example>");
-    request.Add("Call-ID", call_id_);
-    request.Add("CSeq", absl::StrCat(sequence_, " ", method));
-    request.Add("Max-Forwards", "70");
-    return WithSdp(request, sdp);
-  }
-
-  static Message Response(const Message& request, int status, const std::string& sdp = "",
-                          const std::string& tag = "bob") {
-    Message response = sip::MakeResponse(request, status);
-    if (request.to_tag().empty()) response.Set("To", "<sip:bob@ims.example>;tag=" + tag);
-    response.CopyFrom(request, "Record-Route");
-    response.Add("Contact", "<sip:bob@198.51.100.7:5070>");
-    return WithSdp(response, sdp);
-  }
-
-  // `accepted` is the 2xx that the client got.
-  Message ClientRequest(const Message& accepted, const std::string& method,
-                        const std::string& sdp = "") {
-    Message request = Request(method, sdp);
-    request.Set("To", *accepted.Find("To"));
-    for (const auto route : accepted.Values("Record-Route")) request.PushTop("Route", route);
-    return request;
-  }
-
-  // `invite` is the one that the core got.
-  Message CoreRequest(const Message& invite, const std::string& method,
-                      const std::string& sdp = "") {
-    Message request = Request(method, sdp);
-    request.uri = "sip:alice@a.invalid;transport=ws";
-    request.Set("Via", absl::StrCat("SIP/2.0/UDP 198.51.100.2;branch=z9hG4bK", sequence_));
-    request.Set("From", "<sip:bob@ims.example>;tag=bob");
-    request.Set("To", *invite.Find("From"));
-    for (const auto route : invite.Values("Record-Route")) request.Add("Route", route);
-    return request;
-  }
-
-  // A CANCEL, or the ACK of a failure.
-  static Message SameBranch(const Message& invite, const std::string& method) {
-    Message request = sip::MakeSibling(invite, method);
-    request.CopyFrom(invite, "Via");
-    return request;
-  }
-
   const sip::Flow client_{
       {sip::Side::kAccess, sip::Protocol::kWs, At("192.0.2.10", 8080)}, At("192.0.2.2", 40000), 5};
   const sip::Flow core_{{sip::Side::kCore, sip::Protocol::kUdp, At("198.51.100.10", 5060)},
@@ -108,16 +59,9 @@ class ProxyBench : public ::testing::Test, public sip::Transport {
   Simulation simulation_;
   std::optional<sip::Proxy> proxy_;
   std::set<sip::Protocol> broken_;
-  std::string call_id_ = "call-1";
   Sent last_;
 
  private:
-  static Message WithSdp(Message message, const std::string& sdp) {
-    if (!sdp.empty()) message.Add("Content-Type", "application/sdp");
-    message.body = sdp;
-    return message;
-  }
-
   std::string Drain(std::vector<Sent>& queue) {
     std::vector<std::string> names;
     for (const Sent& sent : std::exchange(queue, {})) {
@@ -131,7 +75,6 @@ class ProxyBench : public ::testing::Test, public sip::Transport {
   std::vector<Sent> to_client_;
   std::vector<Sent> to_core_;
   std::vector<std::function<void()>> failures_;
-  int sequence_ = 0;
 };
 
 }  // namespace sluice::testing
