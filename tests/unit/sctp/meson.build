@@ -1,0 +1,1 @@
+unit_tests += {'sctp': {'sources': files('sctp_test.cc'), 'dependencies': [sctp_dep]}}

@@ -1,0 +1,176 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <numeric>
+#include <thread>
+
+#include "dataplane/sctp/callout_wheel.h"
+#include "dataplane/sctp/checksum.h"
+#include "dataplane/sctp/private_copy.h"
+#include "dataplane/sctp/stack.h"
+#include "dataplane/sctp/translator.h"
+#include "tests/support/simulation.h"
+
+namespace sluice::sctp {
+namespace {
+
+using ::testing::HasSubstr;
+using testing::Simulation;
+
+// RFC 3720 appendix B.4.
+TEST(Crc32c, GivesThePublishedValues) {
+  Bytes rising(32);
+  std::iota(rising.begin(), rising.end(), 0);
+  for (const auto crc : {Crc32c, PortableCrc32c}) {
+    EXPECT_EQ(crc(Bytes(32, 0)), 0x8a9136aa);
+    EXPECT_EQ(crc(Bytes(32, 0xff)), 0x62a8ab43);
+    EXPECT_EQ(crc(rising), 0x46dd794e);
+  }
+}
+
+TEST(Crc32c, BothWaysAgreeAtEverySizeAndAlignment) {
+  const Bytes bytes = testing::SeededRandom(1).Take(100);
+  for (size_t offset = 0; offset <= bytes.size(); ++offset) {
+    const ByteView tail = ByteView(bytes).subspan(offset);
+    EXPECT_EQ(Crc32c(tail), PortableCrc32c(tail)) << offset;
+  }
+}
+
+struct Wheel : ::testing::Test {
+  struct Alarm {
+    Callout callout{};
+    std::function<void()> action;
+  };
+  bool Start(Alarm& alarm, Duration delay) {
+    return wheel.Start(
+        alarm.callout, delay, [](void* self) { static_cast<Alarm*>(self)->action(); }, &alarm);
+  }
+
+  Simulation sim;
+  CalloutWheel wheel{sim.scheduler, [] {}};
+};
+
+TEST_F(Wheel, FiresOnTimeAlsoAfterManyTurnsAndAfterRest) {
+  for (const Duration delay : {0ms, 1ms, 205ms, 10240ms, 60000ms}) {
+    sim.RunFor(1234ms);
+    bool fired = false;
+    Alarm alarm = {.action = [&] { fired = true; }};
+    const Time due = sim.scheduler.now() + delay;
+    EXPECT_FALSE(Start(alarm, delay));
+    ASSERT_TRUE(sim.RunUntil([&] { return fired; }, delay + 2 * CalloutWheel::kStep));
+    EXPECT_GE(sim.scheduler.now(), due);
+    EXPECT_EQ(alarm.callout.flags, Callout::kActive);
+  }
+}
+
+TEST_F(Wheel, ACalloutMayStopAnotherOfItsBatchAndRestartItself) {
+  int firings = 0;
+  Alarm alarms[2];
+  for (int i = 0; i < 2; ++i) {
+    alarms[i].action = [&, i] {
+      EXPECT_EQ(wheel.Stop(alarms[1 - i].callout), firings == 0);
+      if (++firings < 3) Start(alarms[i], 0ms);
+    };
+    Start(alarms[i], 5s);
+    EXPECT_TRUE(Start(alarms[i], 50ms));
+  }
+  sim.RunFor(10s);
+  EXPECT_EQ(firings, 3);
+}
+
+const Bytes& Image() {
+  static const Bytes image = PrivateCopy::ReadImage("libusrsctp.so.2").value();
+  return image;
+}
+
+TEST(PrivateCopy, HasGlobalsOfItsOwn) {
+  const auto first = PrivateCopy::Load(Image(), {}).value();
+  const auto second = PrivateCopy::Load(Image(), {}).value();
+  ASSERT_NE(first->Find("system_base_info"), nullptr);
+  EXPECT_NE(first->Find("system_base_info"), second->Find("system_base_info"));
+}
+
+TEST(PrivateCopy, SaysWhatIsWrong) {
+  EXPECT_THAT(PrivateCopy::ReadImage("libabsent.so.1").status().ToString(), HasSubstr("libabsent"));
+  EXPECT_FALSE(PrivateCopy::Load(AsBytes("not ELF"), {}).ok());
+  const PrivateCopy::Rebinding unused[] = {{"never_called", Image}};
+  EXPECT_THAT(PrivateCopy::Load(Image(), unused).status().ToString(), HasSubstr("never_called"));
+}
+
+TEST(Stack, ComesAndGoesOnSeveralThreads) {
+  const auto churn = [] {
+    Simulation sim;
+    for (int i = 0; i < 20; ++i) EXPECT_EQ(Stack::Create(sim.runtime).value()->free_ports(), 60536);
+  };
+  const std::jthread other(churn);
+  churn();
+}
+
+// Chunks as lists of 32-bit words.
+struct Translation : ::testing::Test {
+  using Words = std::vector<uint32_t>;
+
+  static Bytes Pack(const Words& words) {
+    Bytes bytes(4 * words.size());
+    for (size_t i = 0; i < words.size(); ++i) Store32(&bytes[4 * i], words[i]);
+    return bytes;
+  }
+  void ExpectFromWire(const Words& wire, const Words& inner) {
+    Bytes chunks = Pack(wire);
+    EXPECT_EQ(translator.FromWire(chunks), std::nullopt);
+    EXPECT_EQ(chunks, Pack(inner));
+  }
+  void ExpectToWire(const Words& inner, const Words& wire) {
+    Bytes chunks = Pack(inner);
+    translator.ToWire(chunks);
+    EXPECT_EQ(chunks, Pack(wire));
+  }
+
+  Simulation sim;
+  StreamTable streams;
+  Translator translator{sim.runtime, streams};
+  Stream& slot0 = streams.Add(0xfffe);
+  Stream& slot1 = streams.Add(0x9762);
+};
+
+TEST_F(Translation, MapsForwardTsnBothWays) {
+  const Words wire = {0xc0000010, 7, 0x9762'0003, 0xfffe'0009};
+  const Words inner = {0xc0000010, 7, 0x0001'0003, 0x0000'0009};
+  ExpectFromWire(wire, inner);
+  ExpectToWire(inner, wire);
+}
+
+TEST_F(Translation, MapsARequestToResetOurStreams) {
+  ExpectFromWire({0x82000010, 0x000e000c, 1, 0x9762'1234},
+                 {0x82000010, 0x000e000c, 1, 0x0001'0000 | StreamTable::kDiscardSlot});
+}
+
+TEST_F(Translation, ADuplicateBringsNoStreamBack) {
+  ExpectToWire({0x03000010, 100, 65536, 0}, {0x03000010, 100, 65536, 0});
+  ExpectFromWire({0x00020014, 100, 0x1234'0005, 51, 0},
+                 {0x00070014, 100, StreamTable::kDiscardSlot << 16 | 5, 51, 0});
+  EXPECT_EQ(streams.Find(0x1234), nullptr);
+  ExpectFromWire({0x00020014, 101, 0x1234'0000, 51, 0}, {0x00020014, 101, 0x0002'0000, 51, 0});
+}
+
+TEST_F(Translation, ALateInitDoesNotChangeThePeersStreams) {
+  const Words inner = {0x01000014, 1, 65536, StreamTable::kSlots * 0x10001, 1};
+  ExpectFromWire({0x01000014, 1, 65536, 0x0010'0800, 1}, inner);
+  translator.OnEstablished();
+  ExpectFromWire({0x01000014, 1, 65536, 0x0001'0001, 1}, inner);
+  EXPECT_EQ(translator.peer_streams(), 0x800);
+}
+
+TEST_F(Translation, LimitsTheRequestsThatWaitUnread) {
+  const auto request = [&](uint32_t number) {
+    Bytes chunk = Pack({0x82000016, 0x000d0012, number, 0, 0, 0xfffe'0000});
+    return translator.FromWire(chunk);
+  };
+  for (int i = 0; i < Translator::kMaxUnreadRequests; ++i) ASSERT_EQ(request(i), std::nullopt);
+  EXPECT_EQ(request(1000), Counter::kDropSctpResetBacklog);
+  translator.OnAllRead();
+  EXPECT_EQ(request(1000), std::nullopt);
+}
+
+}  // namespace
+}  // namespace sluice::sctp
