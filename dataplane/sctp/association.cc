@@ -81,6 +81,7 @@ void Association::Shutdown() {
   if (state_ != State::kEstablished) return;
   state_ = State::kClosing;
   shutdown_wanted_ = true;
+  StartWatching();
   settle_.Post();
 }
 
@@ -115,9 +116,20 @@ void Association::Input(MutableByteView packet) {
     return runtime_.Count(*drop);
   }
   Store16(&packet[kDestinationPortOffset], socket_.port());
-  socket_.Input(packet, translator_.TakeDataChunks(), translator_.has_seen_reconfig());
+  verification_tag_ = Load32(&packet[kTagOffset]);
+  socket_.Input(packet, translator_.TakeDataChunks(), translator_.TakeReconfig());
   Read();
   if (refused_size_) ResumeSenders();
+}
+
+void Association::InputDueRequest() {
+  Bytes packet(kCommonHeaderSize);
+  Store16(packet.data(), remote_port_);
+  Store16(&packet[kDestinationPortOffset], local_port_);
+  Store32(&packet[kTagOffset], verification_tag_);
+  Append(packet, translator_.TakeDueRequest());
+  SetChecksum(packet);
+  Input(packet);
 }
 
 void Association::OnOutput(MutableByteView packet) {
@@ -125,6 +137,7 @@ void Association::OnOutput(MutableByteView packet) {
   translator_.ToWire(packet.subspan(kCommonHeaderSize));
   transmitter_.Send(packet);
   if (translator_.awaits_answer()) StartWatching();
+  if (translator_.has_due_request()) settle_.Post();
 }
 
 // Receiving messages.
@@ -349,8 +362,9 @@ void Association::OnPeerShutdown() {
 void Association::OnDown(std::string_view failure) {
   if (state_ == State::kClosed) return;
   state_ = State::kClosed;
-  failure_ = failure;
-  if (!failure.empty()) runtime_.Count(Counter::kSctpFailed);
+  // Only the last chunk of the shutdown can then be missing.
+  if (!translator_.has_sent_shutdown_ack()) failure_ = failure;
+  if (!failure_.empty()) runtime_.Count(Counter::kSctpFailed);
   socket_.Close();
   OnMessageAbandoned();
   early_packets_.clear();
@@ -364,6 +378,7 @@ void Association::OnDown(std::string_view failure) {
 }
 
 void Association::Settle() {
+  if (state_ != State::kClosed && translator_.has_due_request()) InputDueRequest();
   Read();
   if (state_ == State::kEstablished || state_ == State::kClosing) {
     streams_.ForEach([this](Stream& stream) { SettleStream(stream); });
@@ -389,7 +404,8 @@ void Association::StartWatching() {
 // usrsctp's own limits count retransmissions. That would end the association of a slow reader, and
 // miss a path that drops only the large packets.
 void Association::Watch() {
-  if (translator_.TakeProgress() || !translator_.awaits_answer()) progress_at_ = runtime_.now();
+  const bool awaits_peer = translator_.awaits_answer() || shutdown_wanted_;
+  if (translator_.TakeProgress() || !awaits_peer) progress_at_ = runtime_.now();
   if (runtime_.now() - progress_at_ >= kMaxStall) {
     ReadAll();
     return OnDown(
@@ -398,7 +414,7 @@ void Association::Watch() {
   bool awaits_signalling = false;
   streams_.ForEach([&](Stream& stream) { awaits_signalling |= stream.refuse_at.has_value(); });
   if (awaits_signalling) settle_.Post();
-  if (awaits_signalling || translator_.awaits_answer()) watch_.Start(kWatchInterval);
+  if (awaits_signalling || awaits_peer) watch_.Start(kWatchInterval);
 }
 
 }  // namespace sluice::sctp

@@ -91,6 +91,7 @@ class Association final : private Socket::Owner {
   void OnOutputReset(uint16_t slot, bool performed) override;
 
   void Input(MutableByteView packet);
+  void InputDueRequest();
   void Read();
   void ReadAll();
   void Dispatch(uint16_t slot, uint32_t ppid, ByteView data, bool too_large);
@@ -112,6 +113,7 @@ class Association final : private Socket::Owner {
   bool reading_stopped_ = false;
   uint16_t local_port_;
   uint16_t remote_port_ = 0;
+  uint32_t verification_tag_ = 0;
   uint32_t messages_accepted_ = 0;
   size_t max_send_size_ = 65536;
   // The largest message that waits for room to be sent.

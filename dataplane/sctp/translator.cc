@@ -119,7 +119,7 @@ std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
                    [&](uint8_t* field) { InputFromWire(field, Load32(&chunk[kTsn])); });
       break;
     case kReconfig:
-      has_seen_reconfig_ = true;
+      had_reconfig_ = true;
       awaits_reconfig_ = false;
       for (MutableByteView rest = chunk.subspan(kElementHeaderSize); !rest.empty();) {
         if (const auto drop = RequestFromWire(TakeElement(rest))) return drop;
@@ -152,6 +152,11 @@ std::optional<Counter> Translator::RequestFromWire(MutableByteView parameter) {
   if (type == kResponse) return std::nullopt;
 
   const uint32_t number = Load32(&parameter[kRequestNumber]);
+  if (!first_request_) first_request_ = number;
+  if (type == kResetOutgoing && IsAheadOfItsData(parameter)) {
+    Withhold(parameter);
+    return std::nullopt;
+  }
   const bool is_new = !newest_request_ || IsAfter(number, *newest_request_);
   if (unread_requests_ == kMaxUnreadRequests) return Counter::kDropSctpResetBacklog;
   ++unread_requests_;
@@ -168,6 +173,24 @@ std::optional<Counter> Translator::RequestFromWire(MutableByteView parameter) {
     Store16(&parameter[kRequestBody], 0);
   }
   return std::nullopt;
+}
+
+bool Translator::IsAheadOfItsData(ByteView request) const {
+  // The first request bears the peer's initial TSN as its number (RFC 6525 section 4.1).
+  return IsAfter(Load32(&request[kResetLastTsn]), received_.value_or(*first_request_ - 1));
+}
+
+void Translator::Withhold(MutableByteView request) {
+  withheld_ = {kReconfig, 0, 0, 0};
+  Append(withheld_, request);
+  Store16(&withheld_[2], withheld_.size());
+  withheld_.resize(RoundUpTo4(withheld_.size()));
+  // As a response to nothing it is passed over, and the rest of the packet is not.
+  Store16(request.data(), kResponse);
+}
+
+bool Translator::has_due_request() const {
+  return !withheld_.empty() && !IsAheadOfItsData(ByteView(withheld_).subspan(kElementHeaderSize));
 }
 
 void Translator::ResetFromWire(MutableByteView ids, uint32_t last_tsn, bool is_new) {
@@ -211,8 +234,10 @@ void Translator::ChunkToWire(MutableByteView chunk) {
     case kSack:
       received_ = Load32(&chunk[kTsn]);
       break;
-    case kShutdown:
     case kShutdownAck:
+      has_sent_shutdown_ack_ = true;
+      [[fallthrough]];
+    case kShutdown:
       shutting_down_ = true;
       break;
     case kInit:

@@ -32,7 +32,15 @@ class Translator {
 
   // The peer takes the stream ids below this.
   uint16_t peer_streams() const { return peer_streams_; }
-  bool has_seen_reconfig() const { return has_seen_reconfig_; }
+  // Whether a RE-CONFIG chunk has come since the last call.
+  bool TakeReconfig() { return std::exchange(had_reconfig_, false); }
+  // usrsctp may never perform a reset that arrives ahead of its data (RFC 6525 section 5.2.2, E2):
+  // it does not look again when a gap closes. So FromWire withholds such a request, and it is given
+  // back as a chunk for FromWire once that data is acknowledged.
+  bool has_due_request() const;
+  Bytes TakeDueRequest() { return std::exchange(withheld_, {}); }
+  // All data has then been delivered, in both directions.
+  bool has_sent_shutdown_ack() const { return has_sent_shutdown_ack_; }
   // How many messages have been sent whole, modulo 2^32.
   uint32_t messages_sent() const { return messages_sent_; }
   // How many DATA chunks have come since the last call.
@@ -50,6 +58,8 @@ class Translator {
   std::optional<Counter> RequestFromWire(MutableByteView parameter);
   // Rewrites the id at `field`, for input with this TSN. False if it got the discard slot.
   bool InputFromWire(uint8_t* field, uint32_t tsn);
+  bool IsAheadOfItsData(ByteView request) const;
+  void Withhold(MutableByteView request);
   void ResetFromWire(MutableByteView ids, uint32_t last_tsn, bool is_new);
   void NoteAck(uint32_t tsn);
   void ChunkToWire(MutableByteView chunk);
@@ -66,10 +76,13 @@ class Translator {
   bool progress_ = false;
   bool awaits_reconfig_ = false;
   bool shutting_down_ = false;
-  bool has_seen_reconfig_ = false;
+  bool had_reconfig_ = false;
+  bool has_sent_shutdown_ack_ = false;
   bool established_ = false;
   uint16_t peer_streams_ = kAllStreams;
+  std::optional<uint32_t> first_request_;
   std::optional<uint32_t> newest_request_;
+  Bytes withheld_;
   int unread_requests_ = 0;
   int unknown_resets_ = 0;
 };

@@ -8,6 +8,7 @@ namespace sluice::sctp {
 // RFC 9260 section 3.1: source port, destination port, verification tag, checksum.
 inline constexpr size_t kCommonHeaderSize = 12;
 inline constexpr size_t kDestinationPortOffset = 2;
+inline constexpr size_t kTagOffset = 4;
 inline constexpr size_t kChecksumOffset = 8;
 // Of a chunk and of a parameter alike. Each has its length at offset 2.
 inline constexpr size_t kElementHeaderSize = 4;

@@ -315,6 +315,33 @@ TEST_F(Sctp, ResetsTheStreamOfADestroyedChannel) {
   ASSERT_SOON(b.users[1]->reset && a.association.CanOpen(1));
 }
 
+TEST_F(Sctp, PerformsAResetThatOvertakesAGap) {
+  Connect();
+  Exchange(a.Open(1), b.Open(1), kHello);
+  a.Open(2);
+  b.Open(2);
+  sim.RunFor(1s);
+  int data_packets = 0;
+  a.link.filter = [&](ByteView packet) {
+    return packet[kCommonHeaderSize] != kData || ++data_packets > 1;
+  };
+  a.users[2]->Send(RandomSamples(sim, 2, 1000, 1000));
+  sim.RunFor(1ms);
+  a.users[1]->CloseWhenSent();
+  ASSERT_SOON(a.users[1]->closed && b.users[1]->closed);
+  EXPECT_EQ(b.users[2]->received.size(), 2);
+  a.link.filter = nullptr;
+}
+
+TEST_F(Sctp, TakesALostEndOfTheShutdownAsOrderly) {
+  Connect();
+  a.association.Shutdown();
+  ASSERT_SOON(b.association.state() == "closing");
+  a.link.faults.loss = 1;
+  ASSERT_SOON(a.closed && b.closed);
+  EXPECT_EQ(b.closed, "");
+}
+
 TEST_F(Sctp, LimitsItsChannels) {
   EXPECT_FALSE(a.association.CanOpen(65535));
   for (uint16_t i = 0; i < Association::kMaxChannels; ++i) {

@@ -100,6 +100,16 @@ TEST_F(StockSctp, AnswersAResetAndResendsTheAnswer) {
   ExpectWorks(38754);
 }
 
+TEST_F(StockSctp, PerformsAnEarlyResetWithoutItsRetransmission) {
+  Connect();
+  us.Open(1);
+  ExpectWorks(2);
+  // Its SACK is delayed, so the request seems to be ahead of it.
+  peer.Send(2, kBinaryPpid, "unacknowledged");
+  peer.Reset(1);
+  EXPECT_TRUE(sim.RunUntil([&] { return us.users[1]->closed; }, 300ms));
+}
+
 TEST_F(StockSctp, KeepsTheNextUseOfAStreamFromTheOldChannel) {
   Connect();
   ExpectWorks(5);

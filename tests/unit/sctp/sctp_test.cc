@@ -163,7 +163,7 @@ TEST_F(Translation, ALateInitDoesNotChangeThePeersStreams) {
 
 TEST_F(Translation, LimitsTheRequestsThatWaitUnread) {
   const auto request = [&](uint32_t number) {
-    Bytes chunk = Pack({0x82000016, 0x000d0012, number, 0, 0, 0xfffe'0000});
+    Bytes chunk = Pack({0x82000016, 0x000d0012, number, 0, UINT32_MAX, 0xfffe'0000});
     return translator.FromWire(chunk);
   };
   for (int i = 0; i < Translator::kMaxUnreadRequests; ++i) ASSERT_EQ(request(i), std::nullopt);
