@@ -10,6 +10,7 @@ export SLUICE_BUILD
 PATH=$PATH:/usr/sbin:/sbin
 # Lets a checkout in another folder hit the same compiler cache.
 export CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1
+export CCACHE_PREFIX=$root/scripts/precompiled
 
 # The Ninja targets that the lab runs.
 # shellcheck disable=SC2034
