@@ -7,7 +7,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "control/alg/gateway.h"
-#include "control/alg/log.h"
+#include "control/common/log.h"
 
 namespace sluice::alg {
 

@@ -6,8 +6,7 @@ alg_lib = static_library('sluice_alg',
   'call_table.cc',
   'config.cc',
   'contexts.cc',
-  'log.cc',
-  dependencies: [alg_deps, spdlog_dep])
+  dependencies: alg_deps)
 alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)
 
 sluice_alg = executable('sluice-alg',

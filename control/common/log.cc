@@ -1,11 +1,11 @@
-#include "control/alg/log.h"
+#include "control/common/log.h"
 
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
 #include "control/common/printable.h"
 
-namespace sluice::alg {
+namespace sluice {
 namespace {
 
 constexpr size_t kMaxLineSize = 1000;
@@ -32,4 +32,4 @@ void ThrottledLog::EndSecond() {
   lines_ = 0;
 }
 
-}  // namespace sluice::alg
+}  // namespace sluice

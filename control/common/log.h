@@ -5,7 +5,7 @@
 
 #include "dataplane/base/scheduler.h"
 
-namespace sluice::alg {
+namespace sluice {
 
 // Lines for standard error. They may hold a peer's text, which is made printable and cut short.
 void LogInfo(const std::string& line);
@@ -27,4 +27,4 @@ class ThrottledLog {
   size_t lines_ = 0;
 };
 
-}  // namespace sluice::alg
+}  // namespace sluice
