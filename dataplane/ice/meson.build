@@ -1,0 +1,5 @@
+ice_lib = static_library('sluice_ice',
+  'lite_agent.cc',
+  'stun.cc',
+  dependencies: [base_dep, crypto_dep, dependency('zlib')])
+ice_dep = declare_dependency(link_with: ice_lib, dependencies: [base_dep, crypto_dep])

@@ -1,0 +1,8 @@
+SLUICE_COUNTER(kIceChecks, "ice_checks", "ICE connectivity checks answered with success")
+SLUICE_COUNTER(kDropStunMalformed, "drop_stun_malformed", "A broken STUN message, or a check that lacks what ICE requires")
+SLUICE_COUNTER(kDropStunUnauthorized, "drop_stun_unauthorized", "A STUN check with a wrong username or password")
+SLUICE_COUNTER(kDropStunRoleConflict, "drop_stun_role_conflict", "A STUN check from a peer that is controlled, as we are")
+SLUICE_COUNTER(kDropStunUnexpected, "drop_stun_unexpected", "A STUN response or method that nobody asked for")
+SLUICE_COUNTER(kDropUnknownSource, "drop_unknown_source", "A datagram from an address that neither ICE nor signalling gave")
+SLUICE_COUNTER(kDropUnknownProtocol, "drop_unknown_protocol", "A datagram of a protocol that its stream does not carry")
+SLUICE_COUNTER(kDropNoDestination, "drop_no_destination", "Output for a peer whose address is not known yet")

@@ -23,3 +23,4 @@ SLUICE_COUNTER(kDropUdpPortClosed, "drop_udp_port_closed", "UDP for a port that 
 SLUICE_COUNTER(kDropNoRoute, "drop_no_route", "Output for another network, in a realm without a next hop")
 SLUICE_COUNTER(kDropNeighbourUnresolved, "drop_neighbour_unresolved", "Output for a neighbour that ARP has not found")
 SLUICE_COUNTER(kDropNeighbourTableFull, "drop_neighbour_table_full", "Output for a new neighbour while the table was full")
+SLUICE_COUNTER(kDropTooBig, "drop_too_big", "Output larger than the link's MTU")

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "dataplane/base/datagram_port.h"
+#include "dataplane/base/runtime.h"
+#include "dataplane/net/headers.h"
+#include "dataplane/net/neighbours.h"
+#include "dataplane/net/plan.h"
+#include "dataplane/net/wire.h"
+
+namespace sluice::net {
+
+class Socket;
+
+// Remembers the last destination's neighbour, so that a flow looks nothing up.
+struct RouteCache {
+  IpAddress destination;
+  Neighbours::Known* neighbour = nullptr;
+  uint32_t generation = 0;
+};
+
+// One worker's side of a local address: its share of the ports, and the way out.
+class Interface {
+ public:
+  Interface(Runtime& runtime, Wire& wire, const Plan& plan, const InterfacePlan& own,
+            size_t worker);
+
+  const InterfacePlan& plan() const { return plan_; }
+  const IpAddress& ip() const { return plan_.address.ip; }
+  const MacAddress& mac() const { return mac_; }
+  const PortRange& own_ports() const { return own_ports_; }
+  size_t free_ports() const { return free_ports_; }
+  Neighbours& neighbours() { return neighbours_; }
+  // Whether there is a way to `destination`.
+  bool Reaches(const IpAddress& destination) const { return NextHop(destination).has_value(); }
+
+  // `port` is one of own_ports().
+  Socket* Find(uint16_t port) const { return sockets_[port - own_ports_.first]; }
+
+  // Adds the UDP header, or completes the TCP one.
+  void SendSegment(Packet packet, Protocol protocol, uint16_t port, const SocketAddress& remote,
+                   RouteCache& cache);
+  void SendIp(Packet packet, Protocol protocol, const IpAddress& destination, RouteCache& cache);
+
+  // While a frame is being handled, a reply to an unknown neighbour goes back the way it came:
+  // answering strangers must not fill the neighbour table.
+  void SetSender(const IpAddress& ip, const uint8_t* mac) {
+    sender_ip_ = ip;
+    sender_mac_ = LoadMac(mac);
+  }
+  void ClearSender() { sender_ip_ = {}; }
+
+ private:
+  friend class Socket;
+
+  std::optional<IpAddress> NextHop(const IpAddress& destination) const;
+  void Route(Packet frame, const IpAddress& destination, RouteCache& cache);
+  uint16_t Claim(Socket& socket);
+  void Vacate(uint16_t port);
+
+  Runtime& runtime_;
+  Wire& wire_;
+  const InterfacePlan plan_;
+  const MacAddress mac_;
+  const PortRange own_ports_;
+  std::vector<Socket*> sockets_;
+  size_t free_ports_;
+  size_t next_slot_;
+  IpAddress sender_ip_;
+  MacAddress sender_mac_{};
+  Neighbours neighbours_;
+};
+
+// Holds one local port for as long as it lives. The interface must have a free one.
+class Socket final : public PacketSender {
+ public:
+  Socket(Interface& interface, Protocol protocol, PacketReceiver& receiver)
+      : interface_(interface),
+        receiver_(receiver),
+        protocol_(protocol),
+        port_(interface.Claim(*this)) {}
+  Socket(const Socket&) = delete;
+  Socket& operator=(const Socket&) = delete;
+  ~Socket() override { interface_.Vacate(port_); }
+
+  void SendTo(Packet packet, const SocketAddress& remote) override {
+    interface_.SendSegment(std::move(packet), protocol_, port_, remote, route_);
+  }
+
+  SocketAddress local() const { return {interface_.ip(), port_}; }
+  Protocol protocol() const { return protocol_; }
+  PacketReceiver& receiver() const { return receiver_; }
+
+ private:
+  Interface& interface_;
+  PacketReceiver& receiver_;
+  Protocol protocol_;
+  uint16_t port_;
+  RouteCache route_;
+};
+
+}  // namespace sluice::net

@@ -1,0 +1,74 @@
+#include "dataplane/net/neighbours.h"
+
+#include <utility>
+
+namespace sluice::net {
+
+struct Neighbours::Entry {
+  Entry(Neighbours& owner, const IpAddress& address)
+      : ip(address), timer(owner.runtime_.scheduler, [&owner, this] { owner.OnTimer(*this); }) {}
+
+  Known known;
+  IpAddress ip;
+  bool resolved = false;
+  int probes = 0;
+  std::vector<Packet> held;
+  Timer timer;
+};
+
+Neighbours::Neighbours(Runtime& runtime, std::function<void(Packet)> transmit,
+                       std::function<void(const IpAddress&)> solicit)
+    : runtime_(runtime), transmit_(std::move(transmit)), solicit_(std::move(solicit)) {}
+
+Neighbours::~Neighbours() = default;
+
+Neighbours::Known* Neighbours::Find(const IpAddress& ip) {
+  const auto found = entries_.find(ip);
+  return found != entries_.end() && found->second->resolved ? &found->second->known : nullptr;
+}
+
+void Neighbours::Resolve(const IpAddress& ip, Packet frame) {
+  auto found = entries_.find(ip);
+  if (found == entries_.end()) {
+    if (entries_.size() >= kMaxEntries) return runtime_.Count(Counter::kDropNeighbourTableFull);
+    found = entries_.emplace(ip, std::make_unique<Entry>(*this, ip)).first;
+    OnTimer(*found->second);
+  }
+  // A dead neighbour may not take the room of all the others.
+  Entry& entry = *found->second;
+  if (held_frames_ >= kMaxHeldFrames || entry.held.size() >= kMaxHeldFrames / 8) {
+    return runtime_.Count(Counter::kDropNeighbourUnresolved);
+  }
+  entry.held.push_back(std::move(frame));
+  ++held_frames_;
+}
+
+bool Neighbours::Learn(const IpAddress& ip, const MacAddress& mac) {
+  const auto found = entries_.find(ip);
+  if (found == entries_.end()) return false;
+  Entry& entry = *found->second;
+  entry.known = {.mac = mac, .used = false};
+  entry.resolved = true;
+  entry.probes = 0;
+  entry.timer.Start(kReachableTime);
+  held_frames_ -= entry.held.size();
+  for (Packet& frame : std::exchange(entry.held, {})) {
+    CopyTo(frame.data(), mac);
+    transmit_(std::move(frame));
+  }
+  return true;
+}
+
+void Neighbours::OnTimer(Entry& entry) {
+  if (entry.known.used && entry.probes < kMaxProbes) {
+    ++entry.probes;
+    entry.timer.Start(kProbeInterval);
+    return solicit_(entry.ip);
+  }
+  runtime_.counters.Add(Counter::kDropNeighbourUnresolved, entry.held.size());
+  held_frames_ -= entry.held.size();
+  ++generation_;
+  entries_.erase(entries_.find(entry.ip));
+}
+
+}  // namespace sluice::net

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dataplane/base/address.h"
+
+namespace sluice::net {
+
+// Both ends included.
+struct PortRange {
+  uint16_t first = 0;
+  uint16_t last = 0;
+
+  uint32_t size() const { return uint32_t{last} - first + 1; }
+  bool Contains(uint16_t port) const { return port >= first && port <= last; }
+
+  // Each worker owns one run of the range, an even number of ports long; the last has the rest.
+  uint32_t share(size_t workers) const { return size() / workers & ~uint32_t{1}; }
+  PortRange SliceOf(size_t worker, size_t workers) const {
+    const auto start = static_cast<uint16_t>(first + worker * share(workers));
+    if (worker + 1 == workers) return {start, last};
+    return {start, static_cast<uint16_t>(start + share(workers) - 1)};
+  }
+  size_t OwnerOf(uint16_t port, size_t workers) const {
+    return std::min<size_t>((port - first) / share(workers), workers - 1);
+  }
+};
+
+// One local address on one device.
+struct InterfacePlan {
+  std::string realm;
+  size_t device = 0;
+  IpPrefix address;
+  std::optional<IpAddress> next_hop;
+  PortRange ports;
+};
+
+// The same for every worker, and fixed while they run.
+struct Plan {
+  // By device.
+  std::vector<MacAddress> macs;
+  std::vector<InterfacePlan> interfaces;
+  size_t workers = 1;
+};
+
+}  // namespace sluice::net
