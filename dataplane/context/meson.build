@@ -1,0 +1,15 @@
+context_lib = static_library('sluice_context',
+  'association_stream.cc',
+  'channel_stream.cc',
+  'closing_streams.cc',
+  'context.cc',
+  'dtls_transport.cc',
+  'engine.cc',
+  'msrp_stream.cc',
+  'stream.cc',
+  'tcp_path.cc',
+  'termination.cc',
+  'termination_check.cc',
+  'udp_path.cc',
+  dependencies: [net_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, msrp_dep])
+context_dep = declare_dependency(link_with: context_lib, dependencies: [net_dep, tls_dep])

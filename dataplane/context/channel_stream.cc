@@ -1,0 +1,69 @@
+#include "dataplane/context/channel_stream.h"
+
+#include "dataplane/context/refusal.h"
+
+namespace sluice::context {
+
+ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
+                             std::shared_ptr<AssociationStream> association)
+    : Stream(place, Transport::kDataChannel),
+      association_(std::move(association)),
+      spec_(std::move(spec)),
+      leave_(runtime().scheduler, [this] {
+        LeaveAssociation();
+        Closed();
+      }) {
+  channel_.emplace(association_->association(), spec_.sctp_stream_id,
+                   static_cast<sctp::Channel::Observer&>(*this));
+  association_->AddChannel();
+}
+
+absl::Status ChannelStream::CheckNew(const StreamSpec& spec) {
+  if (!spec.data_channel) return Invalid("data_channel", "is required for a data channel");
+  return AllowOnly(spec, {"data_channel"});
+}
+
+absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
+  const auto& channel = spec.data_channel;
+  if (channel && (channel->association_stream_id != spec_.association_stream_id ||
+                  channel->sctp_stream_id != spec_.sctp_stream_id ||
+                  channel->subprotocol != spec_.subprotocol)) {
+    return TooLate("data_channel", "its association, SCTP stream and subprotocol cannot change");
+  }
+  return AllowOnly(spec, {"data_channel"});
+}
+
+void ChannelStream::Apply(const StreamSpec& spec) {
+  if (spec.data_channel) spec_.label = spec.data_channel->label;
+}
+
+bool ChannelStream::BeginClosing() {
+  if (!channel_ || !association_->was_established()) return false;
+  DrainBothEnds(*channel_);
+  return true;
+}
+
+void ChannelStream::OnChannelReset() {
+  Report(EventType::kSctpStreamReset, "the peer closed the data channel");
+}
+
+void ChannelStream::LeaveAssociation() {
+  if (!channel_) return;
+  final_rx_ = channel_->rx();
+  final_tx_ = channel_->tx();
+  channel_.reset();
+  std::exchange(association_, nullptr)->RemoveChannel();
+}
+
+StreamStatus ChannelStream::Status() const {
+  std::string detail =
+      spec_.subprotocol + " on SCTP stream " + std::to_string(spec_.sctp_stream_id);
+  if (!spec_.label.empty()) detail += ", label " + spec_.label;
+  return {.id = id(),
+          .transport = transport(),
+          .layers = {{"channel", channel_ ? channel_->state() : "closed", std::move(detail)}},
+          .rx = channel_ ? channel_->rx() : final_rx_,
+          .tx = channel_ ? channel_->tx() : final_tx_};
+}
+
+}  // namespace sluice::context

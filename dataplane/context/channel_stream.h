@@ -1,0 +1,42 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "dataplane/context/association_stream.h"
+#include "dataplane/context/stream.h"
+#include "dataplane/sctp/channel.h"
+
+namespace sluice::context {
+
+// One data channel: a component stream of an association.
+class ChannelStream final : public Stream, private sctp::Channel::Observer {
+ public:
+  ChannelStream(const Place& place, DataChannelSpec spec,
+                std::shared_ptr<AssociationStream> association);
+  ~ChannelStream() override { LeaveAssociation(); }
+
+  static absl::Status CheckNew(const StreamSpec& spec);
+  absl::Status CheckChange(const StreamSpec& spec) const override;
+  void Apply(const StreamSpec& spec) override;
+  MessagePort* message_port() override { return channel_ ? &*channel_ : nullptr; }
+  StreamStatus Status() const override;
+
+  StreamId association_id() const { return spec_.association_stream_id; }
+
+ private:
+  bool BeginClosing() override;
+  void OnChannelReset() override;
+  void OnChannelClosed() override { leave_.Post(); }
+  // Frees the SCTP stream id for another channel.
+  void LeaveAssociation();
+
+  std::shared_ptr<AssociationStream> association_;
+  std::optional<sctp::Channel> channel_;
+  DataChannelSpec spec_;
+  Task leave_;
+  MessageTotals final_rx_;
+  MessageTotals final_tx_;
+};
+
+}  // namespace sluice::context

@@ -1,0 +1,86 @@
+#include "dataplane/context/context.h"
+
+#include <algorithm>
+
+#include "dataplane/context/refusal.h"
+#include "dataplane/context/termination_check.h"
+
+namespace sluice::context {
+
+absl::StatusOr<ConnectionPoint> Context::Add(net::Interface& interface,
+                                             const ContextSpec& attributes,
+                                             const TerminationSpec& spec) {
+  const size_t side = terminations_[0] ? 1 : 0;
+  if (terminations_[side]) return TooLate("context_id", "the context has two terminations already");
+  auto added = std::make_unique<Termination>(services_, interface, id_, last_termination_id_ + 1);
+  SLUICE_RETURN_IF_REFUSED(CheckTermination(*added, terminations_[1 - side].get(), spec));
+  ++last_termination_id_;
+  terminations_[side] = std::move(added);
+  return Apply(*terminations_[side], attributes, spec);
+}
+
+absl::StatusOr<ConnectionPoint> Context::Modify(TerminationId id, const ContextSpec& attributes,
+                                                const TerminationSpec& spec) {
+  const absl::StatusOr<size_t> side = SideOf(id);
+  if (!side.ok()) return side.status();
+  Termination& termination = *terminations_[*side];
+  if (!spec.realm.empty() && spec.realm != termination.interface().plan().realm) {
+    return TooLate("termination.realm", "cannot change");
+  }
+  SLUICE_RETURN_IF_REFUSED(CheckTermination(termination, terminations_[1 - *side].get(), spec));
+  return Apply(termination, attributes, spec);
+}
+
+absl::Status Context::Subtract(TerminationId id) {
+  const absl::StatusOr<size_t> side = SideOf(id);
+  if (side.ok()) std::exchange(terminations_[*side], nullptr)->ReleaseAll();
+  return side.status();
+}
+
+void Context::SubtractAll() {
+  for (auto& termination : terminations_) {
+    if (termination) std::exchange(termination, nullptr)->ReleaseAll();
+  }
+}
+
+absl::StatusOr<size_t> Context::SideOf(TerminationId id) const {
+  for (size_t side = 0; side < terminations_.size(); ++side) {
+    if (terminations_[side] && terminations_[side]->id() == id) return side;
+  }
+  return NotFound("termination_id", "the context has no such termination");
+}
+
+ConnectionPoint Context::Apply(Termination& termination, const ContextSpec& attributes,
+                               const TerminationSpec& spec) {
+  if (attributes.call_id) call_id_ = *attributes.call_id;
+  termination.Apply(spec);
+  Connect();
+  return termination.Local();
+}
+
+void Context::Connect() {
+  if (!terminations_[0] || !terminations_[1]) return;
+  for (const auto& [id, stream] : terminations_[0]->streams()) {
+    Stream* other = terminations_[1]->Find(id);
+    if (other == nullptr) continue;
+    MessagePort* a = stream->message_port();
+    MessagePort* b = other->message_port();
+    if (a != nullptr && b != nullptr) {
+      if (a->partner() != b) MessagePort::Join(*a, *b);
+    } else if (a != nullptr || b != nullptr) {
+      // The other end has closed for good.
+      (a != nullptr ? a : b)->Finish();
+    }
+  }
+}
+
+ContextStatus Context::Status() const {
+  ContextStatus status{id_, call_id_, services_.runtime.now() - created_};
+  for (const auto& termination : terminations_) {
+    if (termination) status.terminations.push_back(termination->Status());
+  }
+  std::ranges::sort(status.terminations, {}, &TerminationStatus::id);
+  return status;
+}
+
+}  // namespace sluice::context

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "dataplane/context/termination.h"
+
+namespace sluice::context {
+
+// Up to two terminations, whose streams are connected where their ids agree.
+class Context {
+ public:
+  Context(Services& services, ContextId id)
+      : services_(services), id_(id), created_(services.runtime.now()) {}
+
+  // Each applies whole or not at all.
+  absl::StatusOr<ConnectionPoint> Add(net::Interface& interface, const ContextSpec& attributes,
+                                      const TerminationSpec& spec);
+  absl::StatusOr<ConnectionPoint> Modify(TerminationId id, const ContextSpec& attributes,
+                                         const TerminationSpec& spec);
+  absl::Status Subtract(TerminationId id);
+  void SubtractAll();
+
+  bool empty() const { return !terminations_[0] && !terminations_[1]; }
+  ContextStatus Status() const;
+
+ private:
+  absl::StatusOr<size_t> SideOf(TerminationId id) const;
+  ConnectionPoint Apply(Termination& termination, const ContextSpec& attributes,
+                        const TerminationSpec& spec);
+  void Connect();
+
+  Services& services_;
+  const ContextId id_;
+  const Time created_;
+  std::string call_id_;
+  std::array<std::unique_ptr<Termination>, 2> terminations_;
+  TerminationId last_termination_id_ = 0;
+};
+
+}  // namespace sluice::context

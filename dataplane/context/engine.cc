@@ -1,0 +1,116 @@
+#include "dataplane/context/engine.h"
+
+#include <map>
+
+#include "dataplane/context/closing_streams.h"
+#include "dataplane/context/context.h"
+#include "dataplane/context/refusal.h"
+#include "dataplane/net/host.h"
+#include "dataplane/sctp/stack.h"
+#include "dataplane/tcp/shared.h"
+
+namespace sluice::context {
+namespace {
+
+absl::Status NoSuchContext() { return NotFound("context_id", "there is no such context"); }
+
+}  // namespace
+
+struct Engine::State {
+  State(Runtime& runtime, net::Host& network, Offload& offload, std::unique_ptr<sctp::Stack> stack)
+      : host(network),
+        tcp(runtime),
+        sctp(std::move(stack)),
+        services{runtime, offload, tcp, *sctp, closing},
+        closing(runtime.scheduler) {}
+
+  Context* Find(ContextId id) {
+    const auto found = contexts.find(id);
+    return found == contexts.end() ? nullptr : &found->second;
+  }
+
+  net::Host& host;
+  tcp::Shared tcp;
+  std::unique_ptr<sctp::Stack> sctp;
+  Services services;
+  ClosingStreams closing;
+  std::map<ContextId, Context> contexts;
+};
+
+absl::StatusOr<std::unique_ptr<Engine>> Engine::Create(
+    Runtime& runtime, net::Host& host, Offload& offload,
+    std::shared_ptr<const tls::Identity> identity, std::function<void(Event)> report) {
+  absl::StatusOr<std::unique_ptr<sctp::Stack>> stack = sctp::Stack::Create(runtime);
+  if (!stack.ok()) return stack.status();
+  auto state = std::make_unique<State>(runtime, host, offload, *std::move(stack));
+  state->services.identity = std::move(identity);
+  state->services.report = std::move(report);
+  host.set_closed_tcp_port_handler(
+      std::bind_front(&tcp::Shared::OnPacketForClosedPort, &state->tcp));
+  return std::unique_ptr<Engine>(new Engine(std::move(state)));
+}
+
+Engine::Engine(std::unique_ptr<State> state) : state_(std::move(state)) {}
+
+Engine::~Engine() { state_->host.set_closed_tcp_port_handler(nullptr); }
+
+absl::StatusOr<ConnectionPoint> Engine::ReserveInNewContext(ContextId id,
+                                                            const ContextSpec& attributes,
+                                                            const TerminationSpec& spec) {
+  const auto added = state_->contexts.try_emplace(id, state_->services, id).first;
+  absl::StatusOr<ConnectionPoint> point = Reserve(id, attributes, spec);
+  if (added->second.empty()) state_->contexts.erase(added);
+  return point;
+}
+
+absl::StatusOr<ConnectionPoint> Engine::Reserve(ContextId id, const ContextSpec& attributes,
+                                                const TerminationSpec& spec) {
+  Context* context = state_->Find(id);
+  if (context == nullptr) return NoSuchContext();
+  net::Interface* interface = state_->host.FindRealm(spec.realm);
+  if (interface == nullptr) return Invalid("termination.realm", "the gateway has no such realm");
+  return context->Add(*interface, attributes, spec);
+}
+
+absl::StatusOr<ConnectionPoint> Engine::Configure(ContextId id, TerminationId termination,
+                                                  const ContextSpec& attributes,
+                                                  const TerminationSpec& spec) {
+  Context* context = state_->Find(id);
+  if (context == nullptr) return NoSuchContext();
+  return context->Modify(termination, attributes, spec);
+}
+
+absl::StatusOr<bool> Engine::Release(ContextId id, std::optional<TerminationId> termination) {
+  Context* context = state_->Find(id);
+  if (context == nullptr) return NoSuchContext();
+  if (termination) {
+    SLUICE_RETURN_IF_REFUSED(context->Subtract(*termination));
+  } else {
+    context->SubtractAll();
+  }
+  return context->empty() && state_->contexts.erase(id) == 1;
+}
+
+void Engine::ReleaseEverything() {
+  for (auto& [id, context] : state_->contexts) context.SubtractAll();
+  state_->contexts.clear();
+}
+
+absl::StatusOr<ContextStatus> Engine::Status(ContextId id) const {
+  const Context* context = state_->Find(id);
+  if (context == nullptr) return NoSuchContext();
+  return context->Status();
+}
+
+std::vector<ContextId> Engine::Ids(ContextId after, size_t limit) const {
+  std::vector<ContextId> ids;
+  auto next = state_->contexts.upper_bound(after);
+  for (; next != state_->contexts.end() && ids.size() < limit; ++next) ids.push_back(next->first);
+  return ids;
+}
+
+size_t Engine::contexts() const { return state_->contexts.size(); }
+
+size_t Engine::closing_streams() const { return state_->closing.size(); }
+
+}  // namespace sluice::context

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "dataplane/base/offload.h"
+#include "dataplane/base/runtime.h"
+#include "dataplane/context/report.h"
+#include "dataplane/context/spec.h"
+
+namespace sluice::net {
+class Host;
+}
+
+namespace sluice::context {
+
+// One worker's contexts, and the commands on them. Used on that worker's thread alone.
+class Engine {
+ public:
+  // `report` must not call the engine.
+  static absl::StatusOr<std::unique_ptr<Engine>> Create(
+      Runtime& runtime, net::Host& host, Offload& offload,
+      std::shared_ptr<const tls::Identity> identity, std::function<void(Event)> report);
+  ~Engine();
+
+  // The caller picks the id of a new context, which must be unused.
+  absl::StatusOr<ConnectionPoint> ReserveInNewContext(ContextId id, const ContextSpec& attributes,
+                                                      const TerminationSpec& spec);
+  absl::StatusOr<ConnectionPoint> Reserve(ContextId id, const ContextSpec& attributes,
+                                          const TerminationSpec& spec);
+  absl::StatusOr<ConnectionPoint> Configure(ContextId id, TerminationId termination,
+                                            const ContextSpec& attributes,
+                                            const TerminationSpec& spec);
+  // Without a termination, releases all. Returns whether the context has ended.
+  absl::StatusOr<bool> Release(ContextId id, std::optional<TerminationId> termination);
+  void ReleaseEverything();
+
+  absl::StatusOr<ContextStatus> Status(ContextId id) const;
+  // The lowest ids above `after`.
+  std::vector<ContextId> Ids(ContextId after, size_t limit) const;
+  size_t contexts() const;
+  size_t closing_streams() const;
+
+ private:
+  struct State;
+  explicit Engine(std::unique_ptr<State> state);
+
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace sluice::context

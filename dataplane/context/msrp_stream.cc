@@ -1,0 +1,63 @@
+#include "dataplane/context/msrp_stream.h"
+
+#include "dataplane/context/refusal.h"
+
+namespace sluice::context {
+namespace {
+
+absl::Status CheckParts(const StreamSpec& spec) {
+  if (spec.tls) return NotBuilt("tls", "MSRP over TLS is not supported");
+  return AllowOnly(spec, {"remote_connection_address", "tcp"});
+}
+
+}  // namespace
+
+MsrpStream::MsrpStream(const Place& place)
+    : Stream(place, Transport::kTcpMsrp), tcp_(place), relay_(runtime(), tcp_.stream(), *this) {}
+
+absl::Status MsrpStream::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
+  SLUICE_RETURN_IF_REFUSED(CheckParts(spec));
+  return CheckReachable(spec, interface);
+}
+
+absl::Status MsrpStream::CheckChange(const StreamSpec& spec) const {
+  SLUICE_RETURN_IF_REFUSED(CheckParts(spec));
+  return tcp_.CheckChange(spec, place().interface, opened_);
+}
+
+// An end that never opened leaves without a word, so that another may take its place.
+bool MsrpStream::BeginClosing() {
+  if (!opened_ || closed_) return false;
+  DrainBothEnds(relay_);
+  return true;
+}
+
+void MsrpStream::OnRelayOpen() {
+  opened_ = true;
+  Report(EventType::kTcpEstablished);
+}
+
+void MsrpStream::OnRelayEnded(std::string_view cause) {
+  Report(opened_ ? EventType::kReleasedBearer : EventType::kTcpEstablishmentFailure,
+         cause.empty() ? "the peer closed the connection" : cause);
+}
+
+void MsrpStream::OnRelayClosed() {
+  closed_ = true;
+  Closed();
+}
+
+LocalStream MsrpStream::Local() const {
+  LocalStream local = Stream::Local();
+  tcp_.Describe(local);
+  return local;
+}
+
+StreamStatus MsrpStream::Status() const {
+  StreamStatus status{.id = id(), .transport = transport(), .rx = relay_.rx(), .tx = relay_.tx()};
+  tcp_.Describe(status);
+  status.layers.push_back({"msrp", relay_.state(), std::string(relay_.detail())});
+  return status;
+}
+
+}  // namespace sluice::context

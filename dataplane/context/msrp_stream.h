@@ -1,0 +1,33 @@
+#pragma once
+
+#include "dataplane/apps/msrp/relay.h"
+#include "dataplane/context/stream.h"
+#include "dataplane/context/tcp_path.h"
+
+namespace sluice::context {
+
+// TCP/MSRP.
+class MsrpStream final : public Stream, private msrp::Relay::Observer {
+ public:
+  explicit MsrpStream(const Place& place);
+
+  static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
+  absl::Status CheckChange(const StreamSpec& spec) const override;
+  void Apply(const StreamSpec& spec) override { tcp_.Apply(spec); }
+  MessagePort* message_port() override { return &relay_; }
+  LocalStream Local() const override;
+  StreamStatus Status() const override;
+
+ private:
+  bool BeginClosing() override;
+  void OnRelayOpen() override;
+  void OnRelayEnded(std::string_view cause) override;
+  void OnRelayClosed() override;
+
+  TcpPath tcp_;
+  msrp::Relay relay_;
+  bool opened_ = false;
+  bool closed_ = false;
+};
+
+}  // namespace sluice::context

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dataplane/base/clock.h"
+#include "dataplane/base/message_port.h"
+#include "dataplane/context/spec.h"
+
+// What the contexts tell a controller or an operator. These are copies, safe on any thread.
+namespace sluice::context {
+
+struct LocalIce {
+  std::string ufrag;
+  std::string password;
+};
+
+struct LocalSctp {
+  uint16_t port = 0;
+  uint64_t max_message_size = 0;
+};
+
+struct LocalStream {
+  StreamId id = 0;
+  Transport transport{};
+  std::optional<SocketAddress> address;
+  std::optional<LocalIce> ice;
+  std::optional<crypto::Fingerprint> fingerprint;
+  std::optional<LocalSctp> sctp;
+};
+
+struct ConnectionPoint {
+  ContextId context_id = 0;
+  TerminationId termination_id = 0;
+  std::vector<LocalStream> streams;
+};
+
+struct LayerStatus {
+  // Both are literals.
+  std::string_view name;
+  std::string_view state;
+  std::string detail;
+};
+
+struct StreamStatus {
+  StreamId id = 0;
+  Transport transport{};
+  std::optional<SocketAddress> local;
+  std::optional<SocketAddress> remote;
+  std::vector<LayerStatus> layers;
+  MessageTotals rx;
+  MessageTotals tx;
+};
+
+struct TerminationStatus {
+  TerminationId id = 0;
+  std::string realm;
+  std::vector<StreamStatus> streams;
+};
+
+struct ContextStatus {
+  ContextId id = 0;
+  std::string call_id;
+  Duration age{};
+  std::vector<TerminationStatus> terminations;
+};
+
+enum class EventType : uint8_t {
+  kTlsEstablished,
+  kTlsEstablishmentFailure,
+  kSctpEstablished,
+  kSctpStreamReset,
+  kTcpEstablished,
+  kTcpEstablishmentFailure,
+  kReleasedBearer,
+};
+
+struct Event {
+  ContextId context_id = 0;
+  TerminationId termination_id = 0;
+  StreamId stream_id = 0;
+  EventType type{};
+  std::string cause;
+};
+
+}  // namespace sluice::context

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "dataplane/base/address.h"
+#include "dataplane/crypto/fingerprint.h"
+#include "dataplane/tls/identity.h"
+
+// What a controller asks for. Each value is valid by itself; whether it fits its stream and its
+// neighbours is for the context to say. What is absent stays as it is.
+namespace sluice::context {
+
+using ContextId = uint64_t;
+using TerminationId = uint32_t;
+using StreamId = uint16_t;
+
+enum class Transport : uint8_t { kUdpDtlsSctp, kDataChannel, kTcpMsrp };
+
+struct IceSpec {
+  std::optional<std::string> received_ufrag;
+  std::optional<std::string> received_password;
+};
+
+struct TlsSpec {
+  std::optional<tls::Role> role;
+  std::vector<crypto::Fingerprint> remote_fingerprints;
+};
+
+struct SctpSpec {
+  std::optional<uint16_t> remote_port;
+  std::optional<uint64_t> remote_max_message_size;
+};
+
+struct DataChannelSpec {
+  StreamId association_stream_id = 0;
+  uint16_t sctp_stream_id = 0;
+  std::string subprotocol;
+  std::string label;
+};
+
+enum class TcpSetup : uint8_t { kActive, kPassive };
+
+struct TcpSpec {
+  std::optional<TcpSetup> setup;
+};
+
+struct StreamSpec {
+  StreamId id = 0;
+  std::optional<Transport> transport;
+  std::optional<SocketAddress> remote;
+  std::optional<IceSpec> ice;
+  std::optional<TlsSpec> tls;
+  std::optional<SctpSpec> sctp;
+  std::optional<DataChannelSpec> data_channel;
+  std::optional<TcpSpec> tcp;
+};
+
+struct TerminationSpec {
+  std::string realm;
+  // With distinct ids.
+  std::vector<StreamSpec> streams;
+  std::vector<StreamId> remove_streams;
+};
+
+struct ContextSpec {
+  std::optional<std::string> call_id;
+};
+
+}  // namespace sluice::context

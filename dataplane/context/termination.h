@@ -1,0 +1,43 @@
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "dataplane/context/stream.h"
+
+namespace sluice::context {
+
+// One side of a context: its streams, all in one realm.
+class Termination {
+ public:
+  static constexpr size_t kMaxStreams = 64;
+  using Streams = std::map<StreamId, std::shared_ptr<Stream>>;
+
+  Termination(Services& services, net::Interface& interface, ContextId context_id, TerminationId id)
+      : services_(services), interface_(interface), context_id_(context_id), id_(id) {}
+
+  TerminationId id() const { return id_; }
+  const Streams& streams() const { return streams_; }
+  Stream* Find(StreamId id) const;
+  Services& services() const { return services_; }
+  const net::Interface& interface() const { return interface_; }
+
+  // `spec` has passed CheckTermination, so this cannot fail.
+  void Apply(const TerminationSpec& spec);
+  void ReleaseAll();
+
+  ConnectionPoint Local() const;
+  TerminationStatus Status() const;
+
+ private:
+  std::shared_ptr<Stream> Create(const StreamSpec& spec);
+  void Remove(std::vector<StreamId> ids);
+
+  Services& services_;
+  net::Interface& interface_;
+  const ContextId context_id_;
+  const TerminationId id_;
+  Streams streams_;
+};
+
+}  // namespace sluice::context

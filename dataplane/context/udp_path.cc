@@ -1,0 +1,74 @@
+#include "dataplane/context/udp_path.h"
+
+#include "dataplane/context/refusal.h"
+#include "dataplane/context/stream.h"
+
+namespace sluice::context {
+
+UdpPath::UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer)
+    : observer_(observer),
+      socket_(interface, net::Protocol::kUdp, *this),
+      runtime_(runtime),
+      ice_(with_ice ? std::make_unique<ice::LiteAgent>(runtime, socket_) : nullptr) {}
+
+// With ICE the signalled address is only a default, and often a private one or a placeholder.
+absl::Status UdpPath::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
+  return spec.ice ? absl::OkStatus() : CheckReachable(spec, interface);
+}
+
+absl::Status UdpPath::CheckChange(const StreamSpec& spec, const net::Interface& interface) const {
+  if (ice_) return absl::OkStatus();
+  if (spec.ice) return TooLate("ice", "the stream was reserved without ICE");
+  return CheckReachable(spec, interface);
+}
+
+void UdpPath::Apply(const StreamSpec& spec) {
+  if (!ice_) {
+    if (spec.remote) SetDestination(spec.remote);
+  } else if (spec.ice && spec.ice->received_ufrag) {
+    ice_->SetRemoteUfrag(*spec.ice->received_ufrag);
+    SetDestination(ice_->selected());
+  }
+}
+
+void UdpPath::Send(Packet datagram) {
+  if (!destination_) return runtime_.Count(Counter::kDropNoDestination);
+  socket_.SendTo(std::move(datagram), *destination_);
+}
+
+void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
+  if (ice::LooksLikeStun(datagram.view()) && ice_) [[unlikely]] {
+    ice_->OnStun(datagram.view(), source);
+    return SetDestination(ice_->selected());
+  }
+  if (destination_ != source && !(ice_ && ice_->IsValidated(source))) {
+    return runtime_.Count(Counter::kDropUnknownSource);
+  }
+  observer_.OnPathDatagram(std::move(datagram));
+}
+
+void UdpPath::SetDestination(const std::optional<SocketAddress>& destination) {
+  const bool was_usable = usable();
+  destination_ = destination;
+  if (usable() && !was_usable) observer_.OnPathUsable();
+}
+
+void UdpPath::Describe(LocalStream& local) const {
+  local.address = socket_.local();
+  if (ice_) local.ice = LocalIce{ice_->local().ufrag, ice_->local().password};
+}
+
+void UdpPath::Describe(StreamStatus& status) const {
+  status.local = socket_.local();
+  status.remote = destination_;
+  if (!ice_) return;
+  if (ice_->nominated()) {
+    status.layers.push_back({"ice", "established", "lite"});
+  } else if (usable()) {
+    status.layers.push_back({"ice", "checking", "the peer has not nominated a pair"});
+  } else {
+    status.layers.push_back({"ice", "waiting", "no check has come from the peer"});
+  }
+}
+
+}  // namespace sluice::context
