@@ -1,0 +1,22 @@
+# All that needs neither DPDK nor gRPC.
+gateway_deps = [common_dep, context_dep, proto_dep]
+gateway_lib = static_library('sluice_gateway',
+  'config.cc',
+  'event_log.cc',
+  'replay_cache.cc',
+  'replies.cc',
+  'requests.cc',
+  'socket_claim.cc',
+  dependencies: gateway_deps,
+  override_options: ['optimization=1'])
+gateway_dep = declare_dependency(link_with: gateway_lib, dependencies: gateway_deps)
+
+sluiced = executable('sluiced',
+  'gateway.cc',
+  'iq.cc',
+  'main.cc',
+  'ops.cc',
+  'server.cc',
+  dependencies: [gateway_dep, worker_dep, rpc_dep, cxx.find_library('grpc++_reflection')],
+  override_options: ['optimization=1'],
+  install: true)

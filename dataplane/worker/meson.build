@@ -1,0 +1,16 @@
+# DPDK's compiler flags stay inside this library: its public headers name no DPDK header.
+dpdk_dep = dependency('libdpdk', include_type: 'system')
+
+mailbox_lib = static_library('sluice_mailbox', 'mailbox.cc', dependencies: [base_dep, threads_dep])
+mailbox_dep = declare_dependency(link_with: mailbox_lib, dependencies: [base_dep, threads_dep])
+
+worker_lib = static_library('sluice_worker',
+  'dataplane.cc',
+  'device.cc',
+  'eal.cc',
+  'mbuf_pool.cc',
+  'queues.cc',
+  'steering.cc',
+  'worker.cc',
+  dependencies: [net_dep, crypto_dep, mailbox_dep, dpdk_dep])
+worker_dep = declare_dependency(link_with: worker_lib, dependencies: [net_dep, mailbox_dep])

@@ -1,0 +1,158 @@
+#include "control/gateway/config.h"
+
+#include <sched.h>
+#include <sys/un.h>
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
+
+namespace sluice::gateway {
+namespace {
+
+constexpr size_t kMaxDevices = 16;
+constexpr size_t kMaxRealms = 64;
+constexpr size_t kMaxNameSize = 32;
+
+std::string ReadName(const ConfigTable& table) {
+  std::string name = table.String("name", "access");
+  const bool plain = std::ranges::all_of(name, [](char c) {
+    return absl::ascii_isalnum(static_cast<unsigned char>(c)) || c == '-' || c == '_' || c == '.';
+  });
+  if (name.empty() || name.size() > kMaxNameSize || !plain) {
+    table.Fail("name", "is not a plain name", "use 1 to 32 letters, digits, '-', '_' or '.'");
+  }
+  return name;
+}
+
+void ReadWorkers(const ConfigTable& table, worker::Options& options) {
+  for (const int64_t cpu : table.Integers("cpus", 0, CPU_SETSIZE - 1)) {
+    options.cpus.push_back(static_cast<int>(cpu));
+  }
+  const int64_t listed = std::clamp<int64_t>(std::ssize(options.cpus), 1, Config::kMaxWorkers);
+  options.workers = table.Integer("count", 1, Config::kMaxWorkers, listed);
+  options.spin = table.Choice("idle", {"sleep", "spin"}) == "spin";
+  if (!options.cpus.empty() && options.cpus.size() != options.workers) {
+    table.Fail("cpus", "does not match count", "list one CPU for each worker");
+  }
+}
+
+void ReadDevice(const ConfigTable& table, std::vector<worker::DeviceOptions>& devices) {
+  worker::DeviceOptions device{ReadName(table), table.String("device", "0000:3b:00.0")};
+  const auto dpdk_name = [](const worker::DeviceOptions& of) {
+    return of.arguments.substr(0, of.arguments.find(','));
+  };
+  if (dpdk_name(device).empty()) {
+    table.Fail("device", "names no device",
+               "give a PCI address, or a virtual device such as \"net_af_packet0,iface=eth1\"");
+  }
+  for (const worker::DeviceOptions& other : devices) {
+    if (other.name == device.name) table.Fail("name", "is used twice", "give each port its own");
+    if (dpdk_name(other) == dpdk_name(device)) {
+      table.Fail("device", "is used twice", "number virtual devices, as net_af_packet0 and 1");
+    }
+  }
+  if (devices.size() == kMaxDevices) table.Fail("name", "is a port too many", "use at most 16");
+  devices.push_back(std::move(device));
+}
+
+net::PortRange ReadPortRange(const ConfigTable& table, size_t workers) {
+  const std::string text = table.String("port_range", "20000-59999", "20000-59999");
+  const size_t dash = text.find('-');
+  uint32_t first = 0;
+  uint32_t last = 0;
+  if (dash == std::string::npos || !absl::SimpleAtoi(text.substr(0, dash), &first) ||
+      !absl::SimpleAtoi(text.substr(dash + 1), &last) || first < 1024 || last > UINT16_MAX ||
+      first > last) {
+    table.Fail("port_range", "is not a range within 1024-65535", "write it as \"20000-59999\"");
+  } else if (last - first + 1 < 2 * workers) {
+    table.Fail("port_range", "is too small", "give at least two ports for each worker");
+  }
+  return {static_cast<uint16_t>(first), static_cast<uint16_t>(last)};
+}
+
+IpPrefix ReadAddress(const ConfigTable& table) {
+  const std::vector<std::string> addresses = table.Strings("addresses", "192.0.2.1/24");
+  if (addresses.size() != 1) {
+    table.Fail("addresses",
+               addresses.empty() ? "is missing" : "has several, which is not supported",
+               "give one, as in addresses = [\"192.0.2.1/24\"]");
+    return {};
+  }
+  const std::optional<IpPrefix> address = IpPrefix::Parse(addresses.front());
+  if (!address || !address->ip.is_unicast()) {
+    table.Fail("addresses", "is not a host's address with its prefix length",
+               "write it as \"192.0.2.1/24\"");
+  } else if (!address->ip.is_v4()) {
+    table.Fail("addresses", "is IPv6, which is not supported", "give an IPv4 address");
+  }
+  return address.value_or(IpPrefix{});
+}
+
+void ReadRealm(const ConfigTable& table, worker::Options& options) {
+  net::InterfacePlan realm{.realm = ReadName(table)};
+  const auto device = std::ranges::find(options.devices, table.String("port", "access"),
+                                        &worker::DeviceOptions::name);
+  if (device == options.devices.end()) table.Fail("port", "is not known", "name a [[port]]");
+  realm.device = device - options.devices.begin();
+  realm.address = ReadAddress(table);
+  if (table.Has("next_hop")) {
+    realm.next_hop = IpAddress::Parse(table.String("next_hop", "192.0.2.254"));
+    if (!realm.next_hop || !realm.address.Contains(*realm.next_hop) ||
+        realm.next_hop == realm.address.ip) {
+      table.Fail("next_hop", "is no other host on the realm's network",
+                 "give a router's address within " + realm.address.ToString());
+    }
+  }
+  realm.ports = ReadPortRange(table, options.workers);
+  for (const net::InterfacePlan& other : options.interfaces) {
+    if (other.realm == realm.realm) table.Fail("name", "is used twice", "give each realm its own");
+    if (other.device == realm.device && other.address.ip == realm.address.ip) {
+      table.Fail("addresses", "belongs to realm " + other.realm, "give each realm its own");
+    }
+  }
+  if (options.interfaces.size() == kMaxRealms) {
+    table.Fail("name", "is a realm too many", "use at most 64");
+  }
+  options.interfaces.push_back(std::move(realm));
+}
+
+std::shared_ptr<const crypto::Certificate> ReadCertificate(const ConfigTable& table) {
+  if (!table.Has("certificate") && !table.Has("key")) return nullptr;
+  const std::string certificate = table.String("certificate", "/etc/sluice/media.crt");
+  auto loaded =
+      crypto::Certificate::Load(certificate, table.String("key", "/etc/sluice/media.key"));
+  if (loaded.ok()) return *std::move(loaded);
+  table.Fail("certificate", std::string(loaded.status().message()),
+             "name a PEM certificate and its key, or leave both out to have one generated");
+  return nullptr;
+}
+
+}  // namespace
+
+absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
+  constexpr std::string_view kSocket = "/run/sluice/sluiced.sock";
+  const ConfigTable root = file.root();
+  const ConfigTable control = root.Table("control");
+  Config config{.socket = control.String("socket", kSocket, kSocket)};
+  if (config.socket.empty() || config.socket.size() >= sizeof(sockaddr_un::sun_path)) {
+    control.Fail("socket", "cannot name a Unix socket", "give a path of 1 to 107 bytes");
+  }
+  config.certificate = ReadCertificate(root.Table("tls"));
+
+  worker::Options& options = config.dataplane;
+  options.hugepages = root.Table("dpdk").Boolean("hugepages", true);
+  ReadWorkers(root.Table("workers"), options);
+  for (const ConfigTable& table : root.Tables("port")) ReadDevice(table, options.devices);
+  for (const ConfigTable& table : root.Tables("realm")) ReadRealm(table, options);
+  if (options.devices.empty())
+    root.Fail("port", "is missing", "add a [[port]] with name and device");
+  if (options.interfaces.empty()) {
+    root.Fail("realm", "is missing", "add a [[realm]] with name, port and addresses");
+  }
+  if (absl::Status status = file.Finish(); !status.ok()) return status;
+  return config;
+}
+
+}  // namespace sluice::gateway

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "control/common/config_file.h"
+#include "dataplane/crypto/certificate.h"
+#include "dataplane/worker/options.h"
+
+namespace sluice::gateway {
+
+struct Config {
+  static constexpr int64_t kMaxWorkers = 64;
+
+  std::string socket;
+  // Null: one is generated at each start.
+  std::shared_ptr<const crypto::Certificate> certificate;
+  worker::Options dataplane;
+};
+
+absl::StatusOr<Config> ReadConfig(const ConfigFile& file);
+
+}  // namespace sluice::gateway

@@ -1,0 +1,55 @@
+#include <csignal>
+
+#include "control/common/daemon.h"
+#include "control/common/log.h"
+#include "control/gateway/config.h"
+#include "control/gateway/gateway.h"
+#include "control/gateway/server.h"
+#include "control/gateway/socket_claim.h"
+
+namespace sluice::gateway {
+namespace {
+
+constexpr std::chrono::seconds kClosingTime(3);
+
+absl::Status Serve(const std::string& config_path) {
+  // Before any thread exists, so that all inherit it and sigwait gets the signal.
+  sigset_t stop;
+  sigemptyset(&stop);
+  sigaddset(&stop, SIGINT);
+  sigaddset(&stop, SIGTERM);
+  pthread_sigmask(SIG_BLOCK, &stop, nullptr);
+
+  const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path));
+  if (!config.ok()) return config.status();
+  const auto claim = SocketClaim::Take(config->socket);
+  if (!claim.ok()) return claim.status();
+  const auto gateway = Gateway::Start(*config);
+  if (!gateway.ok()) {
+    return absl::UnavailableError(config_path + ": " + std::string(gateway.status().message()));
+  }
+  for (const worker::DeviceStatus& device : (*gateway)->dataplane().Devices()) {
+    LogInfo("port " + device.name + ": " + device.driver + ", " + ToString(device.mac) +
+            ", steering: " + device.steering);
+  }
+  {
+    const auto server = Server::Start(**gateway, config->socket);
+    if (!server.ok()) return server.status();
+    LogInfo("sluiced ready on " + config->socket);
+    int signal = 0;
+    sigwait(&stop, &signal);
+  }
+  (*gateway)->ReleaseEverything(kClosingTime);
+  LogInfo("sluiced stopped");
+  return absl::OkStatus();
+}
+
+}  // namespace
+}  // namespace sluice::gateway
+
+int main(int argc, char** argv) {
+  return sluice::RunDaemon(
+      {"sluiced", "A DPDK media gateway between WebRTC clients and an IMS core.",
+       sluice::gateway::Serve},
+      argc, argv);
+}

@@ -1,0 +1,133 @@
+#include "control/gateway/ops.h"
+
+#include <sched.h>
+
+#include <algorithm>
+
+#include "absl/strings/numbers.h"
+#include "control/gateway/gateway.h"
+#include "control/gateway/replies.h"
+#include "control/gateway/requests.h"
+#include "dataplane/context/refusal.h"
+
+namespace sluice::gateway {
+namespace {
+
+constexpr uint32_t kMaxPageSize = 1000;
+
+struct WorkerSnapshot {
+  int cpu = 0;
+  size_t contexts = 0;
+  size_t closing_streams = 0;
+  Counters counters;
+  // By interface.
+  std::vector<size_t> ports_used;
+};
+
+WorkerSnapshot TakeSnapshot(worker::Worker& worker, const context::Engine& engine) {
+  WorkerSnapshot snapshot{sched_getcpu(), engine.contexts(), engine.closing_streams(),
+                          worker.runtime().counters};
+  for (const auto& interface : worker.host().interfaces()) {
+    snapshot.ports_used.push_back(interface->own_ports().size() - interface->free_ports());
+  }
+  return snapshot;
+}
+
+void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& response) {
+  for (const worker::DeviceStatus& device : dataplane.Devices()) {
+    v1::PortStatus& port = *response.add_ports();
+    port.set_name(device.name);
+    port.set_driver(device.driver);
+    port.set_mac(ToString(device.mac));
+    port.set_link_up(device.link_up);
+    port.set_steering(device.steering);
+    port.set_rx_packets(device.rx_packets);
+    port.set_tx_packets(device.tx_packets);
+    port.set_rx_missed(device.rx_missed);
+  }
+  for (const net::InterfacePlan& interface : dataplane.plan().interfaces) {
+    v1::RealmStatus& realm = *response.add_realms();
+    realm.set_name(interface.realm);
+    realm.set_port(response.ports(static_cast<int>(interface.device)).name());
+    realm.set_address(interface.address.ToString());
+    realm.set_media_ports_total(interface.ports.size());
+  }
+}
+
+void AddWorker(const WorkerSnapshot& snapshot, v1::GetStatusResponse& response) {
+  v1::WorkerStatus& worker = *response.add_workers();
+  worker.set_index(response.workers_size() - 1);
+  worker.set_cpu(snapshot.cpu);
+  worker.set_contexts(snapshot.contexts);
+  worker.set_closing_streams(snapshot.closing_streams);
+  worker.set_rx_packets(snapshot.counters[Counter::kRxPackets]);
+  worker.set_tx_packets(snapshot.counters[Counter::kTxPackets]);
+  response.set_contexts(response.contexts() + snapshot.contexts);
+  for (const CounterInfo& counter : kCounters) {
+    (*response.mutable_counters())[std::string(counter.name)] += snapshot.counters[counter.id];
+  }
+  for (int i = 0; i < response.realms_size(); ++i) {
+    v1::RealmStatus& realm = *response.mutable_realms(i);
+    realm.set_media_ports_used(realm.media_ports_used() + snapshot.ports_used[i]);
+  }
+}
+
+}  // namespace
+
+absl::Status Ops::Handle(const v1::GetStatusRequest& request, v1::GetStatusResponse& response) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  response.set_version(SLUICE_VERSION);
+  response.set_instance_id(gateway_.instance_id());
+  response.set_uptime_seconds((std::chrono::steady_clock::now() - gateway_.started()) / 1s);
+  AddNetwork(gateway_.dataplane(), response);
+  for (size_t index = 0; index < gateway_.workers(); ++index) {
+    worker::Worker& worker = *gateway_.dataplane().workers()[index];
+    AddWorker(gateway_.OnWorker(index, std::bind_front(TakeSnapshot, std::ref(worker))), response);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Ops::Handle(const v1::ListContextsRequest& request,
+                         v1::ListContextsResponse& response) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  if (request.page_size() > kMaxPageSize) return context::Invalid("page_size", "is above 1000");
+  const size_t size = request.page_size() == 0 ? kMaxPageSize : request.page_size();
+  uint64_t after = 0;
+  if (!request.page_token().empty() && !absl::SimpleAtoi(request.page_token(), &after)) {
+    return context::Invalid("page_token", "is not from an earlier response");
+  }
+
+  std::vector<context::ContextId> ids;
+  for (size_t worker = 0; worker < gateway_.workers(); ++worker) {
+    const auto own =
+        gateway_.OnWorker(worker, [&](auto& engine) { return engine.Ids(after, size + 1); });
+    ids.insert(ids.end(), own.begin(), own.end());
+  }
+  std::ranges::sort(ids);
+  if (ids.size() > size) {
+    ids.resize(size);
+    response.set_next_page_token(std::to_string(ids.back()));
+  }
+  // One at a time, so that a long list does not hold a worker up.
+  for (const context::ContextId id : ids) {
+    if (!Describe(id, *response.add_contexts()).ok()) response.mutable_contexts()->RemoveLast();
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Ops::Handle(const v1::GetContextRequest& request, v1::GetContextResponse& response) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  return Describe(request.context_id(), *response.mutable_context());
+}
+
+absl::Status Ops::Describe(uint64_t context_id, v1::ContextStatus& message) {
+  const size_t worker = gateway_.WorkerOf(context_id);
+  const auto status =
+      gateway_.OnWorker(worker, [&](auto& engine) { return engine.Status(context_id); });
+  if (!status.ok()) return status.status();
+  Write(*status, message);
+  message.set_worker(worker);
+  return absl::OkStatus();
+}
+
+}  // namespace sluice::gateway

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "dataplane/context/report.h"
+#include "sluice/v1/ops.pb.h"
+
+// From the data plane's reports to the API's messages.
+namespace sluice::gateway {
+
+void Write(const context::ConnectionPoint& point, v1::ConnectionPoint& message);
+void Write(const context::Event& event, v1::Event& message);
+void Write(const context::ContextStatus& status, v1::ContextStatus& message);
+
+}  // namespace sluice::gateway

@@ -1,0 +1,207 @@
+#include "control/gateway/requests.h"
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "control/gateway/transports.h"
+#include "dataplane/context/refusal.h"
+
+namespace sluice::gateway {
+namespace {
+
+using context::Indexed;
+using context::Invalid;
+using context::Within;
+
+constexpr size_t kMaxLabelSize = 256;
+constexpr int kMaxListedStreams = 64;
+constexpr int kMaxFingerprints = 8;
+
+absl::Status ReadNumber(std::string_view field, uint32_t value, uint16_t min, uint16_t max,
+                        uint16_t& number) {
+  if (value < min || value > max) {
+    return Invalid(field, "must be from " + std::to_string(min) + " to " + std::to_string(max));
+  }
+  number = static_cast<uint16_t>(value);
+  return absl::OkStatus();
+}
+
+absl::Status CheckLabel(std::string_view field, const std::string& label) {
+  return label.size() > kMaxLabelSize ? Invalid(field, "is longer than 256 bytes")
+                                      : absl::OkStatus();
+}
+
+absl::Status Read(const v1::Address& address, SocketAddress& spec) {
+  const std::optional<IpAddress> ip = IpAddress::Parse(address.ip());
+  if (!ip || !ip->is_unicast()) return Invalid("ip", "is not a host's literal address");
+  spec.ip = *ip;
+  return ReadNumber("port", address.port(), 1, UINT16_MAX, spec.port);
+}
+
+// RFC 8839 section 5.4.
+absl::Status CheckIceText(std::string_view field, const std::string& text, size_t min) {
+  const bool ice_chars = std::ranges::all_of(text, [](char c) {
+    return absl::ascii_isalnum(static_cast<unsigned char>(c)) || c == '+' || c == '/';
+  });
+  if (ice_chars && text.size() >= min && text.size() <= 256) return absl::OkStatus();
+  return Invalid(field, "must be " + std::to_string(min) + " to 256 letters, digits, '+' or '/'");
+}
+
+absl::Status Read(const v1::Ice& ice, context::IceSpec& spec) {
+  if (ice.has_received_ufrag()) {
+    SLUICE_RETURN_IF_REFUSED(CheckIceText("received_ufrag", ice.received_ufrag(), 4));
+    spec.received_ufrag = ice.received_ufrag();
+  }
+  if (ice.has_received_password()) {
+    SLUICE_RETURN_IF_REFUSED(CheckIceText("received_password", ice.received_password(), 22));
+    spec.received_password = ice.received_password();
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Read(const v1::Tls& tls, context::TlsSpec& spec) {
+  if (tls.role() == v1::TLS_ROLE_CLIENT) spec.role = tls::Role::kClient;
+  if (tls.role() == v1::TLS_ROLE_SERVER) spec.role = tls::Role::kServer;
+  if (tls.remote_fingerprints_size() > kMaxFingerprints) {
+    return Invalid("remote_fingerprints", "has more than 8");
+  }
+  for (const v1::Fingerprint& given : tls.remote_fingerprints()) {
+    auto fingerprint = crypto::Fingerprint::Parse(given.hash_function(), given.value());
+    if (!fingerprint.ok()) {
+      return Within(Indexed("remote_fingerprints", spec.remote_fingerprints.size()),
+                    fingerprint.status());
+    }
+    spec.remote_fingerprints.push_back(*std::move(fingerprint));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Read(const v1::Sctp& sctp, context::SctpSpec& spec) {
+  if (sctp.has_remote_max_message_size()) {
+    spec.remote_max_message_size = sctp.remote_max_message_size();
+  }
+  if (!sctp.has_remote_port()) return absl::OkStatus();
+  return ReadNumber("remote_port", sctp.remote_port(), 1, UINT16_MAX, spec.remote_port.emplace());
+}
+
+absl::Status Read(const v1::Dcmap& dcmap, context::DataChannelSpec& spec) {
+  SLUICE_RETURN_IF_REFUSED(
+      ReadNumber("sctp_stream_id", dcmap.sctp_stream_id(), 0, 65534, spec.sctp_stream_id));
+  spec.subprotocol = absl::AsciiStrToLower(dcmap.subprotocol());
+  if (spec.subprotocol != "msrp") return context::NotBuilt("subprotocol", "only msrp is supported");
+  spec.label = dcmap.label();
+  return CheckLabel("label", spec.label);
+}
+
+absl::Status Read(const v1::DataChannel& channel, context::DataChannelSpec& spec) {
+  SLUICE_RETURN_IF_REFUSED(ReadNumber("association_stream_id", channel.association_stream_id(), 1,
+                                      UINT16_MAX, spec.association_stream_id));
+  if (!channel.has_remote_dcmap()) {
+    if (!channel.has_local_dcmap()) return Invalid("local_dcmap", "or remote_dcmap is required");
+    return Within("local_dcmap", Read(channel.local_dcmap(), spec));
+  }
+  SLUICE_RETURN_IF_REFUSED(Within("remote_dcmap", Read(channel.remote_dcmap(), spec)));
+  if (!channel.has_local_dcmap()) return absl::OkStatus();
+  context::DataChannelSpec local;
+  SLUICE_RETURN_IF_REFUSED(Within("local_dcmap", Read(channel.local_dcmap(), local)));
+  if (local.sctp_stream_id == spec.sctp_stream_id && local.subprotocol == spec.subprotocol) {
+    return absl::OkStatus();
+  }
+  return Invalid("local_dcmap", "differs from remote_dcmap in SCTP stream id or subprotocol");
+}
+
+absl::Status Read(const v1::Tcp& tcp, context::TcpSpec& spec) {
+  if (tcp.setup() == v1::TCP_SETUP_ACTIVE) spec.setup = context::TcpSetup::kActive;
+  if (tcp.setup() == v1::TCP_SETUP_PASSIVE) spec.setup = context::TcpSetup::kPassive;
+  return absl::OkStatus();
+}
+
+absl::Status Read(const v1::Stream& stream, context::StreamSpec& spec) {
+  absl::Status status = ReadNumber("stream_id", stream.stream_id(), 1, UINT16_MAX, spec.id);
+  spec.transport = FromApi(stream.transport());
+  const auto part = [&](std::string_view field, bool present, const auto& from, auto& to) {
+    if (present && status.ok()) status = Within(field, Read(from, to.emplace()));
+  };
+  part("remote_connection_address", stream.has_remote_connection_address(),
+       stream.remote_connection_address(), spec.remote);
+  part("ice", stream.has_ice(), stream.ice(), spec.ice);
+  part("tls", stream.has_tls(), stream.tls(), spec.tls);
+  part("sctp", stream.has_sctp(), stream.sctp(), spec.sctp);
+  part("data_channel", stream.has_data_channel(), stream.data_channel(), spec.data_channel);
+  part("tcp", stream.has_tcp(), stream.tcp(), spec.tcp);
+  return status;
+}
+
+absl::Status CheckValueKnown(const google::protobuf::Message& message,
+                             const google::protobuf::FieldDescriptor& field, int index) {
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  const bool repeated = field.is_repeated();
+  const auto name = [&] { return repeated ? Indexed(field.name(), index) : field.name(); };
+  if (field.message_type() != nullptr) {
+    const absl::Status status =
+        CheckFieldsKnown(repeated ? reflection.GetRepeatedMessage(message, &field, index)
+                                  : reflection.GetMessage(message, &field));
+    if (!status.ok()) return Within(name(), status);
+  } else if (field.enum_type() != nullptr) {
+    const int value = repeated ? reflection.GetRepeatedEnumValue(message, &field, index)
+                               : reflection.GetEnumValue(message, &field);
+    if (field.enum_type()->FindValueByNumber(value) == nullptr) {
+      return context::NotBuilt(name(), "this gateway does not know value " + std::to_string(value));
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CheckFieldsKnown(const google::protobuf::Message& message) {
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  if (const auto& unknown = reflection.GetUnknownFields(message); !unknown.empty()) {
+    return context::NotBuilt("(field " + std::to_string(unknown.field(0).number()) + ")",
+                             "this gateway does not know it");
+  }
+  std::vector<const google::protobuf::FieldDescriptor*> fields;
+  reflection.ListFields(message, &fields);
+  for (const auto* field : fields) {
+    const int count = field->is_repeated() ? reflection.FieldSize(message, field) : 1;
+    for (int i = 0; i < count; ++i) SLUICE_RETURN_IF_REFUSED(CheckValueKnown(message, *field, i));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Read(const v1::ContextAttributes& attributes, context::ContextSpec& spec) {
+  if (attributes.has_call_id()) spec.call_id = attributes.call_id();
+  return CheckLabel("context.call_id", attributes.call_id());
+}
+
+absl::Status Read(const v1::Termination& termination, context::TerminationSpec& spec) {
+  if (termination.streams_size() > kMaxListedStreams) {
+    return Invalid("termination.streams", "has more than 64");
+  }
+  spec.realm = termination.realm();
+  for (const v1::Stream& given : termination.streams()) {
+    context::StreamSpec stream;
+    absl::Status status = Read(given, stream);
+    if (status.ok() && std::ranges::count(spec.streams, stream.id, &context::StreamSpec::id) > 0) {
+      status = Invalid("stream_id", "is listed twice");
+    }
+    if (!status.ok()) return Within(Indexed("termination.streams", spec.streams.size()), status);
+    spec.streams.push_back(std::move(stream));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReadRemovals(const v1::ConfigureConnectionPointRequest& request,
+                          context::TerminationSpec& spec) {
+  if (request.remove_stream_ids_size() > kMaxListedStreams) {
+    return Invalid("remove_stream_ids", "has more than 64");
+  }
+  for (const uint32_t id : request.remove_stream_ids()) {
+    const std::string field = Indexed("remove_stream_ids", spec.remove_streams.size());
+    SLUICE_RETURN_IF_REFUSED(
+        ReadNumber(field, id, 1, UINT16_MAX, spec.remove_streams.emplace_back()));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace sluice::gateway

@@ -1,0 +1,115 @@
+#include "dataplane/worker/device.h"
+
+#include <rte_dev.h>
+#include <rte_ethdev.h>
+
+#include <algorithm>
+
+#include "dataplane/worker/eal.h"
+#include "dataplane/worker/steering.h"
+
+namespace sluice::worker {
+namespace {
+
+constexpr uint16_t kDescriptors = 1024;
+
+absl::StatusOr<uint16_t> Attach(const std::string& arguments) {
+  const int result = rte_dev_probe(arguments.c_str());
+  if (result != 0) {
+    return DpdkError("DPDK cannot open \"" + arguments +
+                         "\"; check that the device exists, its driver, and our right to use it",
+                     result);
+  }
+  const std::string name = arguments.substr(0, arguments.find(','));
+  rte_dev_iterator iterator{};
+  if (rte_eth_iterator_init(&iterator, name.c_str()) == 0) {
+    const uint16_t port_id = rte_eth_iterator_next(&iterator);
+    rte_eth_iterator_cleanup(&iterator);
+    if (port_id < RTE_MAX_ETHPORTS) return port_id;
+  }
+  return absl::UnavailableError("\"" + arguments + "\" is no Ethernet device");
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Device>> Device::Open(const DeviceOptions& options,
+                                                     std::span<rte_mempool* const> pools) {
+  const absl::StatusOr<uint16_t> port_id = Attach(options.arguments);
+  absl::Status status = port_id.status();
+  if (status.ok()) {
+    std::unique_ptr<Device> device(new Device(*port_id, options.name));
+    status = device->Start(pools);
+    if (status.ok()) return device;
+  }
+  return absl::Status(status.code(), "port " + options.name + ": " + std::string(status.message()));
+}
+
+Device::~Device() {
+  rte_eth_dev_stop(port_id_);
+  rte_eth_dev_close(port_id_);
+}
+
+absl::Status Device::Start(std::span<rte_mempool* const> pools) {
+  rte_eth_dev_info info{};
+  int result = rte_eth_dev_info_get(port_id_, &info);
+  if (result != 0) return DpdkError("the device does not describe itself", result);
+  fixed_.driver = info.driver_name;
+  const auto queues = static_cast<uint16_t>(pools.size());
+  const uint16_t most = std::min(info.max_rx_queues, info.max_tx_queues);
+  if (most < queues) {
+    return absl::InvalidArgumentError(
+        "the device has " + std::to_string(most) + " queues for " + std::to_string(queues) +
+        " workers; give it more, as with qpairs=" + std::to_string(queues) +
+        ", or use fewer workers");
+  }
+  // The kernel spreads packets over all of this driver's sockets, read or not.
+  if (fixed_.driver == "net_af_packet" && most > queues) {
+    return absl::InvalidArgumentError("set qpairs=" + std::to_string(queues) +
+                                      ", one for each worker");
+  }
+
+  rte_eth_conf configuration{};
+  const uint64_t hashes = info.flow_type_rss_offloads & (RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP);
+  if (queues > 1 && hashes != 0) {
+    configuration.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+    configuration.rx_adv_conf.rss_conf.rss_hf = hashes;
+  }
+  result = rte_eth_dev_configure(port_id_, queues, queues, &configuration);
+  uint16_t rx_size = kDescriptors;
+  uint16_t tx_size = kDescriptors;
+  if (result == 0) result = rte_eth_dev_adjust_nb_rx_tx_desc(port_id_, &rx_size, &tx_size);
+  const auto node = static_cast<unsigned>(rte_eth_dev_socket_id(port_id_));
+  for (uint16_t queue = 0; queue < queues && result == 0; ++queue) {
+    result = rte_eth_rx_queue_setup(port_id_, queue, rx_size, node, nullptr, pools[queue]);
+    if (result == 0) result = rte_eth_tx_queue_setup(port_id_, queue, tx_size, node, nullptr);
+  }
+  if (result != 0) return DpdkError("the device refused its queues", result);
+
+  rte_ether_addr mac{};
+  result = rte_eth_macaddr_get(port_id_, &mac);
+  if (result == 0) result = rte_eth_dev_start(port_id_);
+  if (result != 0) return DpdkError("the device did not start", result);
+  std::ranges::copy(mac.addr_bytes, fixed_.mac.begin());
+  return absl::OkStatus();
+}
+
+void Device::Steer(size_t index, const net::Plan& plan) {
+  fixed_.steering = plan.workers == 1                         ? "single worker"
+                    : InstallFlowRules(port_id_, index, plan) ? "flow rules"
+                                                              : "software";
+}
+
+DeviceStatus Device::Status() const {
+  DeviceStatus status = fixed_;
+  rte_eth_link link{};
+  status.link_up = rte_eth_link_get_nowait(port_id_, &link) == 0 && link.link_status != 0;
+  rte_eth_stats statistics{};
+  if (rte_eth_stats_get(port_id_, &statistics) == 0) {
+    status.rx_packets = statistics.ipackets;
+    status.tx_packets = statistics.opackets;
+    status.rx_missed = statistics.imissed + statistics.rx_nombuf;
+  }
+  return status;
+}
+
+}  // namespace sluice::worker

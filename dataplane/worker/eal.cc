@@ -1,0 +1,56 @@
+#include "dataplane/worker/eal.h"
+
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <sched.h>
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "dataplane/worker/mbuf_pool.h"
+
+namespace sluice::worker {
+namespace {
+
+std::vector<std::string> Arguments(const Options& options, int cpu) {
+  std::vector<std::string> arguments = {"sluice", "--no-telemetry", "--log-level=*:warning",
+                                        "--lcores=0@" + std::to_string(cpu)};
+  if (options.hugepages) {
+    arguments.emplace_back("--in-memory");
+  } else {
+    const size_t megabytes = 64 + options.workers * MbufPool::kMegabytes;
+    arguments.insert(arguments.end(),
+                     {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
+  }
+  const bool has_pci = std::ranges::any_of(options.devices, [](const DeviceOptions& device) {
+    return !device.arguments.starts_with("net_");
+  });
+  // An allow list that matches nothing keeps DPDK from taking every device that it could.
+  arguments.emplace_back(has_pci ? "--allow=ffff:ff:1f.7" : "--no-pci");
+  return arguments;
+}
+
+}  // namespace
+
+absl::Status StartEal(const Options& options) {
+  cpu_set_t allowed;
+  sched_getaffinity(0, sizeof allowed, &allowed);
+  std::vector<std::string> arguments = Arguments(options, sched_getcpu());
+  std::vector<char*> pointers;
+  pointers.reserve(arguments.size());
+  for (std::string& argument : arguments) pointers.push_back(argument.data());
+  const int result = rte_eal_init(static_cast<int>(pointers.size()), pointers.data());
+  // DPDK pins its caller, and every thread started later would inherit that.
+  sched_setaffinity(0, sizeof allowed, &allowed);
+  if (result >= 0) return absl::OkStatus();
+  return DpdkError(options.hugepages
+                       ? "DPDK did not start; reserve hugepages, or set hugepages = false in [dpdk]"
+                       : "DPDK did not start",
+                   rte_errno);
+}
+
+absl::Status DpdkError(const std::string& what, int code) {
+  return absl::UnavailableError(what + " (" + rte_strerror(std::abs(code)) + ")");
+}
+
+}  // namespace sluice::worker

@@ -1,0 +1,30 @@
+#include "dataplane/worker/mbuf_pool.h"
+
+#include <rte_errno.h>
+
+#include "dataplane/worker/eal.h"
+
+namespace sluice::worker {
+
+static_assert(RTE_PKTMBUF_HEADROOM == PacketPool::kHeadroom);
+
+absl::StatusOr<MbufPool::Memory> MbufPool::Reserve(size_t worker) {
+  const std::string name = "packets" + std::to_string(worker);
+  rte_mempool* pool = rte_pktmbuf_pool_create(name.c_str(), kBuffers, RTE_MEMPOOL_CACHE_MAX_SIZE, 0,
+                                              kHeadroom + kDataRoom, SOCKET_ID_ANY);
+  if (pool == nullptr) {
+    return DpdkError(
+        "no memory for packets; each worker needs " + std::to_string(kMegabytes) + " MB of DPDK's",
+        rte_errno);
+  }
+  return Memory(pool, &rte_mempool_free);
+}
+
+Packet MbufPool::Allocate() {
+  rte_mbuf* mbuf = rte_pktmbuf_alloc(&memory_);
+  if (mbuf != nullptr) return Wrap(mbuf);
+  counters_.Add(Counter::kDropNoBuffer);
+  return {};
+}
+
+}  // namespace sluice::worker

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "dataplane/net/plan.h"
+
+namespace sluice::worker {
+
+struct DeviceOptions {
+  std::string name;
+  // DPDK's device arguments: a PCI address, or a virtual device such as
+  // "net_af_packet0,iface=eth1".
+  std::string arguments;
+};
+
+struct Options {
+  bool hugepages = true;
+  size_t workers = 1;
+  // One for each worker, or none to leave the choice to the kernel.
+  std::vector<int> cpus;
+  bool spin = false;
+  std::vector<DeviceOptions> devices;
+  std::vector<net::InterfacePlan> interfaces;
+};
+
+}  // namespace sluice::worker

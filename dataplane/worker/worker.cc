@@ -1,0 +1,112 @@
+#include "dataplane/worker/worker.h"
+
+#include <rte_lcore.h>
+#include <rte_pause.h>
+#include <sched.h>
+
+#include "dataplane/crypto/random.h"
+#include "dataplane/worker/idle_pacer.h"
+#include "dataplane/worker/queues.h"
+#include "dataplane/worker/service_thread.h"
+
+namespace sluice::worker {
+namespace {
+
+// Few enough that a storm of commands or handshakes does not hold packets up.
+constexpr size_t kLettersPerPass = 4;
+
+Time Now() {
+  return Time(
+      std::chrono::duration_cast<Duration>(std::chrono::steady_clock::now().time_since_epoch()));
+}
+
+void PinTo(int cpu) {
+  cpu_set_t cpus;
+  CPU_ZERO(&cpus);
+  CPU_SET(cpu, &cpus);
+  sched_setaffinity(0, sizeof cpus, &cpus);
+}
+
+class CryptoThread final : public Offload {
+ public:
+  CryptoThread(size_t worker, Mailbox& home)
+      : home_(home), thread_("crypto-" + std::to_string(worker)) {}
+  ~CryptoThread() override { stopping_ = true; }
+
+  void Lend(std::unique_ptr<Job> job) override {
+    thread_.mailbox().Post([this, job = std::move(job)]() mutable {
+      if (!stopping_) job->Run();
+      home_.Post([this, job = std::move(job)] {
+        if (!stopping_) job->Complete();
+      });
+    });
+  }
+
+ private:
+  Mailbox& home_;
+  std::atomic<bool> stopping_ = false;
+  ServiceThread thread_;
+};
+
+}  // namespace
+
+struct Worker::State {
+  State(const Setup& setup, Mailbox& mailbox)
+      : scheduler(Now()),
+        pool(*setup.memory, counters),
+        queues(setup.index, setup.port_ids, setup.rings, pool, counters),
+        host(runtime, queues, setup.plan, setup.index),
+        crypto(setup.index, mailbox) {}
+
+  Scheduler scheduler;
+  Counters counters;
+  crypto::SecureRandom random;
+  MbufPool pool;
+  Runtime runtime{scheduler, pool, counters, random};
+  Queues queues;
+  net::Host host;
+  CryptoThread crypto;
+};
+
+Worker::Worker(Setup setup) : thread_([this, setup = std::move(setup)] { Run(setup); }) {}
+
+Worker::~Worker() {
+  mailbox_.Post([this] { stopped_ = true; });
+  thread_.join();
+}
+
+Runtime& Worker::runtime() { return state_->runtime; }
+net::Host& Worker::host() { return state_->host; }
+Offload& Worker::offload() { return state_->crypto; }
+
+void Worker::Run(const Setup& setup) {
+  pthread_setname_np(pthread_self(), ("worker-" + std::to_string(setup.index)).c_str());
+  // Without an lcore id a thread would bypass the pool's cache.
+  rte_thread_register();
+  {
+    State state(setup, mailbox_);
+    state_ = &state;
+    // Only now, so that the crypto thread has not inherited the worker's CPU.
+    if (setup.cpu) PinTo(*setup.cpu);
+    if (setup.index == 0) state.host.Announce();
+
+    IdlePacer pacer;
+    while (!stopped_) {
+      state.scheduler.AdvanceTo(Now());
+      const size_t frames = state.queues.Poll(state.host);
+      const size_t letters = mailbox_.Run(kLettersPerPass);
+      state.scheduler.RunTasks();
+      state.queues.Flush();
+      pacer.OnFrames(frames);
+      if (frames >= Queues::kBurst || letters > 0) continue;
+      if (!setup.spin) {
+        mailbox_.Sleep(pacer.NextSleep());
+      } else if (frames == 0) {
+        rte_pause();
+      }
+    }
+  }
+  rte_thread_unregister();
+}
+
+}  // namespace sluice::worker

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <future>
+#include <memory>
+#include <optional>
+#include <thread>
+#include <type_traits>
+#include <vector>
+
+#include "dataplane/base/offload.h"
+#include "dataplane/base/runtime.h"
+#include "dataplane/net/host.h"
+#include "dataplane/worker/mailbox.h"
+
+struct rte_mempool;
+struct rte_ring;
+
+namespace sluice::worker {
+
+// A thread that polls its queues and runs everything of its contexts to completion.
+class Worker {
+ public:
+  struct Setup {
+    size_t index = 0;
+    std::optional<int> cpu;
+    bool spin = false;
+    net::Plan plan;
+    std::vector<uint16_t> port_ids;
+    std::vector<rte_ring*> rings;
+    rte_mempool* memory = nullptr;
+  };
+
+  explicit Worker(Setup setup);
+  // Whatever was built on runtime() and host() must be gone by now.
+  ~Worker();
+
+  // Runs `function` on the worker between two bursts, and waits for its result.
+  template <typename Function>
+  std::invoke_result_t<Function> Call(Function function) {
+    std::packaged_task<std::invoke_result_t<Function>()> task(std::move(function));
+    auto result = task.get_future();
+    mailbox_.Post(std::move(task));
+    return result.get();
+  }
+
+  // For use on the worker's thread only.
+  Runtime& runtime();
+  net::Host& host();
+  Offload& offload();
+
+ private:
+  struct State;
+
+  void Run(const Setup& setup);
+
+  Mailbox mailbox_;
+  State* state_ = nullptr;
+  bool stopped_ = false;
+  std::thread thread_;
+};
+
+}  // namespace sluice::worker
