@@ -4,117 +4,12 @@
 
 #include "dataplane/sctp/checksum.h"
 #include "dataplane/sctp/wire.h"
-#include "tests/sim/sctp/harness.h"
+#include "tests/sim/sctp/world.h"
 
 namespace sluice::sctp {
 namespace {
 
 using ::testing::HasSubstr;
-
-constexpr Faults kBadLink = {.loss = 0.05, .duplication = 0.05, .reordering = 0.1};
-const Samples kHello = {{"hello", MessageType::kText}};
-
-struct Pair {
-  Pair(Simulation& sim, Stack& a_stack, Stack& b_stack, Faults faults = {}, uint16_t port = 0)
-      : a(
-            sim, a_stack, faults, [this](Packet p) { b.association.Receive(std::move(p)); }, port),
-        b(sim, b_stack, faults, [this](Packet p) { a.association.Receive(std::move(p)); }, port) {}
-
-  void Start() {
-    a.association.Start(b.association.local_port());
-    b.association.Start(a.association.local_port());
-  }
-
-  End a;
-  End b;
-};
-
-struct World {
-  explicit World(uint64_t seed = 1, Faults faults = {})
-      : sim(seed), pair(sim, *a_stack, *b_stack, faults) {}
-
-  void Connect() {
-    pair.Start();
-    ASSERT_SOON(a.established && b.established);
-  }
-  void Exchange(User& from, User& to, const Samples& samples) {
-    to.received.clear();
-    from.Send(samples);
-    ASSERT_SOON(to.received.size() >= samples.size());
-    EXPECT_EQ(to.received, samples);
-  }
-
-  Simulation sim;
-  std::unique_ptr<Stack> a_stack = Stack::Create(sim.runtime).value();
-  std::unique_ptr<Stack> b_stack = Stack::Create(sim.runtime).value();
-  Pair pair;
-  End& a = pair.a;
-  End& b = pair.b;
-};
-
-struct Sctp : ::testing::Test, World {};
-struct LossySctp : ::testing::TestWithParam<int>, World {
-  LossySctp() : World(GetParam(), kBadLink) {}
-};
-INSTANTIATE_TEST_SUITE_P(Seeds, LossySctp, ::testing::Range(1, 9));
-
-TEST_P(LossySctp, CarriesEveryMessageOnAnyIdAndClosesInOrder) {
-  std::map<uint16_t, Samples> sent;
-  for (const uint16_t id : {0, 38754, 65534}) {
-    sent[id] = RandomSamples(sim, 60, 0, id == 0 ? 300 : 9000);
-    a.Open(id).Send(sent[id]);
-    b.Open(id).Send(sent[id]);
-  }
-  Connect();
-  for (auto& [id, samples] : sent) {
-    ASSERT_SOON(a.users[id]->received.size() == samples.size());
-    a.users[id]->CloseWhenSent();
-  }
-  ASSERT_SOON(a.users[65534]->channel.state() != "open" && a.users[38754]->unsent.empty());
-  a.association.Shutdown();
-  ASSERT_SOON(a.closed && b.closed);
-  EXPECT_EQ(a.closed, "");
-  EXPECT_EQ(b.closed, "");
-  for (auto& [id, samples] : sent) {
-    EXPECT_EQ(a.users[id]->received, samples);
-    EXPECT_EQ(b.users[id]->received, samples);
-    EXPECT_TRUE(b.users[id]->reset && b.users[id]->finished && a.users[id]->closed);
-  }
-  EXPECT_GT(sim.counters[Counter::kSctpRetransmissions], 0);
-}
-
-TEST_P(LossySctp, RecyclesSlotsAndIds) {
-  Connect();
-  for (int round = 0; round < 150; ++round) {
-    const uint16_t id = round % 3 == 0 ? 7 : 100 + round * 400;
-    ASSERT_TRUE(a.association.CanOpen(id) && b.association.CanOpen(id)) << round;
-    User& left = a.Open(id);
-    User& right = b.Open(id);
-    Exchange(left, right, RandomSamples(sim, 2, 1, 2000));
-    const Samples last = RandomSamples(sim, 2, 1, 2000);
-    right.Send(last);
-    right.CloseWhenSent();
-    ASSERT_SOON(left.closed && right.closed) << round;
-    ASSERT_EQ(left.received, last);
-    EXPECT_TRUE(left.reset && !right.reset && left.finished && right.finished);
-    EXPECT_FALSE(a.association.CanOpen(id));
-    a.users.clear();
-    b.users.clear();
-  }
-}
-
-TEST(SctpSimulation, RepeatsExactly) {
-  const auto trace = [] {
-    World world(5, kBadLink);
-    Bytes wire;
-    world.a.link.filter = [&](ByteView packet) { return Append(wire, packet), true; };
-    world.Connect();
-    world.Exchange(world.a.Open(1), world.b.Open(1), RandomSamples(world.sim, 50, 1, 5000));
-    world.a.link.filter = nullptr;
-    return wire;
-  };
-  EXPECT_TRUE(trace() == trace());
-}
 
 TEST_F(Sctp, NamesItsStates) {
   User& user = a.Open(1);
@@ -228,13 +123,20 @@ TEST_F(Sctp, HearsAResetBehindAFullWindow) {
   ASSERT_SOON(quiet.reset && quiet.closed && a.users[2]->closed);
 }
 
-TEST_F(Sctp, DeliversWhatItAcknowledgedAfterThePeerAborts) {
-  Connect();
+// More is acknowledged than the channel holds, so the rest waits in usrsctp.
+struct BackloggedSctp : Sctp {
+  void SetUp() override {
+    Connect();
+    reader.stalled = true;
+    a.Open(1).Send(samples);
+    sim.RunFor(5s);
+  }
+
   User& reader = b.Open(1);
-  reader.stalled = true;
   const Samples samples = RandomSamples(sim, 25, 16000, 16000);
-  a.Open(1).Send(samples);
-  sim.RunFor(5s);
+};
+
+TEST_F(BackloggedSctp, DeliversWhatItAcknowledgedAfterThePeerAborts) {
   a.association.Abort();
   ASSERT_SOON(b.closed.has_value());
   EXPECT_THAT(*b.closed, HasSubstr("aborted"));
@@ -245,13 +147,7 @@ TEST_F(Sctp, DeliversWhatItAcknowledgedAfterThePeerAborts) {
   EXPECT_EQ(reader.received, samples);
 }
 
-TEST_F(Sctp, DrainsWhatWasReceived) {
-  Connect();
-  User& reader = b.Open(1);
-  reader.stalled = true;
-  const Samples samples = RandomSamples(sim, 25, 16000, 16000);
-  a.Open(1).Send(samples);
-  sim.RunFor(5s);
+TEST_F(BackloggedSctp, DrainsWhatWasReceived) {
   reader.channel.Drain();
   a.users[1]->Send(kHello);
   sim.RunFor(5s);
@@ -438,75 +334,6 @@ TEST_F(Sctp, ReusesPortsWhenAllHaveBeenTaken) {
   EXPECT_EQ(again.a.association.local_port(), first);
   again.Start();
   Exchange(again.a.Open(1), again.b.Open(1), kHello);
-}
-
-TEST_F(Sctp, SurvivesAnEmptyPacketPool) {
-  Connect();
-  sim.packets.set_limit(3);
-  Exchange(a.Open(1), b.Open(1), RandomSamples(sim, 5, 3000, 3000));
-}
-
-TEST_F(Sctp, CountsBadPackets) {
-  Connect();
-  const auto expect_drop = [&](Counter counter, const Bytes& chunks, int from = 0, int to = 0) {
-    Bytes packet(kCommonHeaderSize);
-    Store16(packet.data(), b.association.local_port() + from);
-    Store16(&packet[kDestinationPortOffset], a.association.local_port() + to);
-    Append(packet, chunks);
-    if (counter != Counter::kDropSctpChecksum) SetChecksum(packet);
-    const uint64_t before = sim.counters[counter];
-    a.association.Receive(sim.packets.Copy(packet));
-    EXPECT_EQ(sim.counters[counter], before + 1) << ::testing::PrintToString(chunks);
-  };
-  const Bytes cookie_ack = {11, 0, 0, 4};
-  expect_drop(Counter::kDropSctpChecksum, cookie_ack);
-  expect_drop(Counter::kDropSctpPort, cookie_ack, 1, 0);
-  expect_drop(Counter::kDropSctpPort, cookie_ack, 0, 1);
-  for (const Bytes& chunks : std::vector<Bytes>{
-           {},
-           {11, 0, 0, 0},
-           {11, 0, 0, 8},
-           {11, 0, 0, 4, 0},
-           {kData, 3, 0, 8, 0, 0, 0, 0},
-           {kForwardTsn, 0, 0, 4},
-           {kInit, 0, 0, 20, 0, 0, 0, 1, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1},
-           {kReconfig, 0, 0, 8, 0, 13, 0, 16},
-           {kReconfig, 0, 0, 12, 0, 13, 0, 8, 0, 0, 0, 0},
-       }) {
-    expect_drop(Counter::kDropSctpMalformed, chunks);
-  }
-  Exchange(a.Open(1), b.Open(1), kHello);
-}
-
-// The checksum is right, as from a faulty peer. Its own association may die, but no other.
-TEST_F(Sctp, DamagedPacketsHarmNoOtherAssociation) {
-  Connect();
-  a.Open(1);
-  b.Open(1);
-  for (int round = 0; round < 200; ++round) {
-    Pair faulty(sim, *a_stack, *b_stack);
-    LossyLink detour(sim, {}, [&](Packet p) { faulty.a.association.Receive(std::move(p)); });
-    faulty.b.link.filter = [&](ByteView original) {
-      if (!sim.random.Chance(0.2)) return true;
-      Bytes packet = ToBytes(original);
-      const size_t span = std::min<size_t>(packet.size() - kCommonHeaderSize, 40);
-      packet[kCommonHeaderSize + sim.random.Next() % span] ^= 1 << sim.random.Next() % 8;
-      SetChecksum(packet);
-      detour.Send(sim.packets.Copy(packet));
-      return false;
-    };
-    faulty.Start();
-    for (const uint16_t id : {0, 38754}) {
-      faulty.a.Open(id).Send(RandomSamples(sim, 3, 0, 3000));
-      faulty.b.Open(id).Send(RandomSamples(sim, 3, 0, 3000));
-      faulty.b.users[id]->CloseWhenSent();
-    }
-    sim.RunFor(1500ms);
-    faulty.b.link.filter = nullptr;
-    Exchange(*a.users[1], *b.users[1], kHello);
-  }
-  EXPECT_GT(sim.counters[Counter::kDropSctpMalformed], 0);
-  EXPECT_GT(sim.counters[Counter::kSctpFailed], 0);
 }
 
 }  // namespace
