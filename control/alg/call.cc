@@ -70,17 +70,17 @@ void Call::RunTasks() {
   }
 }
 
-void Call::Offer(interwork::Party from, const std::string& sdp, Done done) {
+void Call::Offer(interwork::Party from, const std::string& sdp, const Done& done) {
   if (ended_) return done(Ended());
-  Drive(session_.Offer(from, sdp), SdpType::kOffer, std::move(done));
+  Drive(session_.Offer(from, sdp), SdpType::kOffer, done);
 }
 
-void Call::Answer(const std::string& sdp, Done done) {
+void Call::Answer(const std::string& sdp, const Done& done) {
   if (ended_) return done(Ended());
-  Drive(session_.Answer(sdp), SdpType::kAnswer, std::move(done));
+  Drive(session_.Answer(sdp), SdpType::kAnswer, done);
 }
 
-void Call::Drive(interwork::Step step, SdpType type, Done done) {
+void Call::Drive(interwork::Step step, SdpType type, const Done& done) {
   if (!step.ok()) return done(SdpRefusal(step.status(), type));
   if (std::string* sdp = std::get_if<std::string>(&*step)) return done(std::move(*sdp));
   awaiting_gateway_ = true;

@@ -27,8 +27,8 @@ class Call : public std::enable_shared_from_this<Call> {
   void Enqueue(std::function<void()> task);
 
   // Only a task may call these three.
-  void Offer(interwork::Party from, const std::string& sdp, Done done);
-  void Answer(const std::string& sdp, Done done);
+  void Offer(interwork::Party from, const std::string& sdp, const Done& done);
+  void Answer(const std::string& sdp, const Done& done);
   void Rollback() { session_.Rollback(); }
 
   // The context is released as soon as no command is under way.
@@ -42,7 +42,7 @@ class Call : public std::enable_shared_from_this<Call> {
   void set_core_tag(std::string tag) { core_tag_ = std::move(tag); }
 
  private:
-  void Drive(interwork::Step step, interwork::SdpType type, Done done);
+  void Drive(interwork::Step step, interwork::SdpType type, const Done& done);
   void RunTasks();
 
   Contexts& contexts_;

@@ -86,7 +86,7 @@ void CallExchange::ReviewResponse(Message response, const Done& done) {
   }
   if (initial_ && call_->ended()) return done(Refusal{487, "the call has ended"});
   accepted_ = response.is_success();
-  if (!answer_) return TakeAnswer(std::move(response), done);
+  if (!answer_) return TakeAnswer(response, done);
   done(response.body.empty() ? std::move(response) : WithSdp(std::move(response), *answer_));
 }
 
@@ -99,7 +99,7 @@ void CallExchange::ReviewFailure(Message response, const Done& done) {
   done(HasSdp(response) ? WithoutBody(std::move(response)) : std::move(response));
 }
 
-void CallExchange::TakeAnswer(Message response, const Done& done) {
+void CallExchange::TakeAnswer(const Message& response, const Done& done) {
   if (!HasSdp(response)) return RefuseAnswer({488, "the 2xx has no plain SDP answer"}, done);
   if (initial_) call_->set_core_tag(std::string(response.to_tag()));
   call_->Answer(response.body, [this, self = shared_from_this(), response, done](auto outcome) {

@@ -24,7 +24,7 @@ class CallExchange final : public sip::Exchange, public std::enable_shared_from_
   void ReviewRequest(sip::Message request, const Done& done);
   void ReviewResponse(sip::Message response, const Done& done);
   void ReviewFailure(sip::Message response, const Done& done);
-  void TakeAnswer(sip::Message response, const Done& done);
+  void TakeAnswer(const sip::Message& response, const Done& done);
   void RefuseRequest(sip::Refusal refusal, const Done& done);
   void RefuseAnswer(sip::Refusal refusal, const Done& done);
 
