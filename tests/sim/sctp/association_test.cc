@@ -115,8 +115,19 @@ TEST_F(Sctp, HearsAResetBehindAFullWindow) {
   User& quiet = b.Open(2);
   a.Open(2);
   b.Open(1).stalled = true;
-  a.Open(1).Send(RandomSamples(sim, 60, 16000, 16000));
-  sim.RunFor(20s);
+  // One by one, so that the buffer ends up full with nothing unacknowledged.
+  bool full = false;
+  b.link.filter = [&](ByteView packet) {
+    full |= packet[kCommonHeaderSize] == kSack && Load32(&packet[20]) == 0;
+    return true;
+  };
+  User& sender = a.Open(1);
+  for (int i = 0; i < 1000 && !full; ++i) {
+    sender.Send(RandomSamples(sim, 1, 1000, 1000));
+    sim.RunFor(300ms);
+  }
+  b.link.filter = nullptr;
+  ASSERT_TRUE(full);
   a.users[2]->CloseWhenSent();
   sim.RunFor(20s);
   b.users[1]->Unstall();
