@@ -1,0 +1,79 @@
+#include <gtest/gtest.h>
+
+#include <numeric>
+#include <thread>
+
+#include "control/gateway/event_log.h"
+#include "control/gateway/replay_cache.h"
+#include "dataplane/worker/idle_pacer.h"
+#include "dataplane/worker/service_thread.h"
+
+namespace sluice::gateway {
+namespace {
+
+TEST(MailboxTest, KeepsEachWritersOrder) {
+  std::array<std::vector<int>, 4> seen;
+  std::vector<int> expected(5000);
+  std::iota(expected.begin(), expected.end(), 0);
+  {
+    worker::ServiceThread reader("reader");
+    std::vector<std::jthread> writers;
+    writers.reserve(seen.size());
+    for (std::vector<int>& own : seen) {
+      writers.emplace_back([&] {
+        for (const int i : expected) reader.mailbox().Post([&own, i] { own.push_back(i); });
+      });
+    }
+  }
+  for (const std::vector<int>& own : seen) EXPECT_EQ(own, expected);
+}
+
+TEST(IdlePacerTest, SleepsLongWhenIdleAndShortUnderLoad) {
+  worker::IdlePacer pacer;
+  for (int i = 0; i < 50; ++i) pacer.NextSleep();
+  EXPECT_EQ(pacer.NextSleep(), worker::IdlePacer::kLongest);
+  Duration sleep{};
+  for (int i = 0; i < 10; ++i) {
+    pacer.OnFrames(1000);
+    sleep = pacer.NextSleep();
+  }
+  EXPECT_EQ(sleep, worker::IdlePacer::kShortest);
+}
+
+TEST(EventLogTest, TellsASlowWatcherWhatItMissed) {
+  EventLog log(3);
+  for (uint64_t id = 1; id <= 5; ++id) log.Append({.context_id = id});
+  const EventLog::Batch late = log.Read(1, 0ms);
+  EXPECT_TRUE(late.missed);
+  EXPECT_EQ(late.after, 2);
+  ASSERT_EQ(late.events.size(), 3);
+  EXPECT_EQ(late.events.front().context_id, 3);
+  EXPECT_FALSE(log.Read(2, 0ms).missed);
+  EXPECT_TRUE(log.Read(5, 0ms).events.empty());
+  EXPECT_TRUE(log.Read(6, 0ms).missed);
+}
+
+TEST(ReplayCacheTest, RunsRacingRepeatsOnce) {
+  ReplayCache cache;
+  std::atomic<int> runs = 0;
+  {
+    std::array<std::jthread, 8> callers;
+    for (std::jthread& caller : callers) {
+      caller = std::jthread(
+          [&] { EXPECT_EQ(*cache.Run("id", 1, [&] { return std::to_string(++runs); }), "1"); });
+    }
+  }
+  EXPECT_EQ(runs, 1);
+}
+
+TEST(ReplayCacheTest, RemembersOnlyRecentSuccesses) {
+  ReplayCache cache(1);
+  EXPECT_FALSE(cache.Run("a", 1, [] { return absl::InternalError("no"); }).ok());
+  EXPECT_EQ(*cache.Run("a", 1, [] { return "first"; }), "first");
+  EXPECT_TRUE(absl::IsInvalidArgument(cache.Run("a", 2, [] { return "other"; }).status()));
+  EXPECT_EQ(*cache.Run("b", 1, [] { return "second"; }), "second");
+  EXPECT_EQ(*cache.Run("a", 1, [] { return "third"; }), "third");
+}
+
+}  // namespace
+}  // namespace sluice::gateway
