@@ -19,11 +19,10 @@ void Stream::Report(EventType type, std::string_view cause) const {
 
 void Stream::DrainBothEnds(MessagePort& port) {
   port.Drain();
-  if (port.partner() != nullptr) {
-    port.partner()->Drain();
-  } else {
-    port.Finish();
-  }
+  MessagePort* partner = port.partner();
+  if (partner != nullptr) partner->Drain();
+  // A partner whose bearer is not up has nothing to pass on, and may leave without a Finish.
+  if (partner == nullptr || partner->max_message_size() == 0) port.Finish();
 }
 
 absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string_view> parts) {

@@ -130,6 +130,17 @@ describeLab('calls', [], (lab) => {
     await hangUp({ ...call, bob });
   });
 
+  for (const early of ['core', 'client']) {
+    lab.test(`BYE releases at once a call in which only the ${early} has connected`, async () => {
+      const options = { setup: 'passive', holdMedia: early === 'core' };
+      const call = await lab.dial('libdatachannel', options, { holdMedia: early === 'client' });
+      const party = await (early === 'core' ? call.callee : call.caller).chat();
+      const said = party.say('never delivered');
+      await lab.events.first(early === 'core' ? 'TCP_ESTABLISHED' : 'SCTP_ESTABLISHED');
+      await Promise.all([hangUp(call), party.disconnected(), assert.rejects(said, /closed/)]);
+    });
+  }
+
   // The client's own setup decides the gateway's role.
   for (const [role, setup] of [['client', 'passive'], ['server', 'active']]) {
     lab.test(`a wrong fingerprint ends DTLS and relays nothing, as DTLS ${role}`, async () => {
@@ -138,7 +149,7 @@ describeLab('calls', [], (lab) => {
       const { caller, callee } = await lab.dial('libdatachannel', { edits });
       assert.match((await lab.events.first('TLS_ESTABLISHMENT_FAILURE')).cause, /fingerprint/);
       await assert.rejects((await caller.chat()).connected(), /closed before it opened/);
-      await Promise.all([caller.ended(), callee.ended()]);
+      await hangUp({ caller, callee });
       assert.deepEqual(lab.events.ofType('TLS_ESTABLISHED'), []);
       assert.equal(await lab.counter('msrp_tx_chunks'), relayed);
     });

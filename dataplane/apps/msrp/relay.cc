@@ -294,7 +294,10 @@ void Relay::End(std::string_view cause) {
 
 void Relay::RunDeferred() {
   std::string_view nothing;
-  if (input_ != Input::kDone && Pump(nothing)) {
+  // Held input would hide the end of the stream, and nobody is left to take it.
+  const bool abandoned = finished_ && input_ == Input::kDraining && partner() == nullptr;
+  if (abandoned) drain_budget_ = 0;
+  if (input_ != Input::kDone && (abandoned || Pump(nothing))) {
     if (input_exhausted()) {
       if (framer_.gathered() != nullptr) runtime_.Count(Counter::kDropMsrpTruncated);
       framer_.Clear();

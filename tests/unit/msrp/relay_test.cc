@@ -128,6 +128,18 @@ TEST_F(RelayTest, DrainsWhatItHoldsAndNoMore) {
   EXPECT_EQ(h_.events, Strings{"open"});
 }
 
+TEST_F(RelayTest, DiscardsWhatItHoldsWhenClosedWithoutAPartner) {
+  h_.relay.Separate();
+  h_.FromPeer(one_);
+  h_.relay.Drain();
+  h_.Settle();
+  EXPECT_EQ(h_.stream.unread(), one_.size());
+  h_.relay.Finish();
+  h_.Settle();
+  EXPECT_EQ(h_.stream.unread(), 0);
+  EXPECT_EQ(h_.count(Counter::kDropMsrpDataAfterClose), 1);
+}
+
 TEST_F(RelayTest, DeliversWhatItReadBeforeTheBearerFailed) {
   h_.channel.room = 0;
   h_.FromPeer(one_.substr(0, 20));
