@@ -21,6 +21,12 @@ describeLab('files', [], (lab) => {
       const transfer = expectFile(from, to, 10 * MEGABYTE);
       const early = await Promise.race([transfer, sleep(STALL_MS)]);
       assert.equal(early, undefined, 'the reader did not stall');
+      const streams = (await lab.ops.ListContexts({})).contexts
+        .flatMap((context) => context.terminations)
+        .flatMap((termination) => termination.streams);
+      const taken = Math.max(...streams.map((stream) => Number(stream.rx_bytes)));
+      t.diagnostic(`the gateway took ${taken} bytes during the stall`);
+      assert.ok(taken < 5 * MEGABYTE, `the sender was not held back: ${taken} bytes`);
       await resume();
       await transfer;
     });

@@ -9,7 +9,11 @@ const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const STUN_ID = '2112a442 000102030405060708090a0b';
 const STRAY_DATAGRAMS = {
   drop_stun_malformed: hex(`0001 0040 ${STUN_ID}`),
-  drop_stun_unauthorized: hex(`0001 0000 ${STUN_ID}`),
+  // USERNAME, PRIORITY, ICE-CONTROLLING, a wrong MESSAGE-INTEGRITY, and FINGERPRINT.
+  drop_stun_unauthorized: hex(
+    `0001 0040 ${STUN_ID} 0006 0008 616263643a656667 0024 0004 6e0000ff` +
+      `802a 0008 0101010101010101 0008 0014 ${'00'.repeat(20)} 8028 0004 82059fbc`,
+  ),
   drop_unknown_source: hex('17 fefd 0001 000000000063 0004 00000000'),
 };
 
@@ -33,9 +37,10 @@ describeLab('packets', [], (lab) => {
       assert.equal(await lab.probe('core').tryTcp(GATEWAY.core, 59999), 'ECONNREFUSED');
     }));
 
-  lab.test('an IP fragment is counted', () =>
-    lab.expectRise('drop_ip_fragment', () =>
-      lab.probe('access').sendDatagram(GATEWAY.access, CLOSED_PORT, Buffer.alloc(3000)),
+  // With AF_PACKET the kernel joins the fragments, and the result does not fit a frame.
+  lab.test('a datagram of several fragments is counted', () =>
+    lab.expectRise('drop_ip_malformed', () =>
+      lab.probe('access').sendDatagram(GATEWAY.access, CLOSED_PORT, Buffer.alloc(9000)),
     ));
 
   lab.test('a checksum that transmit offload left unfinished is counted', async () => {
