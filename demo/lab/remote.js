@@ -1,5 +1,6 @@
 // Objects that live in another network namespace, and so in another process.
 import { spawn } from 'node:child_process';
+import { webcrypto } from 'node:crypto';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
@@ -9,6 +10,9 @@ import { Deferred } from '../msrp/inbox.js';
  * @typedef {{id: number, object: number, method: string, args: unknown[]}} Request
  * @typedef {{id: number, value?: unknown, object?: number, error?: string}} Reply
  */
+
+// Node.js 18 lacks this global, which the code that is shared with browsers uses.
+globalThis.crypto ??= /** @type {Crypto} */ (webcrypto);
 
 const HOST = fileURLToPath(new URL('remote_host.js', import.meta.url));
 
