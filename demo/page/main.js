@@ -95,6 +95,7 @@ byId('call').onclick = async () => {
   if (call) return call.hangUp();
   const placed = (call = new ChatCall('bob'));
   showState('calling', 'Calling…');
+  byId('offer').textContent = byId('answer').textContent = '';
   converse(placed).catch((error) => {
     console.info(error.message);
     placed.hangUp();

@@ -24,7 +24,7 @@ describeLab('files', [], (lab) => {
       const streams = (await lab.ops.ListContexts({})).contexts
         .flatMap((context) => context.terminations)
         .flatMap((termination) => termination.streams);
-      const taken = Math.max(...streams.map((stream) => Number(stream.rx_bytes)));
+      const taken = Math.max(...streams.flatMap((stream) => [stream.rx_bytes, stream.tx_bytes]));
       t.diagnostic(`the gateway took ${taken} bytes during the stall`);
       assert.ok(taken < 5 * MEGABYTE, `the sender was not held back: ${taken} bytes`);
       await resume();
