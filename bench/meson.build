@@ -1,0 +1,20 @@
+# What runs for each packet. The rest only starts and stops it, and is slow to optimize.
+pktgen_deps = [worker_dep, tcp_dep, ice_dep, tls_dep, sctp_dep]
+pktgen_lib = static_library('sluice_pktgen',
+  'pktgen/cpu_meter.cc',
+  'pktgen/ice_path.cc',
+  'pktgen/msrp_chat.cc',
+  dependencies: pktgen_deps)
+
+pktgen = executable('sluice-pktgen',
+  'pktgen/iq_signalling.cc',
+  'pktgen/main.cc',
+  'pktgen/run.cc',
+  link_with: pktgen_lib,
+  dependencies: [pktgen_deps, common_dep, rpc_dep, cli11_dep],
+  override_options: ['optimization=0'],
+  install: true)
+
+executable('quiet-cpu', 'pktgen/quiet_cpu.cc',
+  link_with: pktgen_lib,
+  dependencies: [base_dep, absl_dep, threads_dep])

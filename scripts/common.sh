@@ -15,6 +15,8 @@ export CCACHE_PREFIX=$root/scripts/precompiled
 # The Ninja targets that the lab runs.
 # shellcheck disable=SC2034
 lab_targets=(control/gateway/sluiced control/alg/sluice-alg control/ctl/sluicectl)
+# shellcheck disable=SC2034
+bench_targets=(control/gateway/sluiced bench/sluice-pktgen bench/quiet-cpu)
 
 die() {
   echo "${self##*/}: $*" >&2

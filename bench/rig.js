@@ -1,0 +1,141 @@
+// Wires sluice-pktgen to one target and runs it. Needs the private mounts of scripts/isolated.
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+
+import { STATE_FOLDER } from '../demo/lab/lab.js';
+import { Program } from './program.js';
+
+/**
+ * @typedef {'memif' | 'veth' | 'peer'} Target
+ * @typedef {{name: string, calls: number, rate: number, seconds: number}} Load
+ * @typedef {{wall: number, process: number, interrupts: number, idle: number, foreign: number}} Cpu
+ * @typedef {{sent: number, verified: number, seconds: number, relayed: number, packets: number,
+ *   cpu: Cpu, background: number}} Run what sluice-pktgen prints, and what quiet-cpu does
+ */
+
+const SIDES = [
+  { name: 'access', network: '192.0.2' },
+  { name: 'core', network: '198.51.100' },
+];
+const build = process.env.SLUICE_BUILD;
+const [LOAD_CPU, RELAY_CPU] = allowedCpus();
+const LOAD = { namespace: 'sluice-bench-load', cpu: LOAD_CPU };
+const RELAY = { namespace: 'sluice-bench-relay', cpu: RELAY_CPU };
+
+function allowedCpus() {
+  const status = readFileSync('/proc/self/status', 'utf8');
+  const list = /Cpus_allowed_list:\s*(\S+)/.exec(status)?.[1] ?? '';
+  return list.split(',').flatMap((range) => {
+    const [first, last = first] = range.split('-').map(Number);
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  });
+}
+
+/** @param {string} words @param {string[]} more */
+const ip = (words, ...more) => execFileSync('ip', [...words.split(' '), ...more]);
+
+/** A CPU as sysfs wants it: a mask in words of 32 bits. @param {number} cpu */
+const maskOf = (cpu) => (2 ** (cpu % 32)).toString(16) + ',00000000'.repeat(cpu >> 5);
+
+/** @param {boolean} kernelOwnsAddresses */
+function layVeths(kernelOwnsAddresses) {
+  for (const { name, network } of SIDES) {
+    ip(`-n ${LOAD.namespace} link add ${name} type veth peer ${name} netns ${RELAY.namespace}`);
+    for (const { namespace, cpu } of [LOAD, RELAY]) {
+      // With RPS each end pays for its own receive softirq; without, the sender would.
+      const commands = `set -e
+        sysctl -qew net.ipv6.conf.${name}.disable_ipv6=1
+        ethtool -K ${name} tx off tso off gso off
+        echo ${maskOf(cpu)} >/sys/class/net/${name}/queues/rx-0/rps_cpus
+        ip link set dev ${name} up`;
+      ip(`netns exec ${namespace} sh -c`, commands);
+    }
+    if (kernelOwnsAddresses) ip(`-n ${RELAY.namespace} address add ${network}.1/24 dev ${name}`);
+  }
+}
+
+/** @param {Target} target @param {string} folder @param {'client' | 'server'} role */
+function devices(target, folder, role) {
+  const memif = `role=${role},socket=${folder}/memif.sock,socket-abstract=no,rsize=12`;
+  return SIDES.map(({ name }, index) =>
+    target === 'memif'
+      ? `net_memif${index},id=${index},${memif}`
+      : `net_af_packet${index},iface=${name},framecnt=4096`,
+  );
+}
+
+/** @param {string} socket @param {string[]} ports */
+function gatewayConfig(socket, ports) {
+  const sides = SIDES.map(
+    ({ name, network }, index) => `
+      [[port]]
+      name = "${name}"
+      device = "${ports[index]}"
+      [[realm]]
+      name = "${name}"
+      port = "${name}"
+      addresses = ["${network}.1/24"]`,
+  );
+  return `control.socket = "${socket}"\ndpdk.hugepages = false\n${sides.join('')}\n`;
+}
+
+async function backgroundShare() {
+  const meter = new Program('quiet-cpu', RELAY, [`${build}/bench/quiet-cpu`]);
+  await meter.succeeded();
+  return Number(meter.stdout);
+}
+
+/**
+ * One run, on a network and in processes that no other run has used.
+ * @param {Target} target
+ * @param {import('./scenarios.js').Peer} peer
+ * @param {Load} load
+ * @returns {Promise<Run>}
+ */
+export async function measure(target, peer, load) {
+  if (!process.env.SLUICE_ISOLATED) throw new Error('start this through scripts/bench');
+  if (RELAY_CPU === undefined) throw new Error('the benchmark needs two CPUs');
+  const folder = mkdtempSync(`${STATE_FOLDER}/bench-`);
+  const socket = `${folder}/iq.sock`;
+  let relay;
+  for (const { namespace } of [LOAD, RELAY]) ip(`netns add ${namespace}`);
+  try {
+    const before = await backgroundShare();
+    if (target !== 'memif') layVeths(target === 'peer');
+    if (target === 'peer') {
+      const [access, core] = SIDES.map(({ network }) => `${network}.1`);
+      relay = new Program(peer.name, RELAY, peer.command(socket, access, core));
+    } else {
+      const config = `${folder}/sluiced.toml`;
+      writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server')));
+      const command = [`${build}/control/gateway/sluiced`, '--config', config];
+      relay = new Program('sluiced', RELAY, command);
+    }
+    await relay.ready();
+
+    const ports = devices(target, folder, 'client');
+    const pktgen = new Program(`the load on ${relay.name}`, LOAD, [
+      `${build}/bench/sluice-pktgen`,
+      load.name,
+      '--no-huge',
+      `--target=unix:${socket}`,
+      ...SIDES.flatMap(({ name, network }, index) => [
+        `--${name}-device=${ports[index]}`,
+        `--${name}-address=${network}.2/24`,
+      ]),
+      `--calls=${load.calls}`,
+      `--rate=${load.rate}`,
+      `--seconds=${load.seconds}`,
+      `--meter-pid=${relay.pid}`,
+      `--meter-cpu=${RELAY.cpu}`,
+    ]);
+    await pktgen.succeeded();
+    await relay.kill();
+    // The lesser one, so that a disturbed sample cannot make a target look cheap.
+    return { ...JSON.parse(pktgen.stdout), background: Math.min(before, await backgroundShare()) };
+  } finally {
+    await relay?.kill();
+    for (const { namespace } of [LOAD, RELAY]) ip(`netns delete ${namespace}`);
+    rmSync(folder, { recursive: true });
+  }
+}
