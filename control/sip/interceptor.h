@@ -13,6 +13,8 @@ namespace sluice::sip {
 // The message to pass on, or why it must not pass.
 using Verdict = std::variant<Message, Refusal>;
 
+struct Passage;
+
 // An application's part in one proxied request. It calls each `done` once, at once or later, in the
 // order in which it got them.
 class Exchange {
@@ -20,6 +22,8 @@ class Exchange {
   using Done = std::function<void(Verdict)>;
   virtual ~Exchange() = default;
 
+  // Comes first.
+  virtual void OnPassage(const Passage&) {}
   virtual void OnRequest(Message request, Done done) = 0;
   // Unless it was refused or is an ACK, a request gets a final response here, if need be the
   // proxy's own. An INVITE can get a 2xx from each fork, but no repeats. A refused response fails

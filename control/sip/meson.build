@@ -1,5 +1,6 @@
 sip_deps = [base_dep, dependency('libcrypto', include_type: 'system')]
 sip_lib = static_library('sluice_sip',
+  'dialog.cc',
   'fields.cc',
   'message.cc',
   'parser.cc',

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "control/sip/dialog.h"
 
 namespace sluice::sip {
 namespace {
@@ -33,6 +34,10 @@ void Relay::Start(Message request) {
     transactions_.OnCancel(path_.server_id, [self = shared_from_this()] { self->OnCancel(); });
   }
   if (!exchange_) return Forward(std::move(request));
+  exchange_->OnPassage({&transactions_, &router_, path_.from, path_.to,
+                        [weak = weak_from_this()](const Refusal& refusal) {
+                          if (const auto self = weak.lock()) self->Abort(refusal);
+                        }});
   exchange_->OnRequest(std::move(request), [self = shared_from_this()](Verdict verdict) {
     if (const Refusal* refusal = std::get_if<Refusal>(&verdict)) {
       return self->Respond(MakeResponse(self->request_, *refusal));
@@ -76,9 +81,11 @@ void Relay::OnCancel() {
   if (exchange_) exchange_->OnCancel();
 }
 
-void Relay::OnTimerC() {
+void Relay::OnTimerC() { Abort({408, "the call was not answered in time"}); }
+
+void Relay::Abort(const Refusal& refusal) {
   transactions_.Cancel(client_id_);
-  Review(MakeResponse(request_, {408, "the call was not answered in time"}));
+  Review(MakeResponse(request_, refusal));
 }
 
 void Relay::OnFailure(Failure failure) {
@@ -165,6 +172,7 @@ void Relay::Respond(const Message& response) {
 void Relay::HangUp(const Message& response) {
   Message ack = MakeSibling(request_, "ACK");
   ack.Set("To", *response.Find("To"));
+  ack.Set("CSeq", absl::StrCat(response.cseq().number, " ACK"));  // The exchange may shift it.
   if (const auto contact = NameAddress::Parse(response.Top("Contact"))) {
     ack.uri = std::string(contact->uri);
   }

@@ -41,6 +41,7 @@ class Relay : public std::enable_shared_from_this<Relay> {
   ClientHandlers Handlers();
   void OnCancel();
   void OnTimerC();
+  void Abort(const Refusal& refusal);
   void OnFailure(Failure failure);
   void OnResponse(Message response);
   // False for a 2xx that was seen before.

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "control/sip/router.h"
+#include "control/sip/transaction_layer.h"
+
+namespace sluice::sip {
+
+// The way that one request takes through the proxy.
+struct Passage {
+  TransactionLayer* transactions = nullptr;
+  const Router* router = nullptr;
+  Flow from;
+  Flow to;
+  // Fails the request, and cancels it if it is an INVITE.
+  std::function<void(Refusal)> abort;
+};
+
+// A dialog that crosses the proxy, with what it takes to send one party a request in the other's
+// name. Such a request uses up a CSeq number, so those of the true sender are shifted after it.
+class Dialog {
+ public:
+  // `invite` is as the caller sent it, and `response` as the callee did.
+  Dialog(const Passage& passage, const Message& invite, const Message& response);
+
+  // A 2xx sets the callee's route anew (RFC 3261 section 13.2.2.4).
+  void Confirm(const Passage& passage, const Message& response);
+  // Takes the Contact of a target refresh that has succeeded.
+  void Retarget(Side party, absl::string_view contact);
+  // Every request of the dialog comes through here. Its responses need their first CSeq back.
+  void Forward(Message& request, const Flow& to);
+
+  // A request of our own, with the next CSeq.
+  Message MakeRequest(Side to, absl::string_view method);
+  Message MakeAck(Side to, const Message& response) const;
+  // Returns the transaction's id.
+  std::string Send(Side to, Message request, ClientHandlers handlers) const;
+
+ private:
+  // One party, as the receiver of requests.
+  struct End {
+    Flow flow;
+    std::string address;
+    std::string target;
+    std::vector<std::string> routes;
+    // The highest CSeq as the other party wrote it, and as this one got it.
+    std::optional<uint32_t> written;
+    uint32_t received = 0;
+    uint32_t shift = 0;
+    // An ACK or a PRACK names an INVITE, which may be older than the shift.
+    uint32_t invite = 0;
+    uint32_t invite_shift = 0;
+  };
+
+  End& EndAt(Side side) { return side == Side::kAccess ? access_ : core_; }
+  Message Compose(Side to, absl::string_view method, uint32_t number) const;
+
+  TransactionLayer& transactions_;
+  std::string call_id_;
+  End access_;
+  End core_;
+};
+
+}  // namespace sluice::sip
