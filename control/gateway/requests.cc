@@ -48,6 +48,7 @@ absl::Status CheckIceText(std::string_view field, const std::string& text, size_
 }
 
 absl::Status Read(const v1::Ice& ice, context::IceSpec& spec) {
+  spec.restart = ice.restart();
   if (ice.has_received_ufrag()) {
     SLUICE_RETURN_IF_REFUSED(CheckIceText("received_ufrag", ice.received_ufrag(), 4));
     spec.received_ufrag = ice.received_ufrag();
@@ -111,8 +112,16 @@ absl::Status Read(const v1::DataChannel& channel, context::DataChannelSpec& spec
 }
 
 absl::Status Read(const v1::Tcp& tcp, context::TcpSpec& spec) {
+  spec.new_connection = tcp.new_connection();
   if (tcp.setup() == v1::TCP_SETUP_ACTIVE) spec.setup = context::TcpSetup::kActive;
   if (tcp.setup() == v1::TCP_SETUP_PASSIVE) spec.setup = context::TcpSetup::kPassive;
+  return absl::OkStatus();
+}
+
+absl::Status Read(const v1::Msrp& msrp, context::MsrpSpec& spec) {
+  if (msrp.has_application_aware()) spec.application_aware = msrp.application_aware();
+  if (msrp.has_path()) spec.path = msrp.path();
+  if (msrp.has_local_path()) spec.local_path = msrp.local_path();
   return absl::OkStatus();
 }
 
@@ -129,6 +138,7 @@ absl::Status Read(const v1::Stream& stream, context::StreamSpec& spec) {
   part("sctp", stream.has_sctp(), stream.sctp(), spec.sctp);
   part("data_channel", stream.has_data_channel(), stream.data_channel(), spec.data_channel);
   part("tcp", stream.has_tcp(), stream.tcp(), spec.tcp);
+  part("msrp", stream.has_msrp(), stream.msrp(), spec.msrp);
   return status;
 }
 

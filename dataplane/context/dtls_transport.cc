@@ -19,6 +19,7 @@ DtlsTransport::DtlsTransport(const Place& place, bool with_ice,
     : path_(place.services.runtime, place.interface, with_ice, *this),
       dtls_(place.services.runtime, place.services.offload, place.services.identity, path_,
             observer),
+      observer_(observer),
       runtime_(place.services.runtime),
       identity_(place.services.identity) {}
 
@@ -65,6 +66,12 @@ void DtlsTransport::StartIfReady() {
 void DtlsTransport::OnPathDatagram(Packet datagram) {
   if (!LooksLikeDtls(datagram.view())) return runtime_.Count(Counter::kDropUnknownProtocol);
   dtls_.Receive(std::move(datagram));
+}
+
+void DtlsTransport::OnPathLost() {
+  if (!started_ || dtls_.state() == "closed" || dtls_.state() == "failed") return;
+  dtls_.Close();
+  observer_.OnDtlsClosed("the peer fell silent");
 }
 
 void DtlsTransport::Describe(LocalStream& local) const {

@@ -29,10 +29,12 @@ class DtlsTransport final : private UdpPath::Observer {
  private:
   void OnPathUsable() override { StartIfReady(); }
   void OnPathDatagram(Packet datagram) override;
+  void OnPathLost() override;
   void StartIfReady();
 
   UdpPath path_;
   tls::DtlsAssociation dtls_;
+  tls::DtlsAssociation::Observer& observer_;
   Runtime& runtime_;
   std::shared_ptr<const tls::Identity> identity_;
   std::optional<tls::Role> role_;

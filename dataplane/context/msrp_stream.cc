@@ -12,8 +12,24 @@ absl::Status CheckParts(const StreamSpec& spec) {
 
 }  // namespace
 
-MsrpStream::MsrpStream(const Place& place)
-    : Stream(place, Transport::kTcpMsrp), tcp_(place), relay_(runtime(), tcp_.stream(), *this) {}
+MsrpStream::MsrpStream(const Place& place) : Stream(place, Transport::kTcpMsrp), tcp_(place) {
+  StartRelay();
+}
+
+void MsrpStream::StartRelay() {
+  relay_.emplace(runtime(), tcp_.stream(), static_cast<msrp::Relay::Observer&>(*this));
+  opened_ = closed_ = false;
+}
+
+// The context joins a new relay to the partner after the command.
+void MsrpStream::Apply(const StreamSpec& spec) {
+  if (spec.tcp && spec.tcp->new_connection && (opened_ || closed_)) {
+    relay_.reset();
+    tcp_.Renew();
+    StartRelay();
+  }
+  tcp_.Apply(spec);
+}
 
 absl::Status MsrpStream::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
   SLUICE_RETURN_IF_REFUSED(CheckParts(spec));
@@ -28,7 +44,7 @@ absl::Status MsrpStream::CheckChange(const StreamSpec& spec) const {
 // An end that never opened leaves without a word, so that another may take its place.
 bool MsrpStream::BeginClosing() {
   if (!opened_ || closed_) return false;
-  DrainBothEnds(relay_);
+  DrainBothEnds(*relay_);
   return true;
 }
 
@@ -54,9 +70,9 @@ LocalStream MsrpStream::Local() const {
 }
 
 StreamStatus MsrpStream::Status() const {
-  StreamStatus status{.id = id(), .transport = transport(), .rx = relay_.rx(), .tx = relay_.tx()};
+  StreamStatus status{.id = id(), .transport = transport(), .rx = relay_->rx(), .tx = relay_->tx()};
   tcp_.Describe(status);
-  status.layers.push_back({"msrp", relay_.state(), std::string(relay_.detail())});
+  status.layers.push_back({"msrp", relay_->state(), std::string(relay_->detail())});
   return status;
 }
 

@@ -13,19 +13,20 @@ class MsrpStream final : public Stream, private msrp::Relay::Observer {
 
   static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
   absl::Status CheckChange(const StreamSpec& spec) const override;
-  void Apply(const StreamSpec& spec) override { tcp_.Apply(spec); }
-  MessagePort* message_port() override { return &relay_; }
+  void Apply(const StreamSpec& spec) override;
+  MessagePort* message_port() override { return &*relay_; }
   LocalStream Local() const override;
   StreamStatus Status() const override;
 
  private:
+  void StartRelay();
   bool BeginClosing() override;
   void OnRelayOpen() override;
   void OnRelayEnded(std::string_view cause) override;
   void OnRelayClosed() override;
 
   TcpPath tcp_;
-  msrp::Relay relay_;
+  std::optional<msrp::Relay> relay_;
   bool opened_ = false;
   bool closed_ = false;
 };

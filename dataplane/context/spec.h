@@ -22,6 +22,7 @@ enum class Transport : uint8_t { kUdpDtlsSctp, kDataChannel, kTcpMsrp };
 struct IceSpec {
   std::optional<std::string> received_ufrag;
   std::optional<std::string> received_password;
+  bool restart = false;
 };
 
 struct TlsSpec {
@@ -45,6 +46,13 @@ enum class TcpSetup : uint8_t { kActive, kPassive };
 
 struct TcpSpec {
   std::optional<TcpSetup> setup;
+  bool new_connection = false;
+};
+
+struct MsrpSpec {
+  std::optional<bool> application_aware;
+  std::optional<std::string> path;
+  std::optional<std::string> local_path;
 };
 
 struct StreamSpec {
@@ -56,6 +64,7 @@ struct StreamSpec {
   std::optional<SctpSpec> sctp;
   std::optional<DataChannelSpec> data_channel;
   std::optional<TcpSpec> tcp;
+  std::optional<MsrpSpec> msrp;
 };
 
 struct TerminationSpec {

@@ -33,6 +33,7 @@ absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string
       {"sctp", spec.sctp.has_value()},
       {"data_channel", spec.data_channel.has_value()},
       {"tcp", spec.tcp.has_value()},
+      {"msrp", spec.msrp.has_value()},
   };
   for (const auto& [name, is_present] : present) {
     if (is_present && std::ranges::find(parts, name) == parts.end()) {

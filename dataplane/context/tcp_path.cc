@@ -15,20 +15,25 @@ std::string_view StateWord(std::string_view tcp_state) {
 }  // namespace
 
 TcpPath::TcpPath(const Place& place)
-    : socket_(place.interface, net::Protocol::kTcp, *this),
-      endpoint_(place.services.runtime, socket_, place.services.tcp, socket_.local(), {}) {}
+    : socket_(place.interface, net::Protocol::kTcp, *this), services_(place.services) {
+  Renew();
+}
+
+void TcpPath::Renew() {
+  endpoint_.emplace(services_.runtime, socket_, services_.tcp, socket_.local(), tcp::Options{});
+}
 
 absl::Status TcpPath::CheckChange(const StreamSpec& spec, const net::Interface& interface,
                                   bool opened) const {
   SLUICE_RETURN_IF_REFUSED(CheckReachable(spec, interface));
-  if (!opened) return absl::OkStatus();
+  if (!opened || (spec.tcp && spec.tcp->new_connection)) return absl::OkStatus();
   if (spec.tcp && spec.tcp->setup && spec.tcp->setup != setup_) {
-    return TooLate("tcp.setup", "the connection was made; replace the stream");
+    return TooLate("tcp.setup", "the connection was made; set tcp.new_connection");
   }
   // An active peer's signalled port means nothing (RFC 4145 section 4.1).
   if (spec.remote &&
       (setup_ == TcpSetup::kActive ? spec.remote != remote_ : spec.remote->ip != remote_->ip)) {
-    return TooLate("remote_connection_address", "the connection was made; replace the stream");
+    return TooLate("remote_connection_address", "the connection was made; set tcp.new_connection");
   }
   return absl::OkStatus();
 }
@@ -36,20 +41,20 @@ absl::Status TcpPath::CheckChange(const StreamSpec& spec, const net::Interface& 
 void TcpPath::Apply(const StreamSpec& spec) {
   if (spec.remote) remote_ = spec.remote;
   if (spec.tcp && spec.tcp->setup) setup_ = spec.tcp->setup;
-  if (!remote_ || !setup_) return endpoint_.Listen(std::nullopt);
-  if (*setup_ == TcpSetup::kActive) return endpoint_.Connect(*remote_);
-  endpoint_.Listen(remote_->ip);
+  if (!remote_ || !setup_) return endpoint_->Listen(std::nullopt);
+  if (*setup_ == TcpSetup::kActive) return endpoint_->Connect(*remote_);
+  endpoint_->Listen(remote_->ip);
 }
 
 void TcpPath::Describe(StreamStatus& status) const {
   status.local = socket_.local();
-  status.remote = endpoint_.remote() ? endpoint_.remote() : remote_;
+  status.remote = endpoint_->remote() ? endpoint_->remote() : remote_;
   std::string detail = !setup_                        ? "no direction was given"
                        : *setup_ == TcpSetup::kActive ? "active"
                                                       : "passive";
   if (!remote_) detail += ", no remote address was given";
-  const std::string_view state = StateWord(endpoint_.state_name());
-  if (state == "closing") detail += ", " + std::string(endpoint_.state_name());
+  const std::string_view state = StateWord(endpoint_->state_name());
+  if (state == "closing") detail += ", " + std::string(endpoint_->state_name());
   status.layers.push_back({"tcp", state, std::move(detail)});
 }
 

@@ -17,17 +17,21 @@ class TcpPath final : private PacketReceiver {
                            bool opened) const;
   void Apply(const StreamSpec& spec);
 
-  ByteStream& stream() { return endpoint_; }
+  // Resets the connection. stream() is a new one afterwards, on the same port.
+  void Renew();
+
+  ByteStream& stream() { return *endpoint_; }
   void Describe(LocalStream& local) const { local.address = socket_.local(); }
   void Describe(StreamStatus& status) const;
 
  private:
   void OnPacket(Packet segment, const SocketAddress& source) override {
-    endpoint_.OnPacket(std::move(segment), source);
+    endpoint_->OnPacket(std::move(segment), source);
   }
 
   net::Socket socket_;
-  tcp::Endpoint endpoint_;
+  std::optional<tcp::Endpoint> endpoint_;
+  Services& services_;
   std::optional<TcpSetup> setup_;
   std::optional<SocketAddress> remote_;
 };

@@ -9,7 +9,8 @@ UdpPath::UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Obs
     : observer_(observer),
       socket_(interface, net::Protocol::kUdp, *this),
       runtime_(runtime),
-      ice_(with_ice ? std::make_unique<ice::LiteAgent>(runtime, socket_) : nullptr) {}
+      ice_(with_ice ? std::make_unique<ice::LiteAgent>(runtime, socket_) : nullptr),
+      silence_(runtime.scheduler, [this] { CheckSilence(); }) {}
 
 // With ICE the signalled address is only a default, and often a private one or a placeholder.
 absl::Status UdpPath::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
@@ -25,8 +26,9 @@ absl::Status UdpPath::CheckChange(const StreamSpec& spec, const net::Interface& 
 void UdpPath::Apply(const StreamSpec& spec) {
   if (!ice_) {
     if (spec.remote) SetDestination(spec.remote);
-  } else if (spec.ice && spec.ice->received_ufrag) {
-    ice_->SetRemoteUfrag(*spec.ice->received_ufrag);
+  } else if (spec.ice) {
+    if (spec.ice->restart) ice_->Restart();
+    if (spec.ice->received_ufrag) ice_->SetRemoteUfrag(*spec.ice->received_ufrag);
     SetDestination(ice_->selected());
   }
 }
@@ -38,19 +40,29 @@ void UdpPath::Send(Packet datagram) {
 
 void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
   if (ice::LooksLikeStun(datagram.view()) && ice_) [[unlikely]] {
-    ice_->OnStun(datagram.view(), source);
+    if (ice_->OnStun(datagram.view(), source)) last_heard_ = runtime_.now();
     return SetDestination(ice_->selected());
   }
   if (destination_ != source && !(ice_ && ice_->IsValidated(source))) {
     return runtime_.Count(Counter::kDropUnknownSource);
   }
+  last_heard_ = runtime_.now();
   observer_.OnPathDatagram(std::move(datagram));
 }
 
 void UdpPath::SetDestination(const std::optional<SocketAddress>& destination) {
   const bool was_usable = usable();
   destination_ = destination;
-  if (usable() && !was_usable) observer_.OnPathUsable();
+  if (!usable() || was_usable) return;
+  if (ice_) silence_.Start(kMaxSilence);
+  observer_.OnPathUsable();
+}
+
+void UdpPath::CheckSilence() {
+  if (!usable()) return;
+  const Duration left = last_heard_ + kMaxSilence - runtime_.now();
+  if (left > 0s) return silence_.Start(left);
+  observer_.OnPathLost();
 }
 
 void UdpPath::Describe(LocalStream& local) const {
@@ -62,7 +74,11 @@ void UdpPath::Describe(StreamStatus& status) const {
   status.local = socket_.local();
   status.remote = destination_;
   if (!ice_) return;
-  if (ice_->nominated()) {
+  if (usable() && !silence_.running()) {
+    status.layers.push_back({"ice", "failed", "the peer fell silent"});
+  } else if (ice_->restarting()) {
+    status.layers.push_back({"ice", "restarting", "the earlier pair is in use"});
+  } else if (ice_->nominated()) {
     status.layers.push_back({"ice", "established", "lite"});
   } else if (usable()) {
     status.layers.push_back({"ice", "checking", "the peer has not nominated a pair"});

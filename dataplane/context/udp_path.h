@@ -20,7 +20,12 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
     // There is a destination now.
     virtual void OnPathUsable() = 0;
     virtual void OnPathDatagram(Packet datagram) = 0;
+    // With ICE only: the peer has sent nothing, not even a keep-alive, for kMaxSilence.
+    virtual void OnPathLost() = 0;
   };
+
+  // ICE asks for a keep-alive every 15 s (RFC 8445 section 11).
+  static constexpr Duration kMaxSilence = 40s;
 
   UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer);
 
@@ -37,12 +42,15 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
  private:
   void OnPacket(Packet datagram, const SocketAddress& source) override;
   void SetDestination(const std::optional<SocketAddress>& destination);
+  void CheckSilence();
 
   std::optional<SocketAddress> destination_;
+  Time last_heard_;
   Observer& observer_;
   net::Socket socket_;
   Runtime& runtime_;
   std::unique_ptr<ice::LiteAgent> ice_;
+  Timer silence_;
 };
 
 }  // namespace sluice::context

@@ -24,43 +24,68 @@ void LiteAgent::SetRemoteUfrag(const std::string& ufrag) {
   }
 }
 
+void LiteAgent::Restart() {
+  if (selected_ && !previous_) {
+    previous_ = std::make_unique<Previous>(Previous{local_.ufrag, key_, *selected_});
+  }
+  local_ = Credentials::Generate(runtime_.random);
+  key_ = crypto::HmacSha1(AsBytes(local_.password));
+  remote_ufrag_.reset();
+  pairs_.clear();
+  selected_.reset();
+  nominated_ = false;
+}
+
 bool LiteAgent::IsValidated(const SocketAddress& source) const {
-  return selected_ == source ||
+  return selected() == source ||
          std::ranges::any_of(pairs_, [&](const Pair& pair) { return pair.address == source; });
 }
 
-// RFC 8489 sections 6.3 and 9.1.3, RFC 8445 section 7.3.
-void LiteAgent::OnStun(ByteView datagram, const SocketAddress& source) {
-  const std::optional<StunMessage> check = StunMessage::Parse(datagram);
-  if (!check) return runtime_.Count(Counter::kDropStunMalformed);
-  if (check->type == StunType::kIndication) return;  // a keep-alive
-  if (check->type != StunType::kRequest) return runtime_.Count(Counter::kDropStunUnexpected);
-  if (!check->username || check->integrity.empty()) {
-    return Refuse(*check, source, 400, "Bad Request", Counter::kDropStunMalformed);
-  }
+bool LiteAgent::OnStun(ByteView datagram, const SocketAddress& source) {
+  const std::optional<StunMessage> message = StunMessage::Parse(datagram);
+  if (message && message->type == StunType::kRequest) return OnCheck(*message, source);
+  // A keep-alive (RFC 8445 section 11).
+  if (message && message->type == StunType::kIndication && IsValidated(source)) return true;
+  runtime_.Count(message ? Counter::kDropStunUnexpected : Counter::kDropStunMalformed);
+  return false;
+}
 
-  const std::string_view username = *check->username;
-  const size_t colon = std::min(username.find(':'), username.size());
-  const std::string_view remote_ufrag = username.substr(std::min(colon + 1, username.size()));
-  if (username.substr(0, colon) != local_.ufrag || remote_ufrag.empty() ||
-      remote_ufrag.size() > kMaxUfragSize || (remote_ufrag_ && remote_ufrag != *remote_ufrag_) ||
-      !check->IsSignedWith(key_)) {
-    return Refuse(*check, source, 401, "Unauthenticated", Counter::kDropStunUnauthorized);
+// RFC 8489 sections 6.3 and 9.1.3, RFC 8445 section 7.3.
+bool LiteAgent::OnCheck(const StunMessage& check, const SocketAddress& source) {
+  if (!check.username || check.integrity.empty()) {
+    return Refuse(check, source, 400, "Bad Request", Counter::kDropStunMalformed);
   }
-  if (!check->unknown_attributes.empty()) {
-    return Refuse(*check, source, 420, "Unknown Attribute", Counter::kDropStunMalformed);
+  const std::string_view username = *check.username;
+  const size_t colon = std::min(username.find(':'), username.size());
+  const std::string_view ufrag = username.substr(0, colon);
+  const std::string_view remote_ufrag = username.substr(std::min(colon + 1, username.size()));
+  if (previous_ && ufrag == previous_->ufrag && check.IsSignedWith(previous_->key)) {
+    Answer(check, source, previous_->key);
+    return true;
+  }
+  if (ufrag != local_.ufrag || remote_ufrag.empty() || remote_ufrag.size() > kMaxUfragSize ||
+      (remote_ufrag_ && remote_ufrag != *remote_ufrag_) || !check.IsSignedWith(key_)) {
+    return Refuse(check, source, 401, "Unauthenticated", Counter::kDropStunUnauthorized);
+  }
+  if (!check.unknown_attributes.empty()) {
+    return Refuse(check, source, 420, "Unknown Attribute", Counter::kDropStunMalformed);
   }
   // A lite agent cannot take control, so the peer must, whatever the tie-breakers say.
-  if (check->controlled) {
-    return Refuse(*check, source, 487, "Role Conflict", Counter::kDropStunRoleConflict);
+  if (check.controlled) {
+    return Refuse(check, source, 487, "Role Conflict", Counter::kDropStunRoleConflict);
   }
+  Learn(check, remote_ufrag, source);
+  Answer(check, source, key_);
+  return true;
+}
 
-  Learn(*check, remote_ufrag, source);
+void LiteAgent::Answer(const StunMessage& check, const SocketAddress& source,
+                       const crypto::HmacSha1& key) {
   Packet packet = runtime_.packets.Allocate();
   if (!packet) return;
-  StunWriter response(std::move(packet), StunType::kSuccess, check->transaction);
+  StunWriter response(std::move(packet), StunType::kSuccess, check.transaction);
   runtime_.Count(Counter::kIceChecks);
-  sender_.SendTo(response.AddXorMappedAddress(source).Sign(key_).Finish(), source);
+  sender_.SendTo(response.AddXorMappedAddress(source).Sign(key).Finish(), source);
 }
 
 void LiteAgent::Learn(const StunMessage& check, std::string_view remote_ufrag,
@@ -83,6 +108,7 @@ void LiteAgent::Learn(const StunMessage& check, std::string_view remote_ufrag,
     selected_ = source;
   }
   nominated_ = true;
+  previous_.reset();
 }
 
 LiteAgent::Pair* LiteAgent::FindPair(const SocketAddress& address) {
@@ -90,13 +116,13 @@ LiteAgent::Pair* LiteAgent::FindPair(const SocketAddress& address) {
   return found == pairs_.end() ? nullptr : &*found;
 }
 
-void LiteAgent::Refuse(const StunMessage& check, const SocketAddress& source, int code,
+bool LiteAgent::Refuse(const StunMessage& check, const SocketAddress& source, int code,
                        std::string_view reason, Counter drop) {
   runtime_.Count(drop);
   const bool authenticated = code > 401;
-  if (!authenticated && !refusal_limit_.Allow(runtime_.now(), kMaxRefusalsPerSecond)) return;
+  if (!authenticated && !refusal_limit_.Allow(runtime_.now(), kMaxRefusalsPerSecond)) return false;
   Packet packet = runtime_.packets.Allocate();
-  if (!packet) return;
+  if (!packet) return false;
   StunWriter response(std::move(packet), StunType::kError, check.transaction);
   response.AddError(code, reason);
   if (code == 420) {
@@ -108,6 +134,7 @@ void LiteAgent::Refuse(const StunMessage& check, const SocketAddress& source, in
   }
   if (authenticated) response.Sign(key_);
   sender_.SendTo(response.Finish(), source);
+  return false;
 }
 
 }  // namespace sluice::ice

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -27,12 +28,20 @@ class LiteAgent {
   // Checks may come before this is known (RFC 8445 section 7.3). Afterwards only its checks count.
   void SetRemoteUfrag(const std::string& ufrag);
 
-  void OnStun(ByteView datagram, const SocketAddress& source);
+  // New local credentials. The old ones and their pair serve until a new pair is nominated
+  // (RFC 8445 section 9).
+  void Restart();
+
+  // Returns whether the message shows that the peer is alive.
+  bool OnStun(ByteView datagram, const SocketAddress& source);
 
   bool IsValidated(const SocketAddress& source) const;
   // The nominated address, or until there is one, the first that was validated.
-  const std::optional<SocketAddress>& selected() const { return selected_; }
+  std::optional<SocketAddress> selected() const {
+    return previous_ ? previous_->address : selected_;
+  }
   bool nominated() const { return nominated_; }
+  bool restarting() const { return previous_ != nullptr; }
 
  private:
   struct Pair {
@@ -42,9 +51,18 @@ class LiteAgent {
     Time last_check;
   };
 
+  // What is left of the session before a restart.
+  struct Previous {
+    std::string ufrag;
+    crypto::HmacSha1 key;
+    SocketAddress address;
+  };
+
+  bool OnCheck(const StunMessage& check, const SocketAddress& source);
+  void Answer(const StunMessage& check, const SocketAddress& source, const crypto::HmacSha1& key);
   void Learn(const StunMessage& check, std::string_view remote_ufrag, const SocketAddress& source);
   Pair* FindPair(const SocketAddress& address);
-  void Refuse(const StunMessage& check, const SocketAddress& source, int code,
+  bool Refuse(const StunMessage& check, const SocketAddress& source, int code,
               std::string_view reason, Counter drop);
 
   std::optional<SocketAddress> selected_;
@@ -55,6 +73,7 @@ class LiteAgent {
   crypto::HmacSha1 key_;
   std::optional<std::string> remote_ufrag_;
   std::vector<Pair> pairs_;
+  std::unique_ptr<Previous> previous_;
   RateLimit refusal_limit_;
 };
 

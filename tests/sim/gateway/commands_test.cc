@@ -1,5 +1,6 @@
 #include <gmock/gmock.h>
 
+#include "dataplane/ice/stun.h"
 #include "tests/sim/gateway/chain.h"
 
 namespace sluice::testing {
@@ -76,6 +77,57 @@ TEST_F(Commands, ALegThatNeverOpenedCanBeReplaced) {
   EXPECT_FALSE(far.engine().Release(kContext, kCore).value());
   ConnectCore(far, bob, context::TcpSetup::kActive);
   EXPECT_TRUE(sim.RunUntil([&] { return bob.received == Chunks(2, 10); }));
+}
+
+TEST_F(Commands, ANewConnectionKeepsThePortAndTheChannel) {
+  ConnectAll();
+  alice.endpoint.Write(AsBytes(Chunks(1, 10)));
+  ASSERT_TRUE(sim.RunUntil([&] { return bob.received == Chunks(1, 10); }));
+  TcpPeer carol(sim, network.Add({InterfaceAt("203.0.113.3/24")}).interface());
+  carol.endpoint.Listen(bob.endpoint.remote()->ip);
+  const SocketAddress gateway = *bob.endpoint.remote();
+
+  StreamSpec moved{.id = kChat, .remote = carol.socket.local()};
+  EXPECT_FALSE(far.engine().Configure(kContext, kCore, {}, {.streams = {moved}}).ok());
+  moved.tcp = context::TcpSpec{.new_connection = true};
+  ASSERT_TRUE(far.engine().Configure(kContext, kCore, {}, {.streams = {moved}}).ok());
+  alice.endpoint.Write(AsBytes(Chunks(2, 20)));
+  ASSERT_TRUE(sim.RunUntil([&] { return carol.received == Chunks(2, 20) && bob.ended; }));
+  EXPECT_EQ(carol.endpoint.remote(), gateway);
+  EXPECT_EQ(far.Count(context::EventType::kReleasedBearer), 0);
+}
+
+TEST_F(Commands, AnIcePeerThatFallsSilentIsReported) {
+  const StreamSpec association{.id = kAssociation,
+                               .transport = Transport::kUdpDtlsSctp,
+                               .ice = context::IceSpec{},
+                               .tls = context::TlsSpec{tls::Role::kServer}};
+  const context::ConnectionPoint point =
+      near.engine().ReserveInNewContext(kContext, {}, {near.access, {association}}).value();
+  const context::LocalStream& local = point.streams.front();
+  // The far gateway speaks no ICE, so its checks are made here, from its own port.
+  const context::ConnectionPoint far_point = ReserveAccess(far);
+  net::Socket& socket = *far.machine.hosts.back()
+                             ->FindRealm(far.access)
+                             ->Find(far_point.streams.front().address->port);
+  const auto check = [&] {
+    ice::StunWriter writer(sim.packets.Allocate(), ice::StunType::kRequest, {});
+    writer.Add(ice::StunAttribute::kUsername, AsBytes(local.ice->ufrag + ":peer"));
+    socket.SendTo(writer.Sign(crypto::HmacSha1(AsBytes(local.ice->password))).Finish(),
+                  *local.address);
+  };
+  check();
+  ConfigureAccess(near, far_point, tls::Role::kServer);
+  ConfigureAccess(far, point, tls::Role::kClient);
+  for (int i = 0; i < 6; ++i) {
+    sim.RunFor(15s);
+    check();
+  }
+  sim.RunFor(39s);
+  EXPECT_EQ(near.Count(context::EventType::kSctpEstablished), 1);
+  EXPECT_EQ(near.Count(context::EventType::kReleasedBearer), 0);
+  sim.RunFor(2s);
+  EXPECT_EQ(near.Count(context::EventType::kReleasedBearer), 1);
 }
 
 }  // namespace

@@ -58,6 +58,7 @@ class LiteAgentTest : public ::testing::Test, private PacketSender {
   struct Check {
     std::string ufrag = "peer";
     std::string password;
+    std::string gateway_ufrag;
     uint32_t priority = 100;
     std::optional<StunAttribute> flag;
     StunAttribute role = StunAttribute::kIceControlling;
@@ -66,7 +67,9 @@ class LiteAgentTest : public ::testing::Test, private PacketSender {
   // Returns the answer's error code, 200 for success, or 0 for none.
   int Ask(const SocketAddress& from, const Check& check) {
     StunWriter writer(sim.packets.Allocate(), StunType::kRequest, {1, 2, 3});
-    writer.Add(StunAttribute::kUsername, AsBytes(agent.local().ufrag + ":" + check.ufrag));
+    writer.Add(StunAttribute::kUsername,
+               AsBytes((check.gateway_ufrag.empty() ? agent.local().ufrag : check.gateway_ufrag) +
+                       ":" + check.ufrag));
     writer.Add32(StunAttribute::kPriority, check.priority).Add64(check.role, 7);
     if (check.flag) writer.Add(*check.flag);
     const crypto::HmacSha1 key(
@@ -133,6 +136,22 @@ TEST_F(LiteAgentTest, ForgetsAnotherForkOnceTheAnswerIsKnown) {
   agent.SetRemoteUfrag("peer");
   EXPECT_EQ(agent.selected(), second);
   EXPECT_FALSE(agent.IsValidated(first));
+}
+
+TEST_F(LiteAgentTest, KeepsTheOldPathThroughARestartUntilANewOneIsNominated) {
+  Ask(first, {.priority = 200, .flag = kNominate});
+  const Check old{.password = agent.local().password, .gateway_ufrag = agent.local().ufrag};
+  agent.Restart();
+  agent.SetRemoteUfrag("anew");
+  EXPECT_NE(agent.local().ufrag, old.gateway_ufrag);
+  EXPECT_NE(agent.local().password, old.password);
+  EXPECT_EQ(Ask(first, old), 200);
+  EXPECT_EQ(Ask(second, {.ufrag = "anew"}), 200);
+  EXPECT_EQ(agent.selected(), first);
+  EXPECT_TRUE(agent.IsValidated(second));
+  Ask(second, {.ufrag = "anew", .flag = kNominate});
+  EXPECT_EQ(agent.selected(), second);
+  EXPECT_EQ(Ask(first, old), 401);
 }
 
 TEST_F(LiteAgentTest, KeepsTheSelectedPairWhenItsTableOverflows) {
