@@ -104,7 +104,13 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
   ReadLimit(limits, "connections", config.limits.connections);
-  ReadLimit(limits, "transactions", config.limits.transactions);
+  ReadLimit(limits, "transactions", config.proxy.max_transactions);
+  ReadLimit(limits, "registrations", config.proxy.max_registrations);
+  ReadLimit(limits, "calls_per_second_per_source", config.proxy.calls_per_source);
+  ReadLimit(limits, "requests_per_second_per_source", config.proxy.requests_per_source);
+  if (root.Table("registration").Choice("without_path", {"refuse", "add"}) == "add") {
+    config.proxy.without_path = sip::WithoutPath::kAdd;
+  }
   if (absl::Status status = file.Finish(); !status.ok()) return status;
   return config;
 }

@@ -7,14 +7,13 @@
 #include "absl/status/statusor.h"
 #include "control/common/config_file.h"
 #include "control/interwork/policy.h"
-#include "control/sip/transport.h"
+#include "control/sip/proxy.h"
 
 namespace sluice::alg {
 
 struct Limits {
   size_t calls = 100'000;
   size_t connections = 50'000;
-  size_t transactions = 100'000;
 };
 
 struct Config {
@@ -23,6 +22,7 @@ struct Config {
   interwork::Policy policy;
   std::vector<sip::Listener> listeners;
   sip::Flow next_hop;
+  sip::ProxyOptions proxy;
   Limits limits;
 };
 

@@ -37,7 +37,7 @@ absl::Status Serve(const std::string& config_path) {
   CallTable calls(network->scheduler(), *gateway, config->policy, config->limits.calls);
   sip::Proxy proxy(network->scheduler(), *network, calls,
                    sip::Router(config->listeners, config->next_hop, sip::RandomHex(32)),
-                   config->limits.transactions);
+                   config->proxy);
 
   LogInfo("sluice-alg ready");
   network->Run({.on_message = std::bind_front(&sip::Proxy::Receive, &proxy),

@@ -40,7 +40,7 @@ Dialog::Dialog(const Passage& passage, const Message& invite, const Message& res
 void Dialog::Confirm(const Passage& passage, const Message& response) {
   End& callee = EndAt(passage.to.local.side);
   callee.flow = passage.router->DialogFlow(response, passage.to);
-  callee.routes = passage.router->RoutesBeyondUs(response);
+  callee.routes = passage.router->RoutesBeyondUs(response, passage.to);
   Retarget(passage.to.local.side, response.Top("Contact"));
 }
 

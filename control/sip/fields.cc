@@ -95,8 +95,10 @@ std::optional<SocketAddress> HostPort::Literal() const {
   return SocketAddress{*ip, PortOrDefault()};
 }
 
+bool IsSips(absl::string_view uri) { return absl::StartsWithIgnoreCase(uri, "sips:"); }
+
 std::optional<Uri> Uri::Parse(absl::string_view text) {
-  if (!absl::StartsWithIgnoreCase(text, "sip:") && !absl::StartsWithIgnoreCase(text, "sips:")) {
+  if (!absl::StartsWithIgnoreCase(text, "sip:") && !IsSips(text)) {
     return std::nullopt;
   }
   text.remove_prefix(text.find(':') + 1);

@@ -33,6 +33,8 @@ struct HostPort {
   std::optional<uint16_t> port;
 };
 
+bool IsSips(absl::string_view uri);
+
 // A sip: or sips: URI.
 struct Uri {
   static std::optional<Uri> Parse(absl::string_view text);

@@ -6,10 +6,16 @@ sip_lib = static_library('sluice_sip',
   'parser.cc',
   'proxy.cc',
   'random.cc',
+  'register_exchange.cc',
+  'registrations.cc',
   'relay.cc',
   'router.cc',
+  'signer.cc',
+  'source_limiter.cc',
   'transaction.cc',
   'transaction_layer.cc',
+  'transport.cc',
+  'trust.cc',
   dependencies: sip_deps)
 sip_dep = declare_dependency(link_with: sip_lib, dependencies: sip_deps)
 

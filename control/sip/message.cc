@@ -37,6 +37,7 @@ const char* ReasonPhrase(int status) {
                                                       {415, "Unsupported Media Type"},
                                                       {416, "Unsupported URI Scheme"},
                                                       {420, "Bad Extension"},
+                                                      {421, "Extension Required"},
                                                       {430, "Flow Failed"},
                                                       {481, "Call/Transaction Does Not Exist"},
                                                       {482, "Loop Detected"},
@@ -111,6 +112,11 @@ void Message::Set(absl::string_view name, absl::string_view value) {
 }
 
 void Message::Remove(absl::string_view name) { std::erase_if(headers, Named(name)); }
+
+void Message::Replace(absl::string_view name, const std::vector<std::string>& values) {
+  Remove(name);
+  for (const std::string& value : values) Add(name, value);
+}
 
 void Message::PushTop(absl::string_view name, absl::string_view value) {
   const auto first = std::ranges::find_if(headers, Named(name));

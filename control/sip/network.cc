@@ -72,6 +72,11 @@ class AsioNetwork final : public Network, private Connection::Owner {
     }
   }
 
+  bool IsOpen(const Flow& flow) const override {
+    return !flow.reliable() || flow.local.side == Side::kCore ||
+           connections_[static_cast<size_t>(Side::kAccess)].contains(flow.connection);
+  }
+
  private:
   struct UdpPort {
     Listener listener;
@@ -149,7 +154,7 @@ class AsioNetwork final : public Network, private Connection::Owner {
   }
 
   std::shared_ptr<Connection> ConnectionFor(Flow flow) {
-    if (flow.connection == 0) {
+    if (flow.local.side == Side::kCore && !ConnectionsOf(flow).contains(flow.connection)) {
       const auto opened = opened_.find(flow.remote);
       flow.connection = opened != opened_.end() ? opened->second : Open(flow);
     }

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "control/sip/relay.h"
+#include "control/sip/trust.h"
 
 namespace sluice::sip {
 namespace {
@@ -14,10 +15,11 @@ namespace {
 // RFC 3261 section 16.3, and the decrement of section 16.6.
 std::optional<Refusal> Admit(Message& request) {
   const std::string scheme = absl::AsciiStrToLower(request.uri.substr(0, request.uri.find(':')));
-  if (scheme != "sip" && scheme != "tel" && scheme != "urn") {
-    return Refusal{416, "the Request-URI must be sip, tel or urn"};
+  const bool sip = scheme == "sip" || scheme == "sips";
+  if (!sip && scheme != "tel" && scheme != "urn") {
+    return Refusal{416, "the Request-URI must be sip, sips, tel or urn"};
   }
-  if (scheme == "sip" && !Uri::Parse(request.uri)) return Refusal{400, "malformed Request-URI"};
+  if (sip && !Uri::Parse(request.uri)) return Refusal{400, "malformed Request-URI"};
 
   const std::optional<uint32_t> hops = ParseDecimal(request.Find("Max-Forwards").value_or("71"));
   if (!hops || *hops > 255) return Refusal{400, "Max-Forwards must be from 0 to 255"};
@@ -35,29 +37,68 @@ std::optional<Refusal> Admit(Message& request) {
 }  // namespace
 
 Proxy::Proxy(Scheduler& scheduler, Transport& transport, Interceptor& interceptor, Router router,
-             size_t max_transactions)
+             const ProxyOptions& options)
     : scheduler_(scheduler),
       interceptor_(interceptor),
       router_(std::move(router)),
-      transactions_(scheduler, transport, max_transactions,
-                    {std::bind_front(&Proxy::OnRequest, this),
-                     std::bind_front(&Interceptor::OnDiscard, &interceptor)}) {}
+      without_path_(options.without_path),
+      call_rate_(scheduler, options.calls_per_source),
+      request_rate_(scheduler, options.requests_per_source),
+      registrations_(scheduler, transport, options.max_registrations),
+      transactions_(scheduler, registrations_, options.max_transactions,
+                    {.on_request = std::bind_front(&Proxy::OnRequest, this),
+                     .on_discard = std::bind_front(&Interceptor::OnDiscard, &interceptor),
+                     .identify = std::bind_front(&Registrations::ClientOn, &registrations_),
+                     .screen = std::bind_front(&Proxy::Screen, this)}) {}
+
+std::optional<Refusal> Proxy::Screen(const Message& request, const Flow& from) {
+  if (from.local.side == Side::kCore || router_.FollowsDialog(request)) return std::nullopt;
+  const bool call = request.method == "INVITE";
+  if ((call ? call_rate_ : request_rate_).Admit(from.remote.ip)) return std::nullopt;
+  return Refusal{503,
+                 call ? "too many calls from this source" : "too many requests from this source",
+                 {{"Retry-After", "1"}}};
+}
+
+std::variant<Flow, Refusal> Proxy::Route(Message& request, const Flow& from) const {
+  if (std::optional<Refusal> unfit = Admit(request)) return *std::move(unfit);
+  std::variant<Flow, Refusal> route = router_.Route(request, from);
+  const Flow* to = std::get_if<Flow>(&route);
+  if (to == nullptr || !request.to_tag().empty()) return route;
+
+  if (IsSips(request.uri) && !(IsSecure(from.local.protocol) && IsSecure(to->local.protocol))) {
+    return Refusal{416, "a sips URI needs TLS on both sides"};
+  }
+  if (from.local.side == Side::kCore) {
+    if (registrations_.Find(to->client) == nullptr) {
+      return Refusal{430, "the client is no longer registered"};
+    }
+    if (!registrations_.IsOpen(*to)) return Refusal{430, "the client's connection is gone"};
+  } else if (const auto* binding = registrations_.Find(from.client);
+             binding != nullptr && request.method != "REGISTER") {
+    request.Replace("Route", binding->service_route);
+  }
+  return route;
+}
 
 void Proxy::OnRequest(const std::string& id, Message request, const Flow& from) {
   if (request.method == "OPTIONS" && request.to_tag().empty() && router_.IsForUs(request)) {
     return transactions_.Respond(id, MakeResponse(request, 200));
   }
-  const std::optional<Refusal> unfit = Admit(request);
-  const std::variant<Flow, Refusal> route = unfit ? *unfit : router_.Route(request, from);
+  const std::variant<Flow, Refusal> route = Route(request, from);
   if (const Refusal* refusal = std::get_if<Refusal>(&route)) {
     interceptor_.OnDiscard(from, refusal->warning);
     return transactions_.Respond(id, MakeResponse(request, *refusal));
   }
-  // Only the core may assert an identity (RFC 3325 section 5).
-  if (from.local.side == Side::kAccess) request.Remove("P-Asserted-Identity");
-  const auto relay = std::make_shared<Relay>(scheduler_, transactions_, router_,
-                                             Relay::Path{id, from, std::get<Flow>(route)},
-                                             interceptor_.Intercept(request, from.local.side));
+  GuardTrustDomain(request, from.local.side);
+  std::shared_ptr<Exchange> exchange =
+      request.method == "REGISTER" && from.local.side == Side::kAccess
+          ? std::make_shared<RegisterExchange>(registrations_, router_, without_path_, from)
+          : interceptor_.Intercept(request, from.local.side);
+  const auto relay = std::make_shared<Relay>(
+      scheduler_, transactions_, router_,
+      Relay::Path{id, router_.SenderFlow(request, from), std::get<Flow>(route)},
+      std::move(exchange));
   relay->Start(std::move(request));
 }
 

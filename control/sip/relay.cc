@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "control/sip/dialog.h"
+#include "control/sip/trust.h"
 
 namespace sluice::sip {
 namespace {
@@ -48,7 +49,14 @@ void Relay::Start(Message request) {
 
 void Relay::Forward(Message request) {
   if (cancelled_) return Review(MakeResponse(request_, 487));
-  if (initial() && request.method != "REGISTER") router_.RecordRoute(request, path_.from, path_.to);
+  // A NOTIFY can make its dialog (RFC 6665 section 4.3).
+  if (initial() ? request.method != "REGISTER" : request.method == "NOTIFY") {
+    router_.RecordRoute(request, path_.from, path_.to);
+    if (path_.to.local.side == Side::kAccess) {
+      for (const absl::string_view entry : request.Values("Record-Route"))
+        recorded_.emplace_back(entry);
+    }
+  }
   if (invite()) timer_c_.Start(kTimerC);
 
   // A client is reached only over its own flow.
@@ -106,6 +114,8 @@ void Relay::OnResponse(Message response) {
   Message vias;
   vias.CopyFrom(request_, "Via");
   response.headers.insert(response.headers.begin(), vias.headers.begin(), vias.headers.end());
+  GuardTrustDomain(response, path_.to.local.side);
+  if (!recorded_.empty() && response.status < 300) RestoreRecordRoute(response);
 
   if (response.status < 200) {
     if (timer_c_.running()) timer_c_.Start(kTimerC);
@@ -132,6 +142,19 @@ bool Relay::IsNewAcceptance(const Message& response) {
                        initial() ? router_.DialogFlow(response, path_.to) : path_.to, {});
   }
   return false;
+}
+
+// A client that rewrote the core's part of the route could aim the caller's requests anywhere.
+void Relay::RestoreRecordRoute(Message& response) const {
+  std::vector<std::string> entries;
+  if (response.Values("Record-Route").size() > recorded_.size()) {
+    for (const absl::string_view entry : response.Values("Record-Route"))
+      entries.emplace_back(entry);
+    entries.resize(entries.size() - recorded_.size());
+  }
+  std::erase_if(entries, [&](const std::string& entry) { return router_.IsOurs(UriOf(entry)); });
+  entries.insert(entries.end(), recorded_.begin(), recorded_.end());
+  response.Replace("Record-Route", entries);
 }
 
 void Relay::Review(Message response) {
@@ -180,7 +203,8 @@ void Relay::HangUp(const Message& response) {
   if (initial()) {
     flow = router_.DialogFlow(response, path_.to);
     ack.Remove("Route");
-    for (const std::string& route : router_.RoutesBeyondUs(response)) ack.Add("Route", route);
+    for (const std::string& route : router_.RoutesBeyondUs(response, path_.to))
+      ack.Add("Route", route);
   }
   Message bye = MakeSibling(ack, "BYE");
   const uint64_t number = std::min<uint64_t>(ack.cseq().number + kByeSequenceGap, UINT32_MAX);

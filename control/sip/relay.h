@@ -20,6 +20,7 @@ class Relay : public std::enable_shared_from_this<Relay> {
   struct Path {
     // Empty for an ACK.
     std::string server_id;
+    // The way back to the sender, for the requests of its dialog.
     Flow from;
     Flow to;
   };
@@ -46,6 +47,7 @@ class Relay : public std::enable_shared_from_this<Relay> {
   void OnResponse(Message response);
   // False for a 2xx that was seen before.
   bool IsNewAcceptance(const Message& response);
+  void RestoreRecordRoute(Message& response) const;
   void Review(Message response);
   void Deliver(const Message& original, Verdict verdict);
   void Respond(const Message& response);
@@ -59,6 +61,8 @@ class Relay : public std::enable_shared_from_this<Relay> {
   std::shared_ptr<Exchange> exchange_;
   // Only what our own responses and requests need of it.
   Message request_;
+  // The Record-Route that a client got.
+  std::vector<std::string> recorded_;
   std::string client_id_;
   bool cancelled_ = false;
   // The status of the first final response that went upstream.

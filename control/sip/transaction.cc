@@ -62,7 +62,7 @@ ClientTransaction::ClientTransaction(Scheduler& scheduler, Transport& transport,
       retransmit_(scheduler, [this] { Retransmit(); }),
       end_(scheduler, [this] { End(Failure::kTimeout); }) {
   Send();
-  if (!flow_.reliable()) retransmit_.Start(interval_);
+  if (!flow_.reliable() || flow_.local.side == Side::kAccess) retransmit_.Start(interval_);
   end_.Start(kTransactionTimeout);  // Timer B or F
 }
 
@@ -70,8 +70,11 @@ void ClientTransaction::Send() {
   transport_.Send(flow_, request_.ToString(), owner_.on_send_failure);
 }
 
-// Timer A or E.
+// Timer A or E. Nothing is repeated over a connection, but no response will come over a closed one.
 void ClientTransaction::Retransmit() {
+  if (flow_.reliable()) {
+    return transport_.IsOpen(flow_) ? retransmit_.Start(kT1) : End(Failure::kTransport);
+  }
   Send();
   interval_ = invite_ ? 2 * interval_ : std::min(2 * interval_, kT2);
   retransmit_.Start(interval_);

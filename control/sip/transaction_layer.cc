@@ -3,12 +3,17 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "control/sip/parser.h"
 #include "control/sip/random.h"
 
 namespace sluice::sip {
 namespace {
+
+// Marks the To tag of a response that has no transaction, so that its ACK goes no further. A
+// repeated request gets the same tag (RFC 3261 section 8.2.7).
+constexpr absl::string_view kStatelessTagPrefix = "sluice-refused-";
 
 // Call-ID and CSeq tell apart the transactions of a peer whose branches are not unique.
 std::string ServerId(const Message& request, absl::string_view method, const Flow& flow) {
@@ -18,7 +23,7 @@ std::string ServerId(const Message& request, absl::string_view method, const Flo
                       "\n", request.call_id());
 }
 
-std::string ClientId(const Message& message, const Flow& flow) {
+std::string ClientTransactionId(const Message& message, const Flow& flow) {
   return absl::StrCat(static_cast<int>(flow.local.side), " ", message.cseq().method, " ",
                       Via::Parse(message.Top("Via"))->branch());
 }
@@ -32,14 +37,25 @@ TransactionLayer::TransactionLayer(Scheduler& scheduler, Transport& transport,
       max_transactions_(max_transactions),
       user_(std::move(user)) {}
 
-void TransactionLayer::Receive(absl::string_view text, const Flow& flow) {
+void TransactionLayer::Receive(absl::string_view text, Flow flow) {
   if (absl::StripAsciiWhitespace(text).empty()) return;  // a keep-alive
   auto [message, fault] = Parse(text);
+  if (!fault && message.is_request() && message.method != "REGISTER") {
+    flow.client = user_.identify(flow, *message.Find("From"));
+  }
   Flow reply_flow = flow;
   const std::string top_via(message.Top("Via"));
   if (const std::optional<Via> via = Via::Parse(top_via); via && message.is_request()) {
     if (!flow.reliable() && !FindParameter(via->parameters, "rport")) {
       reply_flow.remote.port = via->sent_by.PortOrDefault();
+    }
+    // A datagram's response goes where its Via says, wherever the client has registered from.
+    if (!flow.reliable()) reply_flow.client = 0;
+    // Should the core's connection close, this is where it listens (RFC 3261 section 18.2.2).
+    if (flow.reliable() && flow.local.side == Side::kCore) {
+      const bool tls = IsSecure(flow.local.protocol);
+      reply_flow.remote.port = flow.remote.port =
+          via->sent_by.port.value_or(tls ? kDefaultTlsPort : via->sent_by.PortOrDefault());
     }
     message.PopTop("Via");
     message.PushTop("Via", StampVia(top_via, flow.remote));
@@ -47,19 +63,24 @@ void TransactionLayer::Receive(absl::string_view text, const Flow& flow) {
   if (fault) return Discard(message, reply_flow, *fault);
   if (message.is_request()) return ReceiveRequest(std::move(message), flow, reply_flow);
 
-  ClientTransaction* client = FindClient(ClientId(message, flow));
+  ClientTransaction* client = FindClient(ClientTransactionId(message, flow));
   if (client == nullptr) return user_.on_discard(flow, "the response matches no transaction");
   client->OnResponse(std::move(message));
 }
 
 void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const Flow& reply_flow) {
   if (request.method == "ACK") {
+    if (absl::StartsWith(request.to_tag(), kStatelessTagPrefix)) return;
     ServerTransaction* invite = FindServer(ServerId(request, "INVITE", flow));
     if (invite == nullptr || !invite->OnAck()) user_.on_request("", std::move(request), flow);
     return;
   }
   const std::string id = ServerId(request, request.method, flow);
   if (ServerTransaction* known = FindServer(id)) return known->OnRetransmission();
+  if (request.method != "CANCEL" || FindServer(ServerId(request, "INVITE", flow)) == nullptr) {
+    if (const auto refusal = user_.screen(request, flow))
+      return Discard(request, reply_flow, *refusal);
+  }
   // The last tenth is kept for calls that exist, so that they can end under overload.
   const bool starts = request.to_tag().empty() && request.method != "CANCEL";
   if (size() >= max_transactions_ - (starts ? max_transactions_ / 10 : 0)) {
@@ -78,9 +99,16 @@ void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const F
 void TransactionLayer::Discard(const Message& message, const Flow& reply_flow,
                                const Refusal& refusal) {
   user_.on_discard(reply_flow, refusal.warning);
-  if (message.is_request() && message.method != "ACK" && Via::Parse(message.Top("Via"))) {
-    transport_.Send(reply_flow, MakeResponse(message, refusal).ToString(), nullptr);
+  if (!message.is_request() || message.method == "ACK") return;
+  // Over a connection, a response finds its way without a Via that we can read.
+  if (reply_flow.reliable() ? !message.Find("Via") : !Via::Parse(message.Top("Via"))) return;
+  Message response = MakeResponse(message, refusal);
+  if (const auto to = message.Find("To"); to && message.to_tag().empty()) {
+    const size_t hash =
+        std::hash<std::string>()(absl::StrCat(message.Top("Via"), message.call_id()));
+    response.Set("To", absl::StrCat(*to, ";tag=", kStatelessTagPrefix, absl::Hex(hash)));
   }
+  transport_.Send(reply_flow, response.ToString(), nullptr);
 }
 
 void TransactionLayer::Respond(const std::string& server_id, const Message& response) {
@@ -104,7 +132,7 @@ std::string TransactionLayer::Send(Message request, const Flow& flow, ClientHand
 
 std::string TransactionLayer::StartClient(Message request, const Flow& flow,
                                           ClientHandlers handlers) {
-  std::string id = ClientId(request, flow);
+  std::string id = ClientTransactionId(request, flow);
   ClientTransaction::Owner owner{
       .on_end = [this, id] { clients_.erase(id); },
       .on_send_failure =

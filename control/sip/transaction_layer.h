@@ -18,11 +18,15 @@ class TransactionLayer {
     std::function<void(const std::string& id, Message, const Flow&)> on_request;
     // A message that was dropped or refused here.
     std::function<void(const Flow&, const std::string& reason)> on_discard;
+    // The registered client that sent a request with this From, if any.
+    std::function<ClientId(const Flow&, absl::string_view from)> identify;
+    // May refuse a new request before it costs any state.
+    std::function<std::optional<Refusal>(const Message&, const Flow&)> screen;
   };
 
   TransactionLayer(Scheduler& scheduler, Transport& transport, size_t max_transactions, User user);
 
-  void Receive(absl::string_view text, const Flow& flow);
+  void Receive(absl::string_view text, Flow flow);
 
   void Respond(const std::string& server_id, const Message& response);
   void OnCancel(const std::string& server_id, std::function<void()> handler);

@@ -2,19 +2,28 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 
+#include "absl/strings/string_view.h"
 #include "dataplane/base/address.h"
 
 namespace sluice::sip {
 
 enum class Side { kAccess, kCore };
-enum class Protocol { kUdp, kTcp, kWs };
+enum class Protocol { kUdp, kTcp, kTls, kWs, kWss };
 
-// As in a URI's transport parameter.
-inline const char* ToString(Protocol protocol) {
-  return protocol == Protocol::kUdp ? "udp" : protocol == Protocol::kTcp ? "tcp" : "ws";
+inline constexpr uint16_t kDefaultTlsPort = 5061;
+
+// As in Via and in the config, in lower case.
+const char* ToString(Protocol protocol);
+std::optional<Protocol> ParseProtocol(absl::string_view name);
+inline bool IsSecure(Protocol protocol) {
+  return protocol == Protocol::kTls || protocol == Protocol::kWss;
 }
+
+// Names a registered client for as long as this process runs. 0 is none.
+using ClientId = uint64_t;
 
 struct Listener {
   friend bool operator==(const Listener&, const Listener&) = default;
@@ -31,8 +40,10 @@ struct Flow {
 
   Listener local;
   SocketAddress remote;
-  // One connection, whose id is never reused. With 0, TCP opens a connection if it needs one.
+  // One connection, whose id is never reused. Without it, we open one to the core if need be.
   uint64_t connection = 0;
+  // If set, messages follow this client to the flow of its latest registration.
+  ClientId client = 0;
 };
 
 class Transport {
@@ -41,6 +52,8 @@ class Transport {
 
   // `on_failure` may be null. It runs if the message cannot be sent, but never inside this call.
   virtual void Send(const Flow& flow, std::string message, std::function<void()> on_failure) = 0;
+  // False once a client's connection has closed.
+  virtual bool IsOpen(const Flow&) const { return true; }
 };
 
 }  // namespace sluice::sip

@@ -23,10 +23,9 @@ class ProxyBench : public ::testing::Test, public sip::Transport, protected SipM
     Message message;
   };
 
-  void Start(sip::Interceptor& interceptor, size_t max_transactions = 1000) {
+  void Start(sip::Interceptor& interceptor, const sip::ProxyOptions& options = {}) {
     proxy_.emplace(simulation_.scheduler, *this, interceptor,
-                   sip::Router({client_.local, core_.local, core_tcp_}, core_, "key"),
-                   max_transactions);
+                   sip::Router({client_.local, core_.local, core_tcp_}, core_, "key"), options);
   }
 
   void Send(const sip::Flow& flow, std::string text, std::function<void()> on_failure) override {

@@ -12,7 +12,7 @@ using ::testing::StartsWith;
 
 class ProxyTest : public testing::ProxyBench, private Interceptor {
  protected:
-  void SetUp() override { Start(*this, 40); }
+  void SetUp() override { Start(*this, {.max_transactions = 40}); }
   void TearDown() override {
     simulation_.RunFor(kTimerC + 3 * kTransactionTimeout);
     EXPECT_EQ(proxy_->transaction_count(), 0);
@@ -101,7 +101,7 @@ TEST_F(ProxyTest, AnswersWhatItDoesNotForward) {
   FromClient(ping);
   EXPECT_EQ(ToClient(), "481 200");
   FromCore(Request("INVITE"));
-  EXPECT_EQ(ToCore(), "501");
+  EXPECT_EQ(ToCore(), "403");
 }
 
 TEST_F(ProxyTest, DropsAStrayResponse) {

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "control/sip/message.h"
+#include "control/sip/signer.h"
+#include "control/sip/transport.h"
+#include "dataplane/base/scheduler.h"
+
+namespace sluice::sip {
+
+// The clients that the core's registrar has accepted, each with the flow on which it last did. As
+// a Transport it sends a client's messages over that flow, so that dialogs and transactions follow
+// the client to a new connection. Nothing but a 2xx from the core moves a client.
+class Registrations final : public Transport {
+ public:
+  struct Binding {
+    ClientId client = 0;
+    Flow flow;
+    std::string address_of_record;
+    // RFC 3608.
+    std::vector<std::string> service_route;
+  };
+
+  Registrations(Scheduler& scheduler, Transport& transport, size_t max_size);
+
+  // The same for each REGISTER of one device for one address of record over one protocol.
+  ClientId Identify(const Message& register_request, absl::string_view contact,
+                    Protocol protocol) const;
+  bool HasRoomFor(ClientId client) const;
+  void Bind(Binding binding, Duration lifetime);
+  void Unbind(ClientId client);
+  void UnbindAll(const Flow& flow, const std::string& address_of_record);
+
+  const Binding* Find(ClientId client) const;
+  // The client registered on `flow` under this name, or else the only one there. 0 if none.
+  ClientId ClientOn(const Flow& flow, absl::string_view name_address) const;
+  size_t size() const { return entries_.size(); }
+
+  void Send(const Flow& flow, std::string message, std::function<void()> on_failure) override;
+  bool IsOpen(const Flow& flow) const override;
+
+ private:
+  using Index = std::multimap<std::string, ClientId>;
+  struct Entry {
+    Binding binding;
+    Index::iterator indexed;
+    Timer expiry;
+  };
+
+  const Flow& Current(const Flow& flow) const;
+
+  Scheduler& scheduler_;
+  Transport& transport_;
+  size_t max_size_;
+  Signer signer_;
+  absl::flat_hash_map<ClientId, std::unique_ptr<Entry>> entries_;
+  // By flow, then by address of record.
+  Index index_;
+};
+
+// The URI in a From or To value, in a form fit for comparing (RFC 3261 section 10.3 step 5).
+std::string AddressOfRecord(absl::string_view name_address);
+
+}  // namespace sluice::sip
