@@ -5,6 +5,8 @@
 #include <charconv>
 #include <cstring>
 
+#include "dataplane/apps/msrp/uri.h"
+
 namespace sluice::msrp {
 namespace {
 
@@ -178,8 +180,6 @@ bool TakeBound(std::string_view& text, std::string_view separator, std::optional
   return true;
 }
 
-std::string_view FirstUri(std::string_view path) { return path.substr(0, path.find(' ')); }
-
 }  // namespace
 
 Chunk Parse(std::string_view text) {
@@ -258,6 +258,25 @@ std::string MakeResponse(const Chunk& request, std::string_view status) {
   response.append("\r\nFrom-Path: ").append(FirstUri(request.Header("To-Path").value_or("")));
   AppendEndLine(response.append(kCrlf), request.transaction_id, Flag::kLast);
   return response;
+}
+
+std::string HeadWithPaths(const Chunk& chunk, std::string_view to, std::string_view from) {
+  std::string_view rest = chunk.head;
+  const auto take_line = [&rest] {
+    const std::string_view line = rest.substr(0, rest.find('\n') + 1);
+    rest.remove_prefix(line.size());
+    return line;
+  };
+  std::string head;
+  head.reserve(rest.size() + to.size() + from.size());
+  head.append(take_line()).append("To-Path: ").append(to);
+  head.append("\r\nFrom-Path: ").append(from).append(kCrlf);
+  while (!rest.empty()) {
+    const std::string_view line = take_line();
+    const std::string_view name = HeaderName(line);
+    if (!SameWord(name, "To-Path") && !SameWord(name, "From-Path")) head.append(line);
+  }
+  return head;
 }
 
 std::string WithTransactionId(const Chunk& chunk, std::string_view transaction_id) {

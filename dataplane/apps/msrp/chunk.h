@@ -77,6 +77,8 @@ void AppendEndLine(std::string& to, std::string_view transaction_id, Flag flag);
 
 // The response of RFC 4975 section 7.2. `status` is the code, and a comment if wanted.
 std::string MakeResponse(const Chunk& request, std::string_view status);
+// The head with these paths as its first two headers, and with no other of their names.
+std::string HeadWithPaths(const Chunk& chunk, std::string_view to, std::string_view from);
 // A whole chunk without a body, as part of another transaction.
 std::string WithTransactionId(const Chunk& chunk, std::string_view transaction_id);
 

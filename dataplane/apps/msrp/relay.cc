@@ -8,11 +8,29 @@
 #include "dataplane/apps/msrp/splitter.h"
 
 namespace sluice::msrp {
+namespace {
+
+constexpr std::string_view kTooLarge = "413 Too large";
+constexpr std::string_view kNoSession = "481 No such session";
+
+// RFC 4975 sections 7.1.2 and 7.2.
+bool WantsFailureResponse(const Chunk& chunk) {
+  return chunk.kind != Kind::kResponse && chunk.kind != Kind::kReport &&
+         chunk.failure_report() != FailureReport::kNo;
+}
+
+}  // namespace
+
+struct Relay::Aware {
+  Leg peer;
+  Leg far_peer;
+};
 
 // A chunk that is not passed on as it is. With a splitter it is cut, and without one discarded.
 struct Relay::Oversize {
   std::optional<Splitter> splitter;
   bool refusal_due = false;
+  std::string_view refusal = kTooLarge;
   size_t dropped_size = 0;
 };
 
@@ -29,6 +47,23 @@ Relay::Relay(Runtime& runtime, ByteStream& stream, Observer& observer)
 }
 
 Relay::~Relay() = default;
+
+void Relay::RewritePaths(Paths peer, Paths far_peer) {
+  if (aware_ == nullptr) aware_ = std::make_unique<Aware>();
+  aware_->peer.set_paths(std::move(peer));
+  aware_->far_peer.set_paths(std::move(far_peer));
+  ReaddressPieces();
+}
+
+void Relay::KeepPaths() {
+  if (std::exchange(aware_, nullptr) != nullptr) ReaddressPieces();
+}
+
+void Relay::ReaddressPieces() {
+  if (oversize_ == nullptr || !oversize_->splitter || framer_.gathered() == nullptr) return;
+  std::string head;
+  oversize_->splitter->Readdress(Outgoing(*framer_.gathered(), head));
+}
 
 bool Relay::Accept(const Message& message) {
   if (finished_) {
@@ -50,9 +85,39 @@ bool Relay::Accept(const Message& message) {
   if (ledger_ != nullptr && chunk.kind == Kind::kResponse && ledger_->IsForPiece(chunk)) {
     return AcceptResponseToPiece(chunk);
   }
-  if (Write(text)) return true;
+  const bool stray = aware_ != nullptr && !aware_->far_peer.Admit(chunk);
+  if (stray ? RefuseStray(chunk) : Forward(chunk)) return true;
   partner_refused_ = true;
   return false;
+}
+
+// Accept may not call the partner, so the response waits for a task.
+bool Relay::RefuseStray(const Chunk& request) {
+  if (WantsFailureResponse(request)) {
+    if (refusals_.size() == kMaxWaitingRefusals) return false;
+    refusals_.push_back(MakeResponse(request, kNoSession));
+    deferred_.Post();
+  }
+  runtime_.Count(Counter::kDropMsrpDataAfterClose);
+  return true;
+}
+
+void Relay::SendRefusals() {
+  // A partner that was told that nothing follows takes no more.
+  if (partner() == nullptr || input_ == Input::kDone) refusals_.clear();
+  const size_t limit = whole_chunk_limit();
+  while (!refusals_.empty() && limit > 0) {
+    if (refusals_.front().size() > limit) {
+      runtime_.Count(Counter::kDropMsrpTooLarge);
+    } else if (!partner()->Accept({AsBytes(refusals_.front())})) {
+      return;
+    }
+    refusals_.erase(refusals_.begin());
+  }
+}
+
+bool Relay::Forward(const Chunk& chunk) {
+  return aware_ == nullptr ? Write(chunk.text) : Write(aware_->peer.TextFor(chunk));
 }
 
 // Absorbing needs no room, so a sender that reads nothing until its chunk is out cannot deadlock.
@@ -60,9 +125,14 @@ bool Relay::AcceptResponseToPiece(const Chunk& response) {
   const std::string_view transaction_id = ledger_->Settles(response);
   if (transaction_id.empty()) {
     runtime_.Count(Counter::kMsrpResponsesAbsorbed);
-  } else if (!Write(WithTransactionId(response, transaction_id))) {
-    partner_refused_ = true;
-    return false;
+  } else {
+    std::string head;
+    Chunk settling = response;
+    if (aware_ != nullptr) settling.head = head = aware_->peer.HeadFor(response);
+    if (!Write(WithTransactionId(settling, transaction_id))) {
+      partner_refused_ = true;
+      return false;
+    }
   }
   const bool was_full = !ledger_->HasRoom();
   ledger_->Record(response);
@@ -186,8 +256,18 @@ bool Relay::Pump(std::string_view& input) {
 bool Relay::PassOn(const Chunk& chunk, size_t limit, std::string_view& input) {
   if (chunk.head.empty()) return true;
   size_t size = chunk.text.size();
-  if (oversize_ == nullptr && size <= limit && chunk.whole()) [[likely]] {
-    if (!partner()->Accept({AsBytes(chunk.text)})) return false;
+  std::string rewritten;
+  std::string_view text = chunk.text;
+  bool ready = oversize_ == nullptr && chunk.whole();
+  if (ready && aware_ != nullptr) {
+    ready = aware_->peer.Admit(chunk);
+    if (ready) text = rewritten = aware_->far_peer.TextFor(chunk);
+  }
+  if (ready && text.size() <= limit) [[likely]] {
+    if (!partner()->Accept({AsBytes(text)})) return false;
+  } else if (framer_.gathered() == nullptr) {
+    // It is a stray, or grew too large. Only the framer's buffer can be cut or discarded by parts.
+    return PassOn(framer_.Read(input, 0), limit, input);
   } else {
     if (!PassOnOversize(limit)) return false;
     if (!chunk.whole()) return true;
@@ -205,34 +285,54 @@ bool Relay::PassOn(const Chunk& chunk, size_t limit, std::string_view& input) {
   return true;
 }
 
-// For the framer's chunk, unless it may yet turn out to fit and is worth waiting for.
-bool Relay::PassOnOversize(size_t limit) {
-  const Chunk& chunk = *framer_.gathered();
-  if (oversize_ == nullptr) {
-    const bool too_large = chunk.text.size() > limit;
-    if (!too_large && (!body_overdue_ || chunk.body.empty() || ExpectedToFit(chunk, limit))) {
-      return true;
-    }
-    std::optional<Splitter> splitter = Splitter::For(chunk);
-    if (splitter && splitter->Room(limit, PieceLedger::kIdSize) == 0) splitter.reset();
-    if (!splitter && !too_large) return true;
-    if (splitter) {
-      if (ledger_ == nullptr) ledger_ = std::make_unique<PieceLedger>(runtime_);
-      if (!finished_ && !ledger_->HasRoom()) {
-        wait_.Start(kMaxBodyWait);
-        return false;
-      }
-      ledger_->Open(chunk);
-    }
-    runtime_.Count(splitter ? Counter::kMsrpChunksSplit : Counter::kDropMsrpTooLarge);
-    const bool refuse = !splitter && chunk.kind != Kind::kResponse && chunk.kind != Kind::kReport &&
-                        chunk.failure_report() != FailureReport::kNo;
-    oversize_ = std::make_unique<Oversize>(std::move(splitter), refuse);
+// The framer's chunk as the partner is to get it, with its head in `head` if that is rewritten.
+Chunk Relay::Outgoing(const Chunk& chunk, std::string& head) const {
+  Chunk outgoing = chunk;
+  if (aware_ != nullptr) outgoing.head = head = aware_->far_peer.HeadFor(chunk);
+  return outgoing;
+}
+
+// Decides to cut or discard the framer's chunk, unless it may yet fit and is worth waiting for.
+bool Relay::StartOversize(size_t limit) {
+  const Chunk& received = *framer_.gathered();
+  if (aware_ != nullptr && !aware_->peer.Admit(received)) {
+    runtime_.Count(Counter::kDropMsrpDataAfterClose);
+    oversize_ =
+        std::make_unique<Oversize>(std::nullopt, WantsFailureResponse(received), kNoSession);
+    return true;
   }
+  std::string head;
+  const Chunk chunk = Outgoing(received, head);
+  const bool too_large = received.text.size() - received.head.size() + chunk.head.size() > limit;
+  if (!too_large && (!body_overdue_ || chunk.body.empty() || ExpectedToFit(chunk, limit))) {
+    return true;
+  }
+  std::optional<Splitter> splitter = Splitter::For(chunk);
+  if (splitter && splitter->Room(limit, PieceLedger::kIdSize) == 0) splitter.reset();
+  if (!splitter && !too_large) return true;
+  if (splitter) {
+    if (ledger_ == nullptr) ledger_ = std::make_unique<PieceLedger>(runtime_);
+    if (!finished_ && !ledger_->HasRoom()) {
+      wait_.Start(kMaxBodyWait);
+      return false;
+    }
+    ledger_->Open(chunk);
+  }
+  runtime_.Count(splitter ? Counter::kMsrpChunksSplit : Counter::kDropMsrpTooLarge);
+  const bool refuse = !splitter && WantsFailureResponse(chunk);
+  oversize_ = std::make_unique<Oversize>(std::move(splitter), refuse);
+  return true;
+}
+
+// For a chunk in the framer that cannot go on whole, or not yet.
+bool Relay::PassOnOversize(size_t limit) {
+  if (oversize_ == nullptr && !StartOversize(limit)) return false;
+  if (oversize_ == nullptr) return true;
+  const Chunk& chunk = *framer_.gathered();
   if (oversize_->splitter && !SendPieces(limit)) return false;
   if (oversize_->splitter) return true;
 
-  if (oversize_->refusal_due && !finished_ && !Write(MakeResponse(chunk, "413 Too large"))) {
+  if (oversize_->refusal_due && !finished_ && !Write(MakeResponse(chunk, oversize_->refusal))) {
     return false;
   }
   oversize_->refusal_due = false;
@@ -293,6 +393,7 @@ void Relay::End(std::string_view cause) {
 }
 
 void Relay::RunDeferred() {
+  if (!refusals_.empty()) SendRefusals();
   std::string_view nothing;
   // Held input would hide the end of the stream, and nobody is left to take it.
   const bool abandoned = finished_ && input_ == Input::kDraining && partner() == nullptr;

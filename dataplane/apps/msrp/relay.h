@@ -4,8 +4,10 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "dataplane/apps/msrp/framer.h"
+#include "dataplane/apps/msrp/leg.h"
 #include "dataplane/base/byte_stream.h"
 #include "dataplane/base/message_port.h"
 #include "dataplane/base/runtime.h"
@@ -36,10 +38,17 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   static constexpr size_t kMaxPiece = size_t{64} * 1024;
   // How long the body of a large SEND waits for more before it goes on as a short piece.
   static constexpr Duration kMaxBodyWait = 500ms;
+  // With this many 481s waiting for the partner, its next stray request waits too.
+  static constexpr size_t kMaxWaitingRefusals = 8;
 
   // Becomes the listener of `stream`, which is not open yet. The two are destroyed together.
   Relay(Runtime& runtime, ByteStream& stream, Observer& observer);
   ~Relay() override;
+
+  // Application-aware mode, for the stream's peer and for the one behind the partner. Either call
+  // may come at any time, and holds from the next chunk or piece on.
+  void RewritePaths(Paths peer, Paths far_peer);
+  void KeepPaths();
 
   bool Accept(const Message& message) override;
   size_t max_message_size() const override;
@@ -56,6 +65,7 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   const MessageTotals& tx() const { return tx_; }
 
  private:
+  struct Aware;
   struct Oversize;
   enum class Input : uint8_t {
     kFlowing,
@@ -76,11 +86,17 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   bool Pump(std::string_view& input);
   bool PassOn(const Chunk& chunk, size_t limit, std::string_view& input);
   bool PassOnOversize(size_t limit);
+  bool StartOversize(size_t limit);
+  Chunk Outgoing(const Chunk& chunk, std::string& head) const;
+  void ReaddressPieces();
   bool SendPieces(size_t limit);
   bool input_exhausted() const { return input_ == Input::kDraining && drain_budget_ == 0; }
 
   // From the partner to the stream.
   bool AcceptResponseToPiece(const Chunk& response);
+  bool RefuseStray(const Chunk& request);
+  void SendRefusals();
+  bool Forward(const Chunk& chunk);
   bool Write(std::string_view chunk);
 
   void Break(std::string_view side, std::string_view error);
@@ -91,6 +107,8 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   Runtime& runtime_;
   ByteStream& stream_;
   Framer framer_;
+  // Null in transport-level mode.
+  std::unique_ptr<Aware> aware_;
   std::unique_ptr<Oversize> oversize_;
   std::unique_ptr<PieceLedger> ledger_;
   MessageTotals rx_;
@@ -110,6 +128,8 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   bool told_closed_ = false;
   size_t drain_budget_ = 0;
   std::string cause_;
+  // Responses that wait for room in the partner.
+  std::vector<std::string> refusals_;
   Observer& observer_;
   Task deferred_;
   Timer wait_;

@@ -50,6 +50,13 @@ std::string_view Splitter::Write(std::string_view transaction_id, std::string_vi
   return piece_;
 }
 
+void Splitter::Readdress(const Chunk& send) {
+  if (std::optional<Splitter> fresh = For(send)) {
+    before_range_ = std::move(fresh->before_range_);
+    after_range_ = std::move(fresh->after_range_);
+  }
+}
+
 std::string Splitter::RangeOf(size_t body_size) const {
   ByteRange range{.start = range_.start, .total = range_.total};
   // An empty piece has no last byte to name.

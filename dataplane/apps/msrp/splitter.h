@@ -21,6 +21,8 @@ class Splitter {
   std::string_view Write(std::string_view transaction_id, std::string_view body, Flag flag);
   // That piece was sent.
   void Advance(size_t body_size) { range_.start += body_size; }
+  // Later pieces repeat the headers of `send`, which is the same SEND with other paths.
+  void Readdress(const Chunk& send);
 
  private:
   Splitter() = default;

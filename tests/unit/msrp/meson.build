@@ -1,4 +1,5 @@
 unit_tests += {'msrp': {
-  'sources': files('framer_test.cc', 'relay_test.cc', 'split_test.cc', 'tshark_test.cc'),
+  'sources': files('aware_test.cc', 'framer_test.cc', 'relay_test.cc', 'split_test.cc',
+    'tshark_test.cc'),
   'dependencies': [msrp_dep],
 }}
