@@ -1,8 +1,17 @@
 #include "dataplane/context/channel_stream.h"
 
+#include "dataplane/context/msrp_paths.h"
 #include "dataplane/context/refusal.h"
 
 namespace sluice::context {
+namespace {
+
+absl::Status CheckParts(const StreamSpec& spec) {
+  SLUICE_RETURN_IF_REFUSED(AllowOnly(spec, {"data_channel", "msrp"}));
+  return CheckMsrpPaths(spec);
+}
+
+}  // namespace
 
 ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
                              std::shared_ptr<AssociationStream> association)
@@ -20,7 +29,7 @@ ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
 
 absl::Status ChannelStream::CheckNew(const StreamSpec& spec) {
   if (!spec.data_channel) return Invalid("data_channel", "is required for a data channel");
-  return AllowOnly(spec, {"data_channel"});
+  return CheckParts(spec);
 }
 
 absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
@@ -30,11 +39,12 @@ absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
                   channel->subprotocol != spec_.subprotocol)) {
     return TooLate("data_channel", "its association, SCTP stream and subprotocol cannot change");
   }
-  return AllowOnly(spec, {"data_channel"});
+  return CheckParts(spec);
 }
 
 void ChannelStream::Apply(const StreamSpec& spec) {
   if (spec.data_channel) spec_.label = spec.data_channel->label;
+  ApplyMsrpPaths(spec, paths_);
 }
 
 bool ChannelStream::BeginClosing() {

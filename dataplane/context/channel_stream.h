@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "dataplane/apps/msrp/leg.h"
 #include "dataplane/context/association_stream.h"
 #include "dataplane/context/stream.h"
 #include "dataplane/sctp/channel.h"
@@ -20,6 +21,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   absl::Status CheckChange(const StreamSpec& spec) const override;
   void Apply(const StreamSpec& spec) override;
   MessagePort* message_port() override { return channel_ ? &*channel_ : nullptr; }
+  const msrp::Paths* delegated_paths() const override { return &paths_; }
   StreamStatus Status() const override;
 
   StreamId association_id() const { return spec_.association_stream_id; }
@@ -34,6 +36,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   std::shared_ptr<AssociationStream> association_;
   std::optional<sctp::Channel> channel_;
   DataChannelSpec spec_;
+  msrp::Paths paths_;
   Task leave_;
   MessageTotals final_rx_;
   MessageTotals final_tx_;

@@ -63,6 +63,8 @@ void Context::Connect() {
   for (const auto& [id, stream] : terminations_[0]->streams()) {
     Stream* other = terminations_[1]->Find(id);
     if (other == nullptr) continue;
+    stream->Face(*other);
+    other->Face(*stream);
     MessagePort* a = stream->message_port();
     MessagePort* b = other->message_port();
     if (a != nullptr && b != nullptr) {

@@ -1,5 +1,6 @@
 #include "dataplane/context/msrp_stream.h"
 
+#include "dataplane/context/msrp_paths.h"
 #include "dataplane/context/refusal.h"
 
 namespace sluice::context {
@@ -7,7 +8,8 @@ namespace {
 
 absl::Status CheckParts(const StreamSpec& spec) {
   if (spec.tls) return NotBuilt("tls", "MSRP over TLS is not supported");
-  return AllowOnly(spec, {"remote_connection_address", "tcp"});
+  SLUICE_RETURN_IF_REFUSED(AllowOnly(spec, {"remote_connection_address", "tcp", "msrp"}));
+  return CheckMsrpPaths(spec);
 }
 
 }  // namespace
@@ -29,6 +31,20 @@ void MsrpStream::Apply(const StreamSpec& spec) {
     StartRelay();
   }
   tcp_.Apply(spec);
+  if (spec.msrp) application_aware_ = spec.msrp->application_aware.value_or(application_aware_);
+  ApplyMsrpPaths(spec, paths_);
+  SetRelayMode();
+}
+
+void MsrpStream::Face(const Stream& other) {
+  const msrp::Paths* paths = other.delegated_paths();
+  far_paths_ = paths != nullptr ? *paths : msrp::Paths();
+  SetRelayMode();
+}
+
+void MsrpStream::SetRelayMode() {
+  if (!application_aware_) return relay_->KeepPaths();
+  relay_->RewritePaths(paths_, far_paths_);
 }
 
 absl::Status MsrpStream::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
@@ -72,7 +88,9 @@ LocalStream MsrpStream::Local() const {
 StreamStatus MsrpStream::Status() const {
   StreamStatus status{.id = id(), .transport = transport(), .rx = relay_->rx(), .tx = relay_->tx()};
   tcp_.Describe(status);
-  status.layers.push_back({"msrp", relay_->state(), std::string(relay_->detail())});
+  std::string detail = application_aware_ ? "application-aware" : "transport-level";
+  if (!relay_->detail().empty()) detail.append(", ").append(relay_->detail());
+  status.layers.push_back({"msrp", relay_->state(), std::move(detail)});
   return status;
 }
 

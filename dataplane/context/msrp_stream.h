@@ -15,11 +15,13 @@ class MsrpStream final : public Stream, private msrp::Relay::Observer {
   absl::Status CheckChange(const StreamSpec& spec) const override;
   void Apply(const StreamSpec& spec) override;
   MessagePort* message_port() override { return &*relay_; }
+  void Face(const Stream& other) override;
   LocalStream Local() const override;
   StreamStatus Status() const override;
 
  private:
   void StartRelay();
+  void SetRelayMode();
   bool BeginClosing() override;
   void OnRelayOpen() override;
   void OnRelayEnded(std::string_view cause) override;
@@ -27,6 +29,10 @@ class MsrpStream final : public Stream, private msrp::Relay::Observer {
 
   TcpPath tcp_;
   std::optional<msrp::Relay> relay_;
+  msrp::Paths paths_;
+  // A copy, since data may still drain after the other stream has gone.
+  msrp::Paths far_paths_;
+  bool application_aware_ = false;
   bool opened_ = false;
   bool closed_ = false;
 };

@@ -10,6 +10,10 @@
 #include "dataplane/context/spec.h"
 #include "dataplane/net/interface.h"
 
+namespace sluice::msrp {
+struct Paths;
+}  // namespace sluice::msrp
+
 namespace sluice::context {
 
 // Where a stream stands.
@@ -38,6 +42,10 @@ class Stream {
   virtual void Apply(const StreamSpec& spec) = 0;
   // Null if the stream carries no messages, or none any more.
   virtual MessagePort* message_port() { return nullptr; }
+  // After each command, with the stream of the same id in the other termination.
+  virtual void Face(const Stream& /*other*/) {}
+  // The paths of an end that carries MSRP without reading it, for the other end to write.
+  virtual const msrp::Paths* delegated_paths() const { return nullptr; }
 
   virtual LocalStream Local() const { return {.id = id(), .transport = transport_}; }
   virtual StreamStatus Status() const = 0;
