@@ -20,7 +20,13 @@ ClosingStreams::~ClosingStreams() {
 
 void ClosingStreams::Release(std::shared_ptr<Stream> stream) {
   const Stream* key = stream.get();
-  if (stream->Release()) entries_.try_emplace(key, *this, std::move(stream));
+  if (stream->Release()) {
+    entries_.try_emplace(key, *this, std::move(stream));
+    return;
+  }
+  // A partner that holds data for this end finds it gone when it looks again.
+  MessagePort* port = stream->message_port();
+  if (port != nullptr && port->partner() != nullptr) port->partner()->Resume();
 }
 
 void ClosingStreams::OnClosed(const Stream& stream) {

@@ -79,6 +79,17 @@ TEST_F(Commands, ALegThatNeverOpenedCanBeReplaced) {
   EXPECT_TRUE(sim.RunUntil([&] { return bob.received == Chunks(2, 10); }));
 }
 
+TEST_F(Commands, DataForALegThatNeverOpenedDoesNotHoldThePort) {
+  ReserveAccess(near);
+  ConnectCore(near, alice, context::TcpSetup::kPassive);
+  alice.endpoint.Write(AsBytes(Chunks(2, 10)));
+  sim.RunFor(1s);
+  ASSERT_TRUE(near.engine().Release(kContext, kCore).ok());
+  sim.RunFor(1s);
+  ASSERT_TRUE(near.engine().Release(kContext, kAccess).ok());
+  EXPECT_TRUE(sim.RunUntil([&] { return near.Empty(); }, 1s));
+}
+
 TEST_F(Commands, ANewConnectionKeepsThePortAndTheChannel) {
   ConnectAll();
   alice.endpoint.Write(AsBytes(Chunks(1, 10)));
