@@ -1,46 +1,66 @@
-// A chat call with JsSIP: all that a page needs in order to use the gateway.
-import JsSIP from 'jssip';
-
+// One call with JsSIP, in either direction: all that a page needs in order to use the gateway.
 import { ChatChannels } from '../msrp/channels.js';
 import { Deferred } from '../msrp/inbox.js';
 
 /**
- * @import { ChannelOptions } from '../msrp/channels.js'
+ * @import { ChannelOptions, ChatOptions } from '../msrp/channels.js'
  * @import { EndEvent, RTCSession } from 'jssip/lib/RTCSession.js'
+ * @typedef {{offer: string, answer: string}} Exchange
  */
 
-const ALG = 'ws://192.0.2.10:8080';
-const DOMAIN = 'ims.example';
+/** What JsSIP captures and sends beside the data channels. */
+export const MEDIA = { mediaConstraints: { audio: false, video: false } };
 
-export class ChatCall {
-  /** @type {Deferred<{offer: string, answer: string}>} */
+const READY_POLL_MS = 20;
+
+export class Call {
+  #session;
+  /** @type {ChatChannels | undefined} */
+  #attached;
+  /** @type {Exchange} the latest */
+  #sdp = { offer: '', answer: '' };
+  /** @type {Deferred<Exchange>} */
   #answered = new Deferred();
   /** @type {Deferred<string>} */
   #ended = new Deferred();
-  /** @type {RTCSession | undefined} */
-  #session;
-  /** @type {ChatChannels | undefined} */
-  #channels;
-  #agent = new JsSIP.UA({
-    sockets: [new JsSIP.WebSocketInterface(ALG)],
-    uri: `sip:alice@${DOMAIN}`,
-    register: false,
-    session_timers: false,
-  });
+  /** @type {Promise<unknown>} our offers, one at a time */
+  #offers = this.#answered.promise;
 
-  /**
-   * @param {string} user whom to call
-   * @param {ChannelOptions} [options]
-   */
-  constructor(user, options = {}) {
-    this.#agent.on('connected', () => this.#session ?? this.#invite(user, options));
-    this.#agent.on('disconnected', () => this.#end(`no connection to ${ALG}`));
-    this.#agent.start();
+  /** @param {RTCSession} session */
+  constructor(session) {
+    this.#session = session;
+    session.on('sdp', (event) => {
+      if (event.originator === 'local') event.sdp = this.#channels.describe(event.sdp);
+      else this.#channels.accept(event.sdp, event.type);
+      this.#sdp = { ...this.#sdp, [event.type]: event.sdp };
+    });
+    session.on('confirmed', () => this.#answered.resolve(this.#sdp));
+    session.on('ended', (event) => this.#onEnd(event));
+    session.on('failed', (event) => this.#onEnd(event));
   }
 
-  /** The SDP as it was sent and as it came back. Rejects if the call fails. */
+  /** @param {ChannelOptions} options of a call that we make */
+  offerChats(options) {
+    this.#attach(options).addFirst();
+  }
+
+  /** @param {ChannelOptions} [options] of a call that rings */
+  answer(options = {}) {
+    this.#session.answer(MEDIA);
+    this.#attach(options);
+  }
+
+  farUser() {
+    return this.#session.remote_identity.uri.user;
+  }
+
+  /** The first offer and its answer. Rejects if the call fails. */
   answered() {
     return this.#answered.promise;
+  }
+
+  lastExchange() {
+    return this.#sdp;
   }
 
   /** Resolves to the cause. */
@@ -50,42 +70,94 @@ export class ChatCall {
 
   async chat(index = 0) {
     await this.answered();
-    return /** @type {ChatChannels} */ (this.#channels).chat(index);
+    return this.#channels.chat(index);
   }
 
-  hangUp() {
-    if (this.#session && !this.#session.isEnded()) this.#session.terminate();
-    else this.#end('Canceled');
+  /** Each MSRP session of the call in turn. Rejects when the call ends. */
+  nextChat() {
+    return this.#channels.added.take();
   }
 
   /**
-   * @param {string} user
-   * @param {ChannelOptions} options
+   * @param {ChatOptions} [options]
+   * @returns {Promise<number>} its index, once the offer is answered
    */
-  #invite(user, options) {
-    const sdp = { offer: '', answer: '' };
-    const session = this.#agent.call(`sip:${user}@${DOMAIN}`, {
-      mediaConstraints: { audio: false, video: false },
-    });
-    // JsSIP makes its offer only after this function returns, so the channels are in it.
-    const channels = new ChatChannels(session.connection, options);
-    session.on('sdp', (event) => {
-      if (event.originator === 'local') sdp.offer = event.sdp = channels.describe(event.sdp);
-      else channels.accept((sdp.answer = event.sdp));
-    });
-    session.on('confirmed', () => this.#answered.resolve(sdp));
-    const onEnd = (/** @type {EndEvent} */ { cause, message }) =>
-      this.#end([cause, message?.getHeader('Warning')].filter(Boolean).join(': '));
-    session.on('ended', onEnd);
-    session.on('failed', onEnd);
-    this.#session = session;
-    this.#channels = channels;
+  async addChat(options = {}) {
+    let index = 0;
+    await this.renegotiate(() => (index = this.#channels.add(options)));
+    return index;
   }
 
-  /** @param {string} cause */
-  #end(cause) {
-    this.#answered.reject(new Error(cause));
-    this.#ended.resolve(cause);
-    this.#agent.stop();
+  /** @param {number} index */
+  closeChat(index) {
+    return this.renegotiate(() => this.#channels.chat(index).close());
+  }
+
+  restartIce() {
+    return this.renegotiate(() => {}, { iceRestart: true });
+  }
+
+  /**
+   * Makes a change to the peer connection, and offers it in a re-INVITE. JsSIP ends the call if
+   * that is refused.
+   * @param {(connection: RTCPeerConnection) => void} change
+   * @param {RTCOfferOptions} [rtcOfferConstraints]
+   * @returns {Promise<Exchange>}
+   */
+  renegotiate(change, rtcOfferConstraints) {
+    const session = this.#session;
+    const offered = this.#offers.then(async () => {
+      // JsSIP has no event for the end of the far side's exchange.
+      while (!session.isEnded() && !session.isReadyToReOffer()) {
+        await new Promise((resolve) => setTimeout(resolve, READY_POLL_MS));
+      }
+      await new Promise((resolve, reject) => {
+        this.ended().then((cause) => reject(new Error(cause)));
+        if (session.isEnded()) return;
+        change(session.connection);
+        session.renegotiate({ rtcOfferConstraints }, () => resolve(undefined));
+      });
+      return this.#sdp;
+    });
+    this.#offers = offered.catch(() => {});
+    return offered;
+  }
+
+  /** @returns {Promise<string | undefined>} the id of the ICE pair that carries the media */
+  async selectedPair() {
+    /** @type {string | undefined} */
+    let id;
+    (await this.#session.connection.getStats()).forEach((report) => {
+      // Chromium has the first, Firefox the second.
+      id ??= report.selectedCandidatePairId ?? (report.selected ? report.id : undefined);
+    });
+    return id;
+  }
+
+  hangUp() {
+    if (!this.#session.isEnded()) this.#session.terminate();
+  }
+
+  get #channels() {
+    if (!this.#attached) throw new Error('the call has not been answered');
+    return this.#attached;
+  }
+
+  /** @param {ChannelOptions} options */
+  #attach(options) {
+    const { connection } = this.#session;
+    connection.addEventListener('iceconnectionstatechange', () => {
+      // As after a change of network. A failure ends the call, which reports it.
+      if (connection.iceConnectionState === 'disconnected') this.restartIce().catch(() => {});
+    });
+    return (this.#attached = new ChatChannels(connection, options));
+  }
+
+  /** @param {EndEvent} event */
+  #onEnd({ cause, message }) {
+    const text = [cause, message?.getHeader('Warning')].filter(Boolean).join(': ');
+    this.#answered.reject(new Error(text));
+    this.#attached?.added.close(new Error(text));
+    this.#ended.resolve(text);
   }
 }

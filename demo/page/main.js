@@ -1,10 +1,12 @@
 import { concat } from '../msrp/chunk.js';
 import { sha256 } from '../msrp/party.js';
-import { ChatCall } from './call.js';
+import { Phone } from './phone.js';
 
 /**
  * @import { Bytes } from '../msrp/chunk.js'
+ * @import { Party } from '../msrp/party.js'
  * @import { MsrpSession } from '../msrp/session.js'
+ * @import { Call } from './call.js'
  */
 
 const MAX_FILE_SIZE = 200_000_000;
@@ -12,19 +14,21 @@ const MAX_FILE_SIZE = 200_000_000;
 /** @param {string} id */
 const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
 
-/** @type {ChatCall | undefined} */
+const phone = new Phone('alice');
+/** @type {Call | undefined} */
 let call;
 /** @type {MsrpSession | undefined} */
 let session;
 
 /**
- * @param {'idle' | 'calling' | 'connected'} state
+ * @param {'idle' | 'calling' | 'ringing' | 'connected'} state
  * @param {string} text
  */
 function showState(state, text) {
   document.body.dataset.state = state;
   byId('status').textContent = text;
   byId('call').textContent = state === 'idle' ? 'Call Bob' : 'Hang up';
+  byId('pick-up').hidden = state !== 'ringing';
   byId('composer').disabled = state !== 'connected';
   if (state === 'connected') byId('text').focus();
 }
@@ -50,8 +54,9 @@ function showMessage(direction, content, note) {
 const describeFile = async (content) =>
   `${content.length.toLocaleString('en')} bytes, SHA-256 ${await sha256(content)}`;
 
-/** @param {MsrpSession} from */
-async function showIncoming(from) {
+/** @param {Party} party */
+async function showIncoming(party) {
+  const from = await party.session.promise;
   for (;;) {
     const { filename, body } = await from.receive();
     const content = concat(body);
@@ -81,27 +86,54 @@ async function showOutgoing(label, deliver) {
   }
 }
 
-/** @param {ChatCall} placed */
-async function converse(placed) {
-  const { offer, answer } = await placed.answered();
+/** @param {Error} error */
+const log = (error) => console.info(error.message);
+
+/** @param {Call} current */
+async function converse(current) {
+  const { offer, answer } = await current.answered();
   byId('offer').textContent = offer;
   byId('answer').textContent = answer;
-  session = await (await placed.chat()).session.promise;
+  session = await (await current.chat()).session.promise;
   showState('connected', 'Connected');
-  await showIncoming(session);
+  for (;;) showIncoming(await current.nextChat()).catch(log);
 }
 
-byId('call').onclick = async () => {
-  if (call) return call.hangUp();
-  const placed = (call = new ChatCall('bob'));
-  showState('calling', 'Calling…');
+/** @param {Call} current shown until it ends */
+async function follow(current) {
+  call = current;
   byId('offer').textContent = byId('answer').textContent = '';
-  converse(placed).catch((error) => {
-    console.info(error.message);
-    placed.hangUp();
+  converse(current).catch((error) => {
+    log(error);
+    current.hangUp();
   });
-  showState('idle', `Call ended: ${await placed.ended()}`);
+  showState('idle', `Call ended: ${await current.ended()}`);
   call = undefined;
+}
+
+async function takeCalls() {
+  await phone.register();
+  if (!call) showState('idle', 'Registered as Alice');
+  for (;;) {
+    const incoming = await phone.nextCall();
+    if (call) {
+      incoming.hangUp();
+      continue;
+    }
+    showState('ringing', `${incoming.farUser()} is calling`);
+    follow(incoming);
+  }
+}
+
+byId('call').onclick = () => {
+  if (call) return call.hangUp();
+  showState('calling', 'Calling…');
+  phone.call('bob').then(follow, (error) => showState('idle', `Call failed: ${error.message}`));
+};
+
+byId('pick-up').onclick = () => {
+  showState('calling', 'Connecting…');
+  call?.answer();
 };
 
 byId('form').onsubmit = (event) => {
@@ -119,7 +151,8 @@ byId('attach').onclick = () => byId('file').click();
 
 byId('file').onchange = () => {
   const file = byId('file').files?.[0];
-  if (!file) return;
+  const current = call;
+  if (!file || !current) return;
   byId('file').value = '';
   showOutgoing(file.name, async () => {
     if (file.size > MAX_FILE_SIZE) throw new Error('this page sends files of at most 200 MB');
@@ -129,4 +162,5 @@ byId('file').onchange = () => {
   });
 };
 
-showState('idle', 'Not in a call');
+showState('idle', 'Registering…');
+takeCalls().catch((error) => call ?? showState('idle', `Not registered: ${error.message}`));

@@ -17,6 +17,8 @@ const PAGE_FOLDER = fileURLToPath(new URL('../page', import.meta.url));
 let browser;
 /** @type {Page} */
 let page;
+/** @type {Promise<any> | undefined} */
+let unregistered;
 
 /** @param {string} name */
 function findProgram(name) {
@@ -43,7 +45,7 @@ function dropPrivileges() {
 
 async function servePage() {
   const bundler = await esbuild.context({
-    entryPoints: ['main.js', 'call.js'].map((name) => path.join(PAGE_FOLDER, name)),
+    entryPoints: ['main.js', 'phone.js'].map((name) => path.join(PAGE_FOLDER, name)),
     outdir: path.join(PAGE_FOLDER, 'bundle'),
     bundle: true,
     format: 'esm',
@@ -108,14 +110,30 @@ function inPage(handle) {
 }
 
 /**
- * Places a call that the page does not show.
+ * A phone that the page does not show.
+ * @param {string} user
+ * @param {string} [password]
+ */
+async function newPhone(user, password) {
+  const create = `new Phone(...${JSON.stringify([user, password])})`;
+  const script = `import('/bundle/phone.js').then(({ Phone }) => ${create})`;
+  return inPage(await page.evaluateHandle(script));
+}
+
+/** @type {typeof newPhone} */
+export async function register(user, password) {
+  const phone = await newPhone(user, password);
+  await phone.register();
+  return phone;
+}
+
+/**
+ * From a phone that has not registered.
  * @param {string} user
  * @param {import('../msrp/channels.js').ChannelOptions} options
  */
 export async function call(user, options) {
-  const create = `new ChatCall(...${JSON.stringify([user, options])})`;
-  const script = `import('/bundle/call.js').then(({ ChatCall }) => ${create})`;
-  return inPage(await page.evaluateHandle(script));
+  return (await (unregistered ??= newPhone('alice'))).call(user, options);
 }
 
 export async function stop() {

@@ -6,119 +6,37 @@ import net from 'node:net';
 import { WebSocket } from 'ws';
 
 import { randomToken } from '../msrp/chunk.js';
-import { Deferred, Inbox } from '../msrp/inbox.js';
-import { branchOf, header, headerValues, methodOf, parse, serialize, statusOf } from './message.js';
+import { Dialog } from './dialog.js';
+import {
+  branchOf,
+  calledUser,
+  contactUri,
+  header,
+  methodOf,
+  parse,
+  routesIn,
+  serialize,
+  statusOf,
+} from './message.js';
 
 /**
+ * @import { Inbox } from '../msrp/inbox.js'
  * @import { Header, Message } from './message.js'
  * @typedef {{transport: string, sentBy: string, send: (text: string) => void}} Flow
  */
 
-/** @param {Inbox<Message>} responses */
-export async function finalResponse(responses) {
-  for (;;) {
-    const response = await responses.take();
-    if (statusOf(response) >= 200) return response;
-  }
-}
-
-/** @param {Message} message */
-const recordedRoutes = (message) =>
-  headerValues(message, 'Record-Route').flatMap((value) => value.match(/<[^>]+>/g) ?? []);
-
-/** @param {Message} message */
-const contactUri = (message) => /sips?:[^>\s]+/.exec(header(message, 'Contact'))?.[0] ?? '';
-
-/** One call, from its INVITE on. */
-export class Dialog {
-  /** @type {Deferred} */
-  acknowledged = new Deferred();
-  /** @type {Deferred<string>} to the method with which the far side ended it */
-  ended = new Deferred();
-  /** @type {string[]} */
-  routes = [];
-  sequence = 0;
-
-  /**
-   * @param {UserAgent} agent
-   * @param {Flow} flow
-   * @param {{callId: string, local: string, remote: string, target: string}} names
-   */
-  constructor(agent, flow, names) {
-    this.agent = agent;
-    this.flow = flow;
-    this.names = names;
-    agent.dialogs.set(names.callId, this);
-  }
-
-  /** @returns {Header} */
-  get #contact() {
-    return ['Contact', `<sip:peer@${this.flow.sentBy};transport=${this.flow.transport}>`];
-  }
-
-  /**
-   * @param {string} method
-   * @param {{body?: string, branch?: string}} [options] a CANCEL, and the ACK of a failure, take
-   *     the INVITE's branch
-   */
-  send(method, { body = '', branch = `z9hG4bK${randomToken()}` } = {}) {
-    if (method !== 'ACK' && method !== 'CANCEL') this.sequence += 1;
-    const { transport, sentBy } = this.flow;
-    /** @type {Header[]} */
-    const headers = [
-      ['Via', `SIP/2.0/${transport.toUpperCase()} ${sentBy};branch=${branch}`],
-      ...this.routes.map((route) => /** @type {Header} */ (['Route', route])),
-      ['Max-Forwards', '70'],
-      ['From', this.names.local],
-      ['To', this.names.remote],
-      ['Call-ID', this.names.callId],
-      ['CSeq', `${this.sequence} ${method}`],
-      ...(method === 'INVITE' ? [this.#contact] : []),
-    ];
-    /** @type {Inbox<Message>} */
-    const responses = new Inbox();
-    this.agent.transactions.set(`${branch} ${method}`, responses);
-    this.flow.send(serialize({ start: `${method} ${this.names.target} SIP/2.0`, headers, body }));
-    return { branch, responses };
-  }
-
-  /**
-   * @param {Message} response the final one to our INVITE
-   */
-  acknowledge(response) {
-    this.names.remote = header(response, 'To');
-    if (statusOf(response) >= 300) {
-      this.send('ACK', { branch: branchOf(response) });
-      return;
-    }
-    this.names.target = contactUri(response);
-    this.routes = recordedRoutes(response).reverse();
-    this.send('ACK');
-  }
-
-  /**
-   * @param {Message} request
-   * @param {string} status a code and its reason
-   */
-  respond(request, status, body = '', flow = this.flow) {
-    const copied = /^(via|record-route|from|call-id|cseq)$/i;
-    const headers = request.headers.filter(([name]) => copied.test(name));
-    headers.push(['To', this.names.local]);
-    if (methodOf(request) === 'INVITE') headers.push(this.#contact);
-    flow.send(serialize({ start: `SIP/2.0 ${status}`, headers, body }));
-  }
-
-  async bye() {
-    const response = await finalResponse(this.send('BYE').responses);
-    if (statusOf(response) !== 200) throw new Error(`BYE got ${response.start}`);
-  }
-}
+const DOMAIN = 'ims.example';
 
 export class UserAgent {
   /** @type {Map<string, Dialog>} by Call-ID */
   dialogs = new Map();
   /** @type {Map<string, Inbox<Message>>} by branch and method */
   transactions = new Map();
+  /** @type {Map<string, {target: string, routes: string[], flow: Flow}>} who has registered here */
+  bindings = new Map();
+  /** @type {Set<string>} the branch and method of each request, so that a repeat is ignored */
+  #seen = new Set();
+  #udp = dgram.createSocket('udp4');
   #onInvite;
 
   /** @param {(dialog: Dialog, invite: Message) => void} [onInvite] for each new call */
@@ -133,10 +51,8 @@ export class UserAgent {
    */
   async listen(host, port) {
     const sentBy = `${host}:${port}`;
-    const udp = dgram.createSocket('udp4', (bytes, from) => {
-      const send = (/** @type {string} */ text) => udp.send(text, from.port, from.address);
-      this.#receive(bytes, { transport: 'udp', sentBy, send });
-    });
+    const udp = this.#udp;
+    udp.on('message', (bytes, from) => this.#receive(bytes, this.udpFlow(from.address, from.port)));
     const tcp = net.createServer((socket) => {
       /** @type {Flow} */
       const flow = { transport: 'tcp', sentBy, send: (text) => socket.write(text) };
@@ -148,6 +64,54 @@ export class UserAgent {
     udp.bind(port, host);
     tcp.listen(port, host);
     await Promise.all([once(udp, 'listening'), once(tcp, 'listening')]);
+  }
+
+  /**
+   * From the port that `listen` took.
+   * @param {string} host
+   * @param {number} port
+   * @returns {Flow}
+   */
+  udpFlow(host, port) {
+    const own = this.#udp.address();
+    const send = (/** @type {string} */ text) => this.#udp.send(text, port, host);
+    return { transport: 'udp', sentBy: `${own.address}:${own.port}`, send };
+  }
+
+  /**
+   * A dialog that has sent nothing yet.
+   * @param {string} from a user
+   * @param {string} to likewise
+   * @param {{flow: Flow, target?: string, routes?: string[]}} way
+   */
+  newDialog(from, to, { flow, target = `sip:${to}@${DOMAIN}`, routes = [] }) {
+    const local = `<sip:${from}@${DOMAIN}>;tag=${randomToken()}`;
+    const remote = `<sip:${to}@${DOMAIN}>`;
+    const callId = `${to}-${randomToken()}`;
+    const dialog = new Dialog(this, flow, { callId, local, remote, target });
+    dialog.routes = routes;
+    return dialog;
+  }
+
+  /**
+   * @param {string} user
+   * @param {Flow} flow
+   */
+  async register(user, flow) {
+    const dialog = this.newDialog(user, user, { flow, target: `sip:${DOMAIN}` });
+    await dialog.request('REGISTER', [['Supported', 'path'], ['Expires', '600']]);
+  }
+
+  /**
+   * @param {Message} request
+   * @param {Flow} flow on which it came
+   * @param {string} status a code and its reason
+   * @param {Header[]} others To, and any that are not copied from the request
+   */
+  respond(request, flow, status, others, body = '') {
+    const copied = /^(via|record-route|from|call-id|cseq)$/i;
+    const headers = [...request.headers.filter(([name]) => copied.test(name)), ...others];
+    flow.send(serialize({ start: `SIP/2.0 ${status}`, headers, body }));
   }
 
   /**
@@ -185,19 +149,39 @@ export class UserAgent {
     const method = methodOf(request);
     const callId = header(request, 'Call-ID');
     const dialog = this.dialogs.get(callId);
-    if (method === 'INVITE' && !dialog) {
+    const transaction = `${branchOf(request)} ${method}`;
+    if (this.#seen.has(transaction)) return;
+    this.#seen.add(transaction);
+    if (method === 'REGISTER') {
+      this.#onRegister(request, flow);
+    } else if (method === 'INVITE' && !dialog) {
       const local = `${header(request, 'To')};tag=${randomToken()}`;
       const names = { callId, local, remote: header(request, 'From'), target: contactUri(request) };
       const created = new Dialog(this, flow, names);
-      created.routes = recordedRoutes(request);
+      created.routes = routesIn(request, 'Record-Route');
       this.#onInvite?.(created, request);
     } else if (method === 'ACK') {
       dialog?.acknowledged.resolve();
     } else if (method === 'BYE' || method === 'CANCEL') {
       dialog?.respond(request, '200 OK', '', flow);
       dialog?.ended.resolve(method);
+    } else if ((method === 'INVITE' || method === 'UPDATE') && request.body) {
+      dialog?.answerOffer(request, flow);
     } else if (header(request, 'To').includes(';tag=')) {
       dialog?.respond(request, '501 Not Implemented', '', flow);
     }
+  }
+
+  /**
+   * A registrar that asks for no password, and keeps one binding for each user for ever.
+   * @param {Message} request
+   * @param {Flow} flow
+   */
+  #onRegister(request, flow) {
+    const routes = routesIn(request, 'Path');
+    this.bindings.set(calledUser(request), { target: contactUri(request), routes, flow });
+    const repeated = request.headers.filter(([name]) => /^(contact|path|expires)$/i.test(name));
+    const to = `${header(request, 'To')};tag=${randomToken()}`;
+    this.respond(request, flow, '200 OK', [['To', to], ...repeated]);
   }
 }

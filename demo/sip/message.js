@@ -25,6 +25,25 @@ export const methodOf = (message) => header(message, 'CSeq').split(/\s+/)[1];
 /** @type {(message: Message) => string} */
 export const branchOf = (message) => /;branch=([^;,\s]+)/.exec(header(message, 'Via'))?.[1] ?? '';
 
+/** @type {(message: Message, name: string) => string[]} */
+export const routesIn = (message, name) =>
+  headerValues(message, name).flatMap((value) => value.match(/<[^>]+>/g) ?? []);
+
+/** @type {(message: Message) => string} */
+export const contactUri = (message) => /sips?:[^>\s]+/.exec(header(message, 'Contact'))?.[0] ?? '';
+
+/** @type {(message: Message) => string} */
+export const calledUser = (message) => /sips?:([^@]*)/.exec(header(message, 'To'))?.[1] ?? '';
+
+/**
+ * @param {Message} response
+ * @returns {string} its body, if it is a 200
+ */
+export function expectOk(response) {
+  if (statusOf(response) === 200) return response.body;
+  throw new Error(`${methodOf(response)} got ${response.start}: ${header(response, 'Warning')}`);
+}
+
 /** @param {Message} message */
 export function serialize({ start, headers, body }) {
   const lines = [start, ...headers.map(([name, value]) => `${name}: ${value}`)];

@@ -1,43 +1,35 @@
 // A SIP client without media, which sends the ALG whatever SDP it is given. It runs in the lab.
-import { randomToken } from '../../../demo/msrp/chunk.js';
-import { Dialog, finalResponse, UserAgent } from '../../../demo/sip/agent.js';
+import { UserAgent } from '../../../demo/sip/agent.js';
+import { finalResponse } from '../../../demo/sip/dialog.js';
 import { statusOf } from '../../../demo/sip/message.js';
 
-class OutgoingCall {
-  #dialog;
-  #branch;
-  #response;
+const ALG = 'ws://192.0.2.10:8080';
 
-  constructor(agent, flow, user, sdp) {
-    const target = `sip:${user}@ims.example`;
-    const local = `<sip:alice@ims.example>;tag=${randomToken()}`;
-    const names = { callId: `${user}-${randomToken()}`, local, remote: `<${target}>`, target };
-    this.#dialog = new Dialog(agent, flow, names);
-    const { branch, responses } = this.#dialog.send('INVITE', { body: sdp });
-    this.#branch = branch;
-    this.#response = finalResponse(responses).then((response) => {
-      this.#dialog.acknowledge(response);
-      return response;
-    });
+class OutgoingCall {
+  #invite;
+
+  constructor(dialog, sdp) {
+    this.dialog = dialog;
+    this.#invite = dialog.invite(sdp);
   }
 
   /** The final response, which has been acknowledged. */
   response() {
-    return this.#response;
+    return this.#invite.response;
   }
 
   /** Resolves to the status code of the CANCEL itself. */
   async cancel() {
-    const { responses } = this.#dialog.send('CANCEL', { branch: this.#branch });
+    const { responses } = this.dialog.send('CANCEL', { branch: this.#invite.branch });
     return statusOf(await finalResponse(responses));
   }
 
   ended() {
-    return this.#dialog.ended.promise;
+    return this.dialog.ended.promise;
   }
 
   hangUp() {
-    return this.#dialog.bye();
+    return this.dialog.request('BYE');
   }
 }
 
@@ -45,6 +37,12 @@ const agent = new UserAgent();
 let connection;
 
 export async function invite(user, sdp) {
-  connection ??= agent.connectWebSocket('ws://192.0.2.10:8080');
-  return new OutgoingCall(agent, await connection, user, sdp);
+  const flow = await (connection ??= agent.connectWebSocket(ALG));
+  return new OutgoingCall(agent.newDialog('alice', user, { flow }), sdp);
+}
+
+/** On a connection of its own. `onInvite` gets the dialog and the INVITE of each call. */
+export async function listenAs(user, onInvite) {
+  const own = new UserAgent(onInvite);
+  await own.register(user, await own.connectWebSocket(ALG));
 }

@@ -1,6 +1,13 @@
 // What the two ends of a call do with each other.
 import assert from 'node:assert/strict';
 
+/** The ends of one MSRP session, once connected: `alice` in the client, `bob` in the core. */
+export async function chatOf({ client, core }, index = 0, coreIndex = index) {
+  const [alice, bob] = [await client.chat(index), await core.chat(coreIndex)];
+  await Promise.all([alice.connected(), bob.connected()]);
+  return { alice, bob };
+}
+
 export async function expectText(from, to, text) {
   const [message] = await Promise.all([to.nextMessage(), from.say(text)]);
   assert.equal(message.text, text);

@@ -4,7 +4,9 @@ import { readFileSync } from 'node:fs';
 import { after, before, describe, it } from 'node:test';
 
 import { Lab, STATE_FOLDER, until } from '../../../demo/lab/lab.js';
+import { chatOf } from './exchange.js';
 import { connect, EventLog } from './grpc.js';
+import { Kamailio, PEER_BEHIND_KAMAILIO } from './kamailio.js';
 
 export { until };
 export const GATEWAY = { access: '192.0.2.1', core: '198.51.100.1' };
@@ -21,6 +23,8 @@ const MODULES = {
 class Testbed extends Lab {
   /** The core peer: see demo/peers/core.js. */
   core;
+  /** Only in a suite that asks for it. */
+  kamailio;
   iq;
   ops;
   /** The gateway's events since the running test began. */
@@ -28,17 +32,19 @@ class Testbed extends Lab {
   #shared = new Map();
   #calls = 0;
 
-  async up(...options) {
-    await super.up(...options);
+  async open(options, { kamailio = false } = {}) {
+    await this.up(...options);
     this.iq = connect('iq');
     this.ops = connect('ops');
     this.core = this.startPeer('core', 'core').exports;
-    await this.core.listen();
+    await this.core.listen(kamailio ? PEER_BEHIND_KAMAILIO : {});
+    if (kamailio) this.kamailio = await Kamailio.start();
   }
 
   async down() {
     this.iq?.raw.close();
     this.ops?.raw.close();
+    await this.kamailio?.stop();
     await super.down();
   }
 
@@ -76,15 +82,28 @@ class Testbed extends Lab {
     const answered = caller.answered();
     const callee = await Promise.race([this.core.nextCall(user), answered]);
     await callee.answer(answerOptions);
-    return { caller, callee, ...(await answered) };
+    return { caller, callee, client: caller, core: callee, ...(await answered) };
   }
 
   /** Likewise, and waits for the first chat: `alice` is its client end, `bob` its core end. */
   async call(...args) {
     const call = await this.dial(...args);
-    const [alice, bob] = [await call.caller.chat(), await call.callee.chat()];
-    await Promise.all([alice.connected(), bob.connected()]);
-    return { ...call, alice, bob };
+    return { ...call, ...(await chatOf(call)) };
+  }
+
+  /** A new user of that client, who has registered. */
+  async register(client, password) {
+    const user = this.newUser();
+    return { user, phone: await (await this.client(client)).register(user, password) };
+  }
+
+  /** The core calls what `register` gave, which answers. The SDP is that of the core's leg. */
+  async callFromCore({ user, phone }, options = {}, answerOptions = {}) {
+    const core = await this.core.call(user, options);
+    const answered = core.answered();
+    const client = await Promise.race([phone.nextCall(), answered]);
+    await client.answer(answerOptions);
+    return { client, core, ...(await answered) };
   }
 
   async counter(name) {
@@ -144,6 +163,7 @@ class Testbed extends Lab {
   /** Shows what a failed test left, and keeps that from failing the next one. */
   async #reportAndClear() {
     console.error(this.logTails());
+    if (this.kamailio) console.error(this.kamailio.log.slice(-15).join('\n'));
     console.error(await this.run('ctl', 'status'));
     for (const { context_id } of (await this.ops.ListContexts({})).contexts) {
       console.error(await this.run('ctl', 'context', 'show', context_id));
@@ -157,11 +177,14 @@ class Testbed extends Lab {
   }
 }
 
-/** A suite with a fresh lab. `options` are those of `scripts/lab up`. */
-export function describeLab(name, options, body) {
+/**
+ * A suite with a fresh lab. `options` are those of `scripts/lab up`. With `{ kamailio: true }` as
+ * `peers`, Kamailio is the ALG's next hop and the core peer is behind it.
+ */
+export function describeLab(name, options, body, peers) {
   describe(name, () => {
     const lab = new Testbed();
-    before(() => lab.up(...options), { timeout: TIMEOUT_MS });
+    before(() => lab.open(options, peers), { timeout: TIMEOUT_MS });
     after(() => lab.down(), { timeout: TIMEOUT_MS });
     body(lab);
   });

@@ -1,0 +1,71 @@
+// A JsSIP user agent on the ALG's WebSocket, which registers, and makes and takes calls.
+import JsSIP from 'jssip';
+
+import { Deferred, Inbox } from '../msrp/inbox.js';
+import { Call, MEDIA } from './call.js';
+
+/**
+ * @import { RTCSessionEvent } from 'jssip/lib/UA.js'
+ * @import { ChannelOptions } from '../msrp/channels.js'
+ */
+
+const ALG = 'ws://192.0.2.10:8080';
+const DOMAIN = 'ims.example';
+
+export class Phone {
+  #agent;
+  /** @type {Deferred} */
+  #connected = new Deferred();
+  /** @type {Inbox<Call>} */
+  #ringing = new Inbox();
+
+  /**
+   * @param {string} user
+   * @param {string} [password]
+   */
+  constructor(user, password) {
+    this.#agent = new JsSIP.UA({
+      sockets: [new JsSIP.WebSocketInterface(ALG)],
+      uri: `sip:${user}@${DOMAIN}`,
+      password,
+      register: false,
+      session_timers: false,
+    });
+    this.#agent.on('connected', () => this.#connected.resolve());
+    this.#agent.on('disconnected', () => {
+      this.#connected.reject(new Error(`no connection to ${ALG}`));
+      this.#connected = new Deferred();
+    });
+    this.#agent.on('newRTCSession', (/** @type {RTCSessionEvent} */ { originator, session }) => {
+      if (originator === 'remote') this.#ringing.put(new Call(session));
+    });
+    this.#agent.start();
+  }
+
+  /** JsSIP then keeps the registration fresh, also over a new connection. */
+  async register() {
+    await this.#connected.promise;
+    await new Promise((resolve, reject) => {
+      this.#agent.once('registered', resolve);
+      this.#agent.once('registrationFailed', ({ cause }) => reject(new Error(cause)));
+      this.#agent.register();
+    });
+  }
+
+  /**
+   * @param {string} user
+   * @param {ChannelOptions} [options]
+   */
+  async call(user, options = {}) {
+    await this.#connected.promise;
+    const call = new Call(this.#agent.call(`sip:${user}@${DOMAIN}`, MEDIA));
+    // JsSIP makes its offer only after this function returns, so the channels are in it.
+    call.offerChats(options);
+    return call;
+  }
+
+  /** A call that rings until its `answer` or `hangUp`. */
+  nextCall() {
+    return this.#ringing.take();
+  }
+}
