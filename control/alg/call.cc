@@ -80,6 +80,10 @@ void Call::Answer(const std::string& sdp, const Done& done) {
   Drive(session_.Answer(sdp), SdpType::kAnswer, done);
 }
 
+void Call::Rollback() {
+  if (!ended_) Drive(session_.Rollback(), SdpType::kOffer, [](const Outcome&) {});
+}
+
 void Call::Drive(interwork::Step step, SdpType type, const Done& done) {
   if (!step.ok()) return done(SdpRefusal(step.status(), type));
   if (std::string* sdp = std::get_if<std::string>(&*step)) return done(std::move(*sdp));
@@ -92,7 +96,7 @@ void Call::Drive(interwork::Step step, SdpType type, const Done& done) {
       Drive(session_.Resume(*reply), type, done);
     } else {
       log_.Warn(absl::StrCat("call ", call_id_, ": the gateway: ", reply.status().ToString()));
-      session_.Rollback();
+      session_.Rollback().IgnoreError();
       done(GatewayRefusal(reply.status()));
     }
     RunTasks();

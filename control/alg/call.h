@@ -8,6 +8,7 @@
 #include <variant>
 
 #include "control/alg/contexts.h"
+#include "control/interwork/negotiation.h"
 #include "control/interwork/session.h"
 #include "control/sip/message.h"
 
@@ -29,7 +30,7 @@ class Call : public std::enable_shared_from_this<Call> {
   // Only a task may call these three.
   void Offer(interwork::Party from, const std::string& sdp, const Done& done);
   void Answer(const std::string& sdp, const Done& done);
-  void Rollback() { session_.Rollback(); }
+  void Rollback();
 
   // The context is released as soon as no command is under way.
   void End(const std::string& cause);

@@ -3,26 +3,23 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "control/interwork/negotiation.h"
+#include "control/interwork/writing.h"
 
-// Writers of the SDP that each party gets. INTERNAL means that the gateway's reply lacks something.
+// One leg of a negotiation, as the party and as the gateway get it.
 namespace sluice::interwork {
 
-enum class SdpType { kOffer, kAnswer };
+// `ip` is the gateway's on that leg. INTERNAL means that the gateway's reply lacked something.
+absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
+                                          const std::string& ip);
 
-// One "m=message" section for each channel (TS 23.334 clause 5.19.6).
-absl::StatusOr<sdp::Description> DescribeToCore(const Negotiation& negotiation, SdpType type);
-
-// The client's own sections in their order (TS 23.334 clause 5.20.2.2).
-absl::StatusOr<sdp::Description> DescribeToClient(const Negotiation& negotiation, SdpType type,
-                                                  const std::string& tls_id);
+WantedStreams WantedOf(const Writing& writing);
 
 // The "o=" line of one leg, whose version rises when the SDP changes (RFC 3264 section 8).
 class Origin {
  public:
   explicit Origin(uint64_t session_id) : session_id_(session_id) {}
 
-  // Takes a description from the writers above, whose "o=" line has the address alone.
+  // Takes a description from Describe, whose "o=" line has the address alone.
   std::string Stamp(sdp::Description description);
 
  private:

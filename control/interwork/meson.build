@@ -1,9 +1,13 @@
 interwork_deps = [sdp_dep, base_dep, proto_dep]
 interwork_lib = static_library('sluice_interwork',
-  'access_leg.cc',
-  'commands.cc',
-  'core_leg.cc',
+  'association.cc',
   'describe.cc',
+  'msrp.cc',
+  'offer_answer.cc',
+  'reading.cc',
   'session.cc',
-  dependencies: interwork_deps)
+  'termination.cc',
+  'transport.cc',
+  dependencies: interwork_deps,
+  override_options: ['optimization=1'])
 interwork_dep = declare_dependency(link_with: interwork_lib, dependencies: interwork_deps)

@@ -1,32 +1,169 @@
 #pragma once
 
+#include <algorithm>
+#include <cstdint>
+#include <list>
 #include <optional>
+#include <string>
+#include <vector>
 
-#include "control/interwork/model.h"
-#include "control/interwork/policy.h"
-#include "sluice/v1/iq.pb.h"
+#include "control/interwork/party.h"
+#include "control/sdp/attributes.h"
+#include "control/sdp/description.h"
+#include "dataplane/base/address.h"
 
+// What the two parties have said, in the terms that matter to the gateway. All are plain values: an
+// exchange works on a copy, and a rollback drops it.
 namespace sluice::interwork {
 
-// The state of one offer and its answer: both parties' media, and what the gateway holds for them.
+inline constexpr size_t kMaxAssociations = 4;
+inline constexpr size_t kMaxChannels = 16;
+
+enum class SdpType { kOffer, kAnswer };
+
+enum class Fate {
+  kOpen,
+  // By the latest answer. Another answer to the same offer may still accept it.
+  kDeclined,
+  kClosed,
+};
+
+// What every kind of media has. One that is not open stays, with its ports, until the commit.
+struct Medium {
+  bool open() const { return fate == Fate::kOpen; }
+
+  // The H.248 stream, which links the two legs.
+  uint32_t stream_id = 0;
+  Fate fate = Fate::kOpen;
+  // It was open at a commit.
+  bool agreed = false;
+};
+
+// The client's end of ICE and DTLS.
+struct TransportEnd {
+  std::string ice_ufrag;
+  std::string ice_password;
+  // Only without ICE: with it, "c=" may be a placeholder or an mDNS name.
+  std::optional<SocketAddress> address;
+  std::vector<sdp::Fingerprint> fingerprints;
+  sdp::Setup setup = sdp::Setup::kActpass;
+  // "tls-id", "dtls-id" or empty: we use the client's spelling.
+  std::string tls_id_name;
+  std::string tls_id;
+  // The value of "a=connection", in lower case.
+  std::string connection;
+};
+
+// One ICE and DTLS transport towards the client, which the sections of a BUNDLE group share.
+struct Transport {
+  bool ice = false;
+  bool bundled = false;
+  // Both are empty until the client's SDP has come. The role is the gateway's.
+  std::optional<TransportEnd> client;
+  std::optional<sdp::Setup> role;
+  uint32_t ice_restarts = 0;
+};
+
+// An SCTP association. Its stream is the H.248 deaggregation stream, on the access leg alone.
+struct Association : Medium {
+  Transport transport;
+  uint16_t sctp_port = 0;
+  uint64_t max_message_size = 0;
+  // Only for a client that uses the older form.
+  std::optional<sdp::Sctpmap> sctpmap;
+  // Where the search for an unused SCTP stream id goes on.
+  uint16_t next_channel_id = 0;
+};
+
+// One party's end of an MSRP session.
+struct MsrpEnd {
+  sdp::Setup setup = sdp::Setup::kActpass;
+  std::string path;
+  std::optional<sdp::Direction> direction;
+  // Those that cross to the other leg: path, accept-types, file-selector, b= and so on.
+  sdp::Section lines;
+  // These two only for the core.
+  bool cema = true;
+  SocketAddress address;
+};
+
+// A data channel on the access leg, and an "m=message" section on the core leg.
+struct MsrpSession : Medium {
+  uint32_t association_id = 0;
+  sdp::Dcmap dcmap;
+  PerParty<std::optional<MsrpEnd>> ends;
+  // Empty until there is an answer.
+  std::optional<Party> active;
+  // The core is told a path that leads to the gateway, in place of the client's.
+  bool own_path = false;
+  // Rises when another peer takes the core's end.
+  uint32_t core_peer = 0;
+};
+
+// A place in one leg's list of "m=" lines.
+struct Slot {
+  // Of the medium in it, or 0.
+  uint32_t stream_id = 0;
+  // The section as it is written when it is declined.
+  sdp::Media outline;
+};
+
+struct Leg {
+  // The session level of the party's latest SDP.
+  sdp::Section session;
+  std::vector<Slot> slots;
+  // The SDP that the party has from us no longer holds.
+  bool stale = false;
+};
+
+template <typename List>
+auto* Find(List& list, uint32_t stream_id) {
+  const auto found =
+      std::ranges::find_if(list, [&](const auto& item) { return item.stream_id == stream_id; });
+  return found == list.end() ? nullptr : &*found;
+}
+
+template <typename List>
+auto* FindOpen(List& list, uint32_t stream_id) {
+  auto* found = Find(list, stream_id);
+  return found != nullptr && found->open() ? found : nullptr;
+}
+
 struct Negotiation {
-  // The gateway's role in an association.
-  sdp::Setup DtlsSetup(const Association& association) const {
-    return association.dtls_setup == sdp::Setup::kActpass ? policy.dtls_setup
-                                                          : Opposite(association.dtls_setup);
-  }
-  // Null until the core has accepted the channel.
-  const CoreStream* CoreStreamOf(const Channel& channel) const {
-    if (!core) return nullptr;
-    const auto found = core->streams.find(channel.stream_id);
-    return found == core->streams.end() ? nullptr : &found->second;
+  // Calls `visit` with the list of each kind of media.
+  template <typename Visit>
+  void ForEachKind(const Visit& visit) {
+    visit(associations);
+    visit(msrp);
   }
 
-  Policy policy;
-  AccessLeg access;
-  std::optional<CoreLeg> core;
-  v1::ConnectionPoint access_point;
-  v1::ConnectionPoint core_point;
+  uint32_t NewStreamId() {
+    for (bool taken = true; taken;) {
+      last_stream_id = last_stream_id % UINT16_MAX + 1;
+      taken = false;
+      ForEachKind([&](const auto& list) { taken = taken || Find(list, last_stream_id); });
+    }
+    return last_stream_id;
+  }
+
+  PerParty<Leg> legs;
+  // In the order in which they were made.
+  std::list<Association> associations;
+  std::list<MsrpSession> msrp;
+  // What the client's latest transport did.
+  std::optional<bool> client_has_ice;
+  uint32_t last_stream_id = 0;
+  // False during the call's first exchange.
+  bool committed = false;
 };
+
+// The role that faces an active or a passive one.
+inline sdp::Setup Opposite(sdp::Setup setup) {
+  return setup == sdp::Setup::kActive ? sdp::Setup::kPassive : sdp::Setup::kActive;
+}
+
+inline bool Allows(sdp::Setup said, sdp::Setup role) {
+  return said == sdp::Setup::kActpass || said == role;
+}
 
 }  // namespace sluice::interwork

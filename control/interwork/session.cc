@@ -1,148 +1,265 @@
 #include "control/interwork/session.h"
 
-#include <algorithm>
+#include <functional>
 #include <utility>
 
-#include "control/interwork/legs.h"
+#include "control/interwork/describe.h"
+#include "control/interwork/offer_answer.h"
 
 namespace sluice::interwork {
 namespace {
 
-Party Other(Party party) { return party == Party::kClient ? Party::kCore : Party::kClient; }
+using Scope = Termination::Scope;
 
-bool Allows(sdp::Setup said, sdp::Setup role) {
-  return said == sdp::Setup::kActpass || said == role;
-}
+// Two parties that change something in every answer must not keep us offering.
+constexpr int kMaxOwnOffers = 4;
 
-bool Keeps(const MsrpEnd& now, const MsrpEnd& before, sdp::Setup role) {
-  return Allows(now.setup, role) && std::ranges::is_permutation(now.attributes, before.attributes);
-}
+struct Exchange {
+  Negotiation negotiation;
+  Party answerer;
+  // The offer is ours, so the other party hears nothing of it.
+  bool own = false;
+  bool answered = false;
+  // The gateway's end of each leg, as its party knew it once the offer was out.
+  PerParty<LocalStreams> told;
+};
 
-const Channel* FindChannel(const Association& association, const Channel& like) {
-  const auto found = std::ranges::find(association.channels, like.dcmap, &Channel::dcmap);
-  return found == association.channels.end() ? nullptr : &*found;
-}
+Step NoSdp() { return {std::string()}; }
 
-// A channel that the core declined may be offered again or left out.
-bool Keeps(const Association& now, const Association& before, const Negotiation& agreed) {
-  const auto known = [&](const Channel& channel) { return FindChannel(before, channel); };
-  const auto kept = [&](const Channel& channel) {
-    const CoreStream* peer = agreed.CoreStreamOf(channel);
-    const Channel* same = FindChannel(now, channel);
-    return !peer || (same && Keeps(same->msrp, channel.msrp, Opposite(peer->msrp.setup)));
-  };
-  return now.section == before.section && now.transport == before.transport &&
-         Allows(now.dtls_setup, Opposite(agreed.DtlsSetup(before))) &&
-         std::ranges::all_of(now.channels, known) && std::ranges::all_of(before.channels, kept);
-}
-
-absl::StatusOr<bool> ClientKeeps(absl::string_view sdp, const Negotiation& agreed) {
-  const absl::StatusOr<AccessLeg> now = ReadAccessLeg(sdp);
-  if (!now.ok()) return now.status();
-  const auto same = [&](const Association& a, const Association& b) { return Keeps(a, b, agreed); };
-  return now->description.media.size() == agreed.access.description.media.size() &&
-         std::ranges::equal(now->associations, agreed.access.associations, same);
-}
-
-absl::StatusOr<bool> CoreKeeps(absl::string_view sdp, const Negotiation& agreed) {
-  const absl::StatusOr<CoreLeg> now = ReadCoreLeg(sdp, agreed.access);
-  if (!now.ok()) return now.status();
-  return std::ranges::equal(now->streams, agreed.core->streams, [](const auto& a, const auto& b) {
-    return a.first == b.first && a.second.address == b.second.address &&
-           Keeps(a.second.msrp, b.second.msrp, b.second.msrp.setup);
-  });
-}
-
-// RFC 6135 section 4.2.2.
-absl::Status CheckMsrpRoles(const Negotiation& negotiation) {
-  for (const Association& association : negotiation.access.associations) {
-    for (const Channel& channel : association.channels) {
-      const CoreStream* peer = negotiation.CoreStreamOf(channel);
-      if (peer && (peer->msrp.setup == sdp::Setup::kActpass ||
-                   !Allows(channel.msrp.setup, Opposite(peer->msrp.setup)))) {
-        return absl::UnimplementedError("the MSRP setup of the answer does not fit the offer");
-      }
-    }
-  }
-  return absl::OkStatus();
+bool EndsBearer(v1::EventType type) {
+  return type == v1::EVENT_TYPE_TLS_ESTABLISHMENT_FAILURE ||
+         type == v1::EVENT_TYPE_TCP_ESTABLISHMENT_FAILURE ||
+         type == v1::EVENT_TYPE_SCTP_STREAM_RESET || type == v1::EVENT_TYPE_RELEASED_BEARER;
 }
 
 }  // namespace
 
-Session::Session(Policy policy, SessionIds ids)
-    : policy_(std::move(policy)),
-      ids_(std::move(ids)),
-      client_origin_(ids_.origin),
-      core_origin_(ids_.origin) {}
+class Session::State {
+ public:
+  State(Policy policy, SessionIds ids)
+      : policy_(std::move(policy)),
+        ids_(std::move(ids)),
+        origins_{Origin(ids_.origin), Origin(ids_.origin)},
+        terminations_{Termination(policy_.access_realm), Termination(policy_.core_realm)} {}
 
-Step Session::Offer(Party from, absl::string_view sdp) {
-  if (offerer_) return absl::AbortedError("an earlier offer has no answer yet");
-  if (!agreed_ && from == Party::kCore) {
-    return absl::UnimplementedError("a first offer from the core is not supported");
+  Step Offer(Party from, absl::string_view sdp) {
+    if (open_ && !open_->answered) return absl::AbortedError("an earlier offer has no answer yet");
+    Agree();
+    Exchange exchange{agreed_, Other(from)};
+    const absl::Status status = Read(exchange, from, SdpType::kOffer, sdp);
+    if (!status.ok()) return status;
+    own_offers_ = 0;
+    return Begin(std::move(exchange));
   }
-  Step step = agreed_ ? Refresh(from, sdp, SdpType::kOffer) : FirstOffer(sdp);
-  if (step.ok()) offerer_ = from;
-  return step;
-}
 
-Step Session::Answer(absl::string_view sdp) {
-  if (!offerer_) return absl::AbortedError("there is no offer to answer");
-  const Party from = Other(*std::exchange(offerer_, std::nullopt));
-  return agreed_ ? Refresh(from, sdp, SdpType::kAnswer) : FirstAnswer(sdp);
-}
+  Step OwnOffer(Party to) {
+    if (open_ || !agreed_.committed) return absl::AbortedError("an exchange is not committed yet");
+    ++own_offers_;
+    Exchange exchange{.negotiation = agreed_, .answerer = to, .own = true};
+    ApplyOwnOffer(exchange.negotiation, to, ended_);
+    return Begin(std::move(exchange));
+  }
 
-Step Session::Resume(const v1::ConnectionPoint& reply) {
-  return std::exchange(then_, nullptr)(reply);
-}
-
-void Session::Rollback() {
-  offerer_.reset();
-  tentative_.reset();
-}
-
-Step Session::FirstOffer(absl::string_view sdp) {
-  absl::StatusOr<AccessLeg> access = ReadAccessLeg(sdp);
-  if (!access.ok()) return access.status();
-  tentative_ = Negotiation{.policy = policy_, .access = *std::move(access)};
-  return Send(ReserveCore(*tentative_, ids_.call_id), [this](const v1::ConnectionPoint& reserved) {
-    tentative_->core_point = reserved;
-    return Describe(*tentative_, Party::kCore, SdpType::kOffer);
-  });
-}
-
-Step Session::FirstAnswer(absl::string_view sdp) {
-  absl::StatusOr<CoreLeg> core = ReadCoreLeg(sdp, tentative_->access);
-  if (!core.ok()) return core.status();
-  tentative_->core = *std::move(core);
-  if (absl::Status roles = CheckMsrpRoles(*tentative_); !roles.ok()) return roles;
-  return Send(ConfigureCore(*tentative_), [this](const v1::ConnectionPoint&) {
-    return Send(ReserveAndConfigureAccess(*tentative_), [this](const v1::ConnectionPoint& access) {
-      tentative_->access_point = access;
-      agreed_ = std::exchange(tentative_, std::nullopt);
-      return Describe(*agreed_, Party::kClient, SdpType::kAnswer);
+  Step Answer(absl::string_view sdp, bool to_first) {
+    const std::optional<Exchange>& offered = to_first && first_ ? first_ : open_;
+    if (!offered) return absl::AbortedError("there is no offer to answer");
+    Exchange exchange = *offered;
+    const Party from = exchange.answerer;
+    const absl::Status status = Read(exchange, from, SdpType::kAnswer, sdp);
+    if (!status.ok()) return status;
+    if (!exchange.negotiation.committed) {
+      agreed_ = {};
+      first_.reset();
+    }
+    exchange.answered = true;
+    open_ = std::move(exchange);
+    return Sync(open_->negotiation, from, Scope::kChange, [this, from] {
+      return Sync(open_->negotiation, Other(from), Scope::kChange, [this] { return PassAnswer(); });
     });
-  });
-}
+  }
 
-Step Session::Refresh(Party from, absl::string_view sdp, SdpType type) {
-  const absl::StatusOr<bool> kept =
-      from == Party::kClient ? ClientKeeps(sdp, *agreed_) : CoreKeeps(sdp, *agreed_);
-  if (!kept.ok()) return kept.status();
-  if (!*kept) return absl::UnimplementedError("changing the media of a call is not supported");
-  return Describe(*agreed_, Other(from), type);
-}
+  Step Commit() {
+    if (open_ && !open_->answered) return NoSdp();
+    Agree();
+    return Tidy(NoSdp);
+  }
 
-Step Session::Send(Command command, Continuation then) {
-  then_ = std::move(then);
-  return {std::move(command)};
-}
+  Step Rollback() {
+    if (open_) {
+      for (const Party party : kParties) {
+        // An ICE restart that an answer has caused cannot be taken back.
+        if (Moved(agreed_, party, open_->told[party])) agreed_.legs[party].stale = true;
+      }
+      open_.reset();
+    }
+    return Tidy(NoSdp);
+  }
 
-Step Session::Describe(const Negotiation& negotiation, Party to, SdpType type) {
-  const bool core = to == Party::kCore;
-  absl::StatusOr<sdp::Description> description =
-      core ? DescribeToCore(negotiation, type) : DescribeToClient(negotiation, type, ids_.tls_id);
-  if (!description.ok()) return description.status();
-  return {(core ? core_origin_ : client_origin_).Stamp(*std::move(description))};
+  Step Resume(const v1::ConnectionPoint& reply) {
+    if (!then_) return absl::AbortedError("no command awaits a reply");
+    if (context_id_ == 0) context_id_ = reply.context_id();
+    terminations_[commanded_].Confirm(reply);
+    return std::exchange(then_, nullptr)();
+  }
+
+  std::optional<Party> OfferNeeded() const {
+    if (open_ || own_offers_ >= kMaxOwnOffers || !HasLiveMedia()) return std::nullopt;
+    for (const Party party : kParties) {
+      if (NeedsOffer(agreed_, party)) return party;
+    }
+    return std::nullopt;
+  }
+
+  bool EndsMedia(const v1::Event& event) {
+    if (!EndsBearer(event.type()) || event.context_id() != context_id_ ||
+        !Holds(event.stream_id())) {
+      return false;
+    }
+    ended_.insert(event.stream_id());
+    return !HasLiveMedia();
+  }
+
+  bool HasLiveMedia() const {
+    return interwork::HasLiveMedia(agreed_, ended_) ||
+           (open_ && interwork::HasLiveMedia(open_->negotiation, ended_));
+  }
+
+ private:
+  using Then = std::function<Step()>;
+
+  absl::Status Read(Exchange& exchange, Party from, SdpType type, absl::string_view sdp) {
+    absl::StatusOr<sdp::Description> description = sdp::Description::Parse(sdp);
+    if (!description.ok()) return description.status();
+    // Ids go on after a rollback, so that a late event is not taken for another stream's.
+    exchange.negotiation.last_stream_id = last_stream_id_;
+    Reading reading{exchange.negotiation,   policy_, ended_, from, type, exchange.answered,
+                    *std::move(description)};
+    absl::Status status = type == SdpType::kOffer ? ApplyOffer(reading) : ApplyAnswer(reading);
+    if (status.ok()) last_stream_id_ = exchange.negotiation.last_stream_id;
+    return status;
+  }
+
+  // An offer only reserves what the answerer must be told of, which a rollback can free again.
+  Step Begin(Exchange exchange) {
+    open_ = std::move(exchange);
+    for (const Party party : kParties) open_->told[party] = terminations_[party].local();
+    return Tidy([this] {
+      const Party to = open_->answerer;
+      return Sync(open_->negotiation, to, Scope::kAdd, [this, to] {
+        open_->told[to] = terminations_[to].local();
+        return Tell(to, SdpType::kOffer);
+      });
+    });
+  }
+
+  Step PassAnswer() {
+    Negotiation& negotiation = open_->negotiation;
+    const Party from = open_->answerer;
+    const Party to = Other(from);
+    negotiation.legs[from].stale = Moved(negotiation, from, open_->told[from]);
+    negotiation.legs[to].stale = open_->own && (agreed_.legs[to].stale ||
+                                                MediaFor(agreed_, to) != MediaFor(negotiation, to));
+    return open_->own ? NoSdp() : Tell(to, SdpType::kAnswer);
+  }
+
+  void Agree() {
+    if (!open_) return;
+    if (!agreed_.committed) first_ = open_;
+    agreed_ = std::move(open_->negotiation);
+    open_.reset();
+    ApplyCommit(agreed_);
+  }
+
+  // Brings the gateway to exactly the agreed state.
+  Step Tidy(Then then) {
+    return Sync(agreed_, Party::kClient, Scope::kRemove, [this, then = std::move(then)] {
+      return Sync(agreed_, Party::kCore, Scope::kRemove, [this, then] {
+        std::erase_if(ended_, [&](uint32_t stream_id) { return !Holds(stream_id); });
+        return then();
+      });
+    });
+  }
+
+  // Gives commands until the termination is as wanted, which may depend on their replies.
+  Step Sync(const Negotiation& negotiation, Party party, Scope scope, Then then) {
+    then_ = nullptr;
+    std::optional<Command> command = terminations_[party].Plan(
+        WantedOf(WritingOf(negotiation, party)), scope, context_id_, ids_.call_id);
+    if (!command) return then();
+    commanded_ = party;
+    then_ = [this, &negotiation, party, scope, then = std::move(then)] {
+      return Sync(negotiation, party, scope, then);
+    };
+    return {*std::move(command)};
+  }
+
+  Step Tell(Party to, SdpType type) {
+    absl::StatusOr<sdp::Description> description =
+        Describe(WritingOf(open_->negotiation, to), type, terminations_[to].ip());
+    if (!description.ok()) return description.status();
+    return {origins_[to].Stamp(*std::move(description))};
+  }
+
+  // The media sections of an offer of our own.
+  std::vector<sdp::Media> MediaFor(Negotiation negotiation, Party to) const {
+    ApplyOwnOffer(negotiation, to, {});
+    return Describe(WritingOf(negotiation, to), SdpType::kOffer, terminations_[to].ip())
+        .value_or(sdp::Description())
+        .media;
+  }
+
+  // True if a stream that `party` uses has another address or other credentials than it was told.
+  bool Moved(const Negotiation& negotiation, Party party, const LocalStreams& told) const {
+    const Writing writing = WritingOf(negotiation, party);
+    return std::ranges::any_of(WantedOf(writing), [&](const auto& wanted) {
+      const v1::LocalStream* now = writing.LocalOf({wanted.first});
+      const auto before = told.find(wanted.first);
+      return now != nullptr && (before == told.end() ||
+                                before->second.SerializeAsString() != now->SerializeAsString());
+    });
+  }
+
+  Writing WritingOf(const Negotiation& negotiation, Party to) const {
+    return {negotiation, to, terminations_[to].local(), ids_.tls_id};
+  }
+
+  bool Holds(uint32_t stream_id) const {
+    return terminations_.client.Holds(stream_id) || terminations_.core.Holds(stream_id);
+  }
+
+  const Policy policy_;
+  const SessionIds ids_;
+  PerParty<Origin> origins_;
+
+  Negotiation agreed_;
+  std::optional<Exchange> open_;
+  // The first exchange as it was before its commit, for a late fork.
+  std::optional<Exchange> first_;
+  uint32_t last_stream_id_ = 0;
+  int own_offers_ = 0;
+
+  uint64_t context_id_ = 0;
+  PerParty<Termination> terminations_;
+  std::set<uint32_t> ended_;
+  Party commanded_ = Party::kCore;
+  Then then_;
+};
+
+Session::Session(Policy policy, SessionIds ids)
+    : state_(std::make_unique<State>(std::move(policy), std::move(ids))) {}
+Session::~Session() = default;
+
+Step Session::Offer(Party from, absl::string_view sdp) { return state_->Offer(from, sdp); }
+Step Session::Answer(absl::string_view sdp) { return state_->Answer(sdp, /*to_first=*/false); }
+Step Session::AnswerFirstOffer(absl::string_view sdp) {
+  return state_->Answer(sdp, /*to_first=*/true);
 }
+Step Session::Commit() { return state_->Commit(); }
+Step Session::Rollback() { return state_->Rollback(); }
+Step Session::Resume(const v1::ConnectionPoint& reply) { return state_->Resume(reply); }
+std::optional<Party> Session::OfferNeeded() const { return state_->OfferNeeded(); }
+Step Session::OwnOffer(Party to) { return state_->OwnOffer(to); }
+bool Session::EndsMedia(const v1::Event& event) { return state_->EndsMedia(event); }
+bool Session::HasLiveMedia() const { return state_->HasLiveMedia(); }
 
 }  // namespace sluice::interwork

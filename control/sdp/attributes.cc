@@ -21,6 +21,11 @@ using Halves = std::pair<absl::string_view, absl::string_view>;
 constexpr std::array<absl::string_view, 4> kSetupNames = {"active", "passive", "actpass",
                                                           "holdconn"};
 
+// Indexed by two bits: receives, sends.
+constexpr std::array<absl::string_view, 4> kDirectionNames = {"inactive", "sendonly", "recvonly",
+                                                              "sendrecv"};
+constexpr uint16_t kMsrpPort = 2855;
+
 Halves FirstWord(absl::string_view text) {
   const Halves halves = absl::StrSplit(text, absl::MaxSplits(absl::ByAnyChar(" \t"), 1));
   return {halves.first, absl::StripAsciiWhitespace(halves.second)};
@@ -95,6 +100,18 @@ size_t DigestSize(absl::string_view hash_function) {
   return 0;
 }
 
+MsrpHop ParseMsrpUri(absl::string_view uri) {
+  absl::string_view authority = Halves(absl::StrSplit(uri, absl::MaxSplits("://", 1))).second;
+  authority = authority.substr(0, authority.find_first_of("/;"));
+  authority.remove_prefix(authority.rfind('@') + 1);
+  if (authority.empty()) return {};
+  const size_t colon = authority.back() == ']' ? absl::string_view::npos : authority.rfind(':');
+  absl::string_view host = authority.substr(0, colon);
+  if (absl::ConsumePrefix(&host, "[")) absl::ConsumeSuffix(&host, "]");
+  if (colon == absl::string_view::npos) return {std::string(host), kMsrpPort};
+  return {std::string(host), ParseNumber<uint16_t>(authority.substr(colon + 1)).value_or(0)};
+}
+
 }  // namespace
 
 absl::StatusOr<Dcmap> Dcmap::Parse(absl::string_view value) {
@@ -162,6 +179,49 @@ absl::StatusOr<Setup> ParseSetup(absl::string_view value) {
 }
 
 absl::string_view ToString(Setup setup) { return kSetupNames[static_cast<size_t>(setup)]; }
+
+std::optional<Direction> Direction::Parse(absl::string_view attribute) {
+  for (size_t i = 0; i < kDirectionNames.size(); ++i) {
+    if (absl::EqualsIgnoreCase(AttributeName(attribute), kDirectionNames[i])) {
+      return Direction{.sends = (i & 1) != 0, .receives = (i & 2) != 0};
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Direction> Direction::Of(const Section& section) {
+  for (const Line& line : section.lines) {
+    if (line.type != 'a') continue;
+    if (const std::optional<Direction> direction = Parse(line.value)) return direction;
+  }
+  return std::nullopt;
+}
+
+absl::string_view Direction::ToString() const {
+  return kDirectionNames[(sends ? 1 : 0) + (receives ? 2 : 0)];
+}
+
+absl::StatusOr<Sctpmap> Sctpmap::Parse(absl::string_view value) {
+  const auto [port_text, rest] = FirstWord(value);
+  const auto [application, streams] = FirstWord(rest);
+  const std::optional<uint16_t> port = ParseNumber<uint16_t>(port_text);
+  if (!port || application.empty()) {
+    return InvalidArgumentError("a=sctpmap needs a port and an application");
+  }
+  return Sctpmap{*port, std::string(application), std::string(streams)};
+}
+
+std::string Sctpmap::ToString() const {
+  return absl::StrCat(port, " ", application, streams.empty() ? "" : " ", streams);
+}
+
+std::vector<MsrpHop> ParseMsrpPath(absl::string_view value) {
+  std::vector<MsrpHop> hops;
+  for (const absl::string_view uri : absl::StrSplit(value, ' ', absl::SkipEmpty())) {
+    hops.push_back(ParseMsrpUri(uri));
+  }
+  return hops;
+}
 
 absl::StatusOr<std::string> ConnectionAddress(const Description& description, const Media& media) {
   std::optional<absl::string_view> line = media.Find('c');

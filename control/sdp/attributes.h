@@ -54,6 +54,40 @@ enum class Setup { kActive, kPassive, kActpass, kHoldconn };
 absl::StatusOr<Setup> ParseSetup(absl::string_view value);
 absl::string_view ToString(Setup setup);
 
+// RFC 3264 section 5.1, as seen by the author of the SDP.
+struct Direction {
+  // Empty for any other attribute.
+  static std::optional<Direction> Parse(absl::string_view attribute);
+  static std::optional<Direction> Of(const Section& section);
+  absl::string_view ToString() const;
+
+  friend bool operator==(const Direction&, const Direction&) = default;
+
+  bool sends = true;
+  bool receives = true;
+};
+
+// What the drafts before RFC 8841 had in place of a=sctp-port: "5000 webrtc-datachannel 1024".
+struct Sctpmap {
+  static absl::StatusOr<Sctpmap> Parse(absl::string_view value);
+  std::string ToString() const;
+
+  uint16_t port = 0;
+  std::string application;
+  // The number of streams, or empty.
+  std::string streams;
+};
+
+// The host, without brackets, and the port of each URI in "a=path" (RFC 4975 section 8.2). A URI
+// whose authority cannot be read has port 0, as a data channel's path need not lead anywhere.
+struct MsrpHop {
+  std::string host;
+  uint16_t port = 0;
+
+  friend bool operator==(const MsrpHop&, const MsrpHop&) = default;
+};
+std::vector<MsrpHop> ParseMsrpPath(absl::string_view value);
+
 // The address of the "c=" line that applies to `media`. It may be a host name.
 absl::StatusOr<std::string> ConnectionAddress(const Description& description, const Media& media);
 // "IN IP4 192.0.2.1" or "IN IP6 2001:db8::1", as in "c=" and "o=" lines.

@@ -256,7 +256,7 @@ TEST_F(CallTest, KeepsTheFirstForkAndEndsTheSecond) {
 
 TEST_F(CallTest, RefreshesAfterGlareAndARefusedChange) {
   Connect();
-  FromClient(ClientRequest(accepted_, "INVITE", Edit(kClientOffer, "Fx3d", "new1")));
+  FromClient(ClientRequest(accepted_, "INVITE", Edit(kClientOffer, "actpass", "holdconn")));
   EXPECT_EQ(ToClient(), "100 488");
 
   FromClient(ClientRequest(accepted_, "UPDATE", kClientOffer));

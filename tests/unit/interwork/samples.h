@@ -56,37 +56,50 @@ a=setup:passive
 a=msrp-cema
 )");
 
-inline v1::ConnectionPoint Allocate(const v1::Termination& termination, uint64_t context_id) {
-  const bool core = termination.realm() == "core";
+// The core termination is 1 and the access one 2. A stream's port is 20000 plus its id. Unlike the
+// gateway's, the reply lists only the streams that are new or have restarted ICE.
+inline v1::ConnectionPoint Allocate(const v1::Termination& termination, bool core,
+                                    uint64_t context_id) {
   v1::ConnectionPoint point;
   point.set_context_id(context_id);
   point.set_termination_id(core ? 1 : 2);
   for (const v1::Stream& stream : termination.streams()) {
+    if (stream.transport() == v1::TRANSPORT_UNSPECIFIED && !stream.ice().restart()) continue;
     v1::LocalStream& local = *point.add_streams();
     local.set_stream_id(stream.stream_id());
     if (stream.transport() == v1::TRANSPORT_DATA_CHANNEL) continue;
+    const uint32_t port = 20000 + stream.stream_id();
     local.mutable_local_connection_address()->set_ip(core ? "198.51.100.1" : "192.0.2.1");
-    local.mutable_local_connection_address()->set_port(20000 + stream.stream_id());
+    local.mutable_local_connection_address()->set_port(port);
     if (core) continue;
     local.mutable_tls()->mutable_fingerprint()->set_hash_function("sha-256");
     local.mutable_tls()->mutable_fingerprint()->set_value("AB:CD");
-    local.mutable_sctp()->set_port(5001);
+    local.mutable_sctp()->set_port(5000 + stream.stream_id());
     local.mutable_sctp()->set_max_message_size(100000);
     if (!stream.has_ice()) continue;
-    local.mutable_ice()->set_ufrag("gwuf");
-    local.mutable_ice()->set_password("gwpassword");
-    local.mutable_ice()->add_host_candidates("1 1 UDP 2130706431 192.0.2.1 20001 typ host");
+    const std::string restart = stream.ice().restart() ? stream.ice().received_ufrag() : "";
+    local.mutable_ice()->set_ufrag("gwuf" + restart);
+    local.mutable_ice()->set_password("gwpassword" + restart);
+    local.mutable_ice()->add_host_candidates("1 1 UDP 2130706431 192.0.2.1 " +
+                                             std::to_string(port) + " typ host");
     local.mutable_ice()->set_lite(true);
   }
   return point;
 }
 
 inline v1::ConnectionPoint ReplyTo(const interwork::Command& command, uint64_t new_context_id) {
+  const auto add = [&](const auto& request) {
+    return Allocate(request.termination(), request.termination().realm() == "core",
+                    request.context_id() == 0 ? new_context_id : request.context_id());
+  };
   if (const auto* reserve = std::get_if<v1::ReserveConnectionPointRequest>(&command)) {
-    return Allocate(reserve->termination(), new_context_id);
+    return add(*reserve);
   }
   if (const auto* both = std::get_if<v1::ReserveAndConfigureConnectionPointRequest>(&command)) {
-    return Allocate(both->termination(), both->context_id());
+    return add(*both);
+  }
+  if (const auto* change = std::get_if<v1::ConfigureConnectionPointRequest>(&command)) {
+    return Allocate(change->termination(), change->termination_id() == 1, change->context_id());
   }
   return {};
 }

@@ -3,51 +3,15 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "absl/strings/str_cat.h"
-#include "control/interwork/legs.h"
-#include "tests/unit/interwork/samples.h"
+#include "control/interwork/negotiation.h"
+#include "tests/unit/interwork/script.h"
 
 namespace sluice::interwork {
 namespace {
 
-using testing::Crlf, testing::Edit, testing::kClientOffer, testing::kCoreAnswer;
 using ::testing::HasSubstr;
 using ::testing::Not;
 using ::testing::StartsWith;
-
-class Script {
- public:
-  explicit Script(sdp::Setup dtls_setup = sdp::Setup::kActive)
-      : session({"access", "core", dtls_setup}, {"call-1", 42, "our-tls-id"}) {}
-
-  // Each gives the commands, one a line, and then the SDP or the error.
-  std::string Offer(const std::string& sdp, Party from = Party::kClient) {
-    return Run(session.Offer(from, sdp));
-  }
-  std::string Answer(const std::string& sdp) { return Run(session.Answer(sdp)); }
-  std::string Call(const std::string& offer, const std::string& answer) {
-    const std::string offered = Offer(offer);
-    return offered + Answer(answer);
-  }
-
-  Session session;
-
- private:
-  std::string Run(const Step& step) {
-    if (!step.ok()) return step.status().ToString();
-    if (const std::string* sdp = std::get_if<std::string>(&*step)) return *sdp;
-    const Command& command = std::get<Command>(*step);
-    const auto print = [](const auto& request) {
-      return request.GetDescriptor()->name() + " " + request.ShortDebugString() + "\n";
-    };
-    return std::visit(print, command) + Run(session.Resume(testing::ReplyTo(command, 7)));
-  }
-};
-
-std::string Channel(int id, const std::string& options = "subprotocol=\"msrp\"") {
-  return Crlf(absl::StrCat("a=dcmap:", id, " ", options, "\na=dcsa:", id, " setup:active\na=dcsa:",
-                           id, " path:msrps://a.invalid:9/", id, ";dc\n"));
-}
 
 TEST(Session, FollowsTheReferenceCallFlow) {
   Script script;
@@ -107,6 +71,61 @@ a=dcsa:4 path:msrp://198.51.100.2:2855/bob;tcp
 )"));
 }
 
+TEST(Session, TurnsTheCoresOfferIntoAChannel) {
+  Script script;
+  EXPECT_EQ(script.Offer(kCoreOffer, Party::kCore),
+            R"(ReserveConnectionPointRequest context { call_id: "call-1" } termination { )"
+            R"(realm: "access" streams { stream_id: 1 transport: TRANSPORT_DATA_CHANNEL )"
+            R"(data_channel { association_stream_id: 2 )"
+            R"(local_dcmap { sctp_stream_id: 1 subprotocol: "msrp" label: "chat" } } } )"
+            R"(streams { stream_id: 2 transport: TRANSPORT_UDP_DTLS_SCTP ice { } } })"
+            "\n" +
+                Crlf(R"(v=0
+o=- 42 1 IN IP4 192.0.2.1
+s=-
+c=IN IP4 192.0.2.1
+t=0 0
+a=ice-lite
+a=group:BUNDLE 0
+m=application 20002 UDP/DTLS/SCTP webrtc-datachannel
+a=mid:0
+a=ice-ufrag:gwuf
+a=ice-pwd:gwpassword
+a=candidate:1 1 UDP 2130706431 192.0.2.1 20002 typ host
+a=end-of-candidates
+a=fingerprint:sha-256 AB:CD
+a=setup:actpass
+a=tls-id:random-2
+a=sctp-port:5002
+a=max-message-size:100000
+a=dcmap:1 label="chat";subprotocol="msrp"
+a=dcsa:1 msrp-cema
+a=dcsa:1 setup:actpass
+a=dcsa:1 accept-types:text/*
+a=dcsa:1 path:msrp://198.51.100.2:2855/bob;tcp
+)"));
+  const std::string answered = script.Answer(kClientAnswer);
+  EXPECT_THAT(answered, HasSubstr(R"(received_ufrag: "Fx3d")"));
+  EXPECT_THAT(answered, HasSubstr("TLS_ROLE_SERVER"));
+  EXPECT_EQ(answered.substr(answered.find('\n') + 1),
+            R"(ReserveAndConfigureConnectionPointRequest context_id: 7 termination { )"
+            R"(realm: "core" streams { stream_id: 1 transport: TRANSPORT_TCP_MSRP )"
+            R"(remote_connection_address { ip: "198.51.100.2" port: 2855 } )"
+            R"(tcp { setup: TCP_SETUP_ACTIVE } } })"
+            "\n" +
+                Crlf(R"(v=0
+o=- 42 1 IN IP4 198.51.100.1
+s=-
+c=IN IP4 198.51.100.1
+t=0 0
+m=message 20001 TCP/MSRP *
+a=accept-types:text/plain
+a=path:msrps://a.invalid:9/alice;dc
+a=setup:active
+a=msrp-cema
+)"));
+}
+
 TEST(Session, ServesWhatEndpointsWrite) {
   const std::string ice = "a=ice-ufrag:Fx3d\na=ice-pwd:0123456789abcdefghijklmn\n";
   const std::string handset = Edit(Edit(kClientOffer, ice, ""), "0.0.0.0", "192.0.2.2");
@@ -143,14 +162,14 @@ TEST(Session, ServesWhatEndpointsWrite) {
        {R"(received_ufrag: "Fx3d")"},
        {"a=ice-ufrag:Fx3d"}},
       {"no ICE", handset, kCoreAnswer, {R"(address { ip: "192.0.2.2" port: 9 })"}, {"a=ice-"}},
-      {"tls-id", offer("a=mid", "a=tls-id: abc\na=mid"), kCoreAnswer, {"a=tls-id:our-tls-id"}},
-      {"dtls-id", offer("a=mid", "a=dtls-id:abc\na=mid"), kCoreAnswer, {"a=dtls-id:our-tls-id"}},
+      {"tls-id", offer("a=mid", "a=tls-id: abc\na=mid"), kCoreAnswer, {"a=tls-id:random-1"}},
+      {"dtls-id", offer("a=mid", "a=dtls-id:abc\na=mid"), kCoreAnswer, {"a=dtls-id:random-1"}},
       {"the drafts' token", offer("\"msrp\"", "MSRP"), kCoreAnswer, {R"(subprotocol="MSRP")"}},
       {"implied CEMA", offer("a=dcsa:4 msrp-cema\n", ""), kCoreAnswer, {"a=msrp-cema"}},
       {"no max-message-size",
        offer("a=max-message-size:262144\n", ""),
        kCoreAnswer,
-       {"sctp { remote_port: 5000 }"}},
+       {"remote_max_message_size: 65536"}},
       {"an unlimited size", offer("262144", "0"), kCoreAnswer, {"remote_max_message_size: 0"}},
       {"a label that is not UTF-8",
        offer("chat", "%FF%0A"),
@@ -159,7 +178,7 @@ TEST(Session, ServesWhatEndpointsWrite) {
       {"file transfer",
        kClientOffer + Crlf("a=dcsa:4 sendonly\na=dcsa:4 file-selector:size:9\n"),
        Edit(kCoreAnswer, "t=0 0\n", "t=0 0\na=recvonly\n"),
-       {"a=sendonly\r\na=file-selector:size:9", "a=dcsa:4 recvonly"},
+       {"a=file-selector:size:9\r\na=sendonly", "a=dcsa:4 recvonly"},
        {"a=recvonly"}},
       {"transport attributes in dcsa",
        kClientOffer + Crlf("a=dcsa:4 tra-contact:IN IP4 1.2.3.4\n"),
@@ -178,6 +197,19 @@ TEST(Session, ServesWhatEndpointsWrite) {
        kCoreAnswer,
        {"a=dcmap:4"},
        {"a=dcmap:6"}},
+      {"the older sctpmap form",
+       Edit(offer("UDP/DTLS/SCTP webrtc-datachannel", "DTLS/SCTP 5000"), "sctp-port:5000",
+            "sctpmap:5000 webrtc-datachannel 1024"),
+       kCoreAnswer,
+       {"remote_port: 5000", "m=application 20001 DTLS/SCTP 5001\r\n",
+        "a=sctpmap:5001 webrtc-datachannel 1024"},
+       {"sctp-port", "sctpmap:5000"}},
+      {"unknown lines at every level",
+       Edit(offer("t=0 0\n", "t=0 0\na=x-one:1\n"), "a=mid:0\n",
+            "b=AS:500\na=mid:0\na=x-two\na=dcsa:4 x-three:a b\n"),
+       Edit(kCoreAnswer, "t=0 0\n", "t=0 0\na=x-four\n") + Crlf("b=AS:64\na=x-five: 5\n"),
+       {Crlf("a=x-one:1\nm=message 20002 TCP/MSRP *\nb=AS:500\na=x-two\na=x-three:a b\n"),
+        "t=0 0\r\na=x-four", "datachannel\r\nb=AS:64\r\n", "a=dcsa:4 x-five: 5"}},
       {"two channels",
        kClientOffer + Channel(65534),
        kCoreAnswer + Crlf("m=message 2856 TCP/MSRP *\nc=IN IP4 198.51.100.3\na=path:msrp://c\n"),
@@ -197,11 +229,19 @@ TEST(Session, ServesWhatEndpointsWrite) {
 }
 
 TEST(Session, LetsPolicyChooseTheDtlsRoleOnlyForActpass) {
-  EXPECT_THAT(Script(sdp::Setup::kPassive).Call(kClientOffer, kCoreAnswer),
+  EXPECT_THAT(Script({.dtls_setup = sdp::Setup::kPassive}).Call(kClientOffer, kCoreAnswer),
               HasSubstr("TLS_ROLE_SERVER"));
-  EXPECT_THAT(
-      Script(sdp::Setup::kPassive).Call(Edit(kClientOffer, "actpass", "passive"), kCoreAnswer),
-      HasSubstr("TLS_ROLE_CLIENT"));
+  EXPECT_THAT(Script({.dtls_setup = sdp::Setup::kPassive})
+                  .Call(Edit(kClientOffer, "actpass", "passive"), kCoreAnswer),
+              HasSubstr("TLS_ROLE_CLIENT"));
+}
+
+TEST(Session, DeclinesAssociationsBeyondTheLimit) {
+  std::string offer = kClientOffer;
+  for (size_t i = 1; i <= kMaxAssociations; ++i) offer += SecondAssociation(i);
+  const std::string result = Script().Offer(offer);
+  EXPECT_THAT(result, HasSubstr("a.invalid:9/3;"));
+  EXPECT_THAT(result, Not(HasSubstr("a.invalid:9/4;")));
 }
 
 TEST(Session, LeavesOutChannelsBeyondTheLimit) {
@@ -240,6 +280,9 @@ TEST(Session, RefusesBadOffersBeforeAnyCommand) {
       {"a=dcmap", "a=other", "UNIMPLEMENTED: the SDP has no"},
       {"application 9", "application 0", "UNIMPLEMENTED: the SDP has no"},
       {"UDP/DTLS/SCTP webrtc-datachannel", "DTLS/SCTP 5000", "UNIMPLEMENTED: the SDP has no"},
+      {"webrtc-datachannel", "1\na=sctpmap:x webrtc-datachannel", "INVALID_ARGUMENT: a=sctpmap"},
+      {"/alice", "/\xff", "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
+      {"alice", std::string(1024, 'x'), "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
       {"\"msrp\"", "t140", "UNIMPLEMENTED: a=dcmap:4: only the subprotocol msrp"},
       {"\"msrp\"", "msrp;ordered=false", "UNIMPLEMENTED: a=dcmap:4: MSRP needs an ordered"},
       {"chat", std::string(257, 'x'), "UNIMPLEMENTED: a=dcmap:4: the label"},
@@ -249,7 +292,16 @@ TEST(Session, RefusesBadOffersBeforeAnyCommand) {
   for (const BadEdit& c : cases) {
     EXPECT_THAT(Script().Offer(Edit(kClientOffer, c.from, c.to)), StartsWith(c.error));
   }
-  EXPECT_THAT(Script().Offer(kCoreAnswer, Party::kCore), StartsWith("UNIMPLEMENTED: a first"));
+  const BadEdit from_core[] = {
+      {"message 2855 TCP/MSRP *", "audio 4000 RTP/AVP 0",
+       "UNIMPLEMENTED: the SDP has no m=message"},
+      {"TCP/MSRP", "TCP/TLS/MSRP", "UNIMPLEMENTED: only m=message"},
+      {"c=IN IP4 198.51.100.2", "c=IN IP4 0.0.0.0", "UNIMPLEMENTED: without ICE"},
+      {"actpass", "both", "INVALID_ARGUMENT: setup must be"},
+  };
+  for (const BadEdit& c : from_core) {
+    EXPECT_THAT(Script().Offer(Edit(kCoreOffer, c.from, c.to), Party::kCore), StartsWith(c.error));
+  }
 }
 
 TEST(Session, RefusesBadAnswersBeforeAnyCommand) {
@@ -257,13 +309,13 @@ TEST(Session, RefusesBadAnswersBeforeAnyCommand) {
       {"c=IN IP4 198.51.100.2\n", "", "INVALID_ARGUMENT: a media section needs"},
       {"c=IN IP4 198.51.100.2", "c=IN IP4 bob.example", "UNIMPLEMENTED: without ICE"},
       {"c=IN IP4 198.51.100.2", "c=IN IP4 0.0.0.0", "UNIMPLEMENTED: without ICE"},
-      {"message 2855", "message 0", "UNIMPLEMENTED: the core declined"},
+      {"message 2855", "message 0", "UNIMPLEMENTED: the answer declines"},
       {"TCP/MSRP", "TCP/TLS/MSRP", "UNIMPLEMENTED: only m=message"},
-      {"a=msrp-cema", "m=audio 0 RTP/AVP 0", "UNIMPLEMENTED: the core's SDP does not have one"},
+      {"a=msrp-cema", "m=audio 0 RTP/AVP 0", "UNIMPLEMENTED: the answer has more"},
       {"a=path", "a=other", "UNIMPLEMENTED: MSRP needs a path"},
       {"passive", "active", "UNIMPLEMENTED: the MSRP setup"},
       {"passive", "actpass", "UNIMPLEMENTED: the MSRP setup"},
-      {"passive\na=msrp-cema", "active", "UNIMPLEMENTED: an active MSRP peer without"},
+      {"m=message 2855 TCP/MSRP *\n", "", "UNIMPLEMENTED: the answer has fewer"},
   };
   for (const BadEdit& c : cases) {
     Script script;
@@ -289,22 +341,6 @@ TEST(Session, RaisesTheVersionWhenItsSdpChanges) {
   EXPECT_THAT(offered, HasSubstr("a=setup:actpass"));
   EXPECT_THAT(script.Answer(Edit(kClientOffer, "actpass", "passive")),
               StartsWith("v=0\r\no=- 42 1 "));
-}
-
-TEST(Session, SurvivesGlareAndRefusedChanges) {
-  Script script;
-  script.Call(kClientOffer, kCoreAnswer);
-  for (const std::string& change :
-       {Edit(kClientOffer, "Fx3d", "new1"), Edit(kClientOffer, "5000", "5002"),
-        kClientOffer + Channel(6), kClientOffer + Crlf("a=dcsa:4 inactive\n")}) {
-    EXPECT_THAT(script.Offer(change), StartsWith("UNIMPLEMENTED: changing the media"));
-  }
-  EXPECT_THAT(script.Offer(Edit(kCoreAnswer, "message 2855", "message 2856"), Party::kCore),
-              StartsWith("UNIMPLEMENTED: changing the media"));
-  EXPECT_THAT(script.Offer(kClientOffer), StartsWith("v=0"));
-  EXPECT_THAT(script.Offer(kCoreAnswer, Party::kCore), StartsWith("ABORTED"));
-  script.session.Rollback();
-  EXPECT_THAT(script.Offer(kCoreAnswer, Party::kCore), StartsWith("v=0"));
 }
 
 TEST(Session, NoticesAReplyWithoutAnAddress) {

@@ -88,6 +88,35 @@ TEST(Dcsa, NeedsAnIdAndAnAttribute) {
   EXPECT_FALSE(Dcsa::Parse("setup:active").ok());
 }
 
+TEST(Direction, ReadsAndWritesAllFour) {
+  for (const char* name : {"sendrecv", "sendonly", "recvonly", "inactive"}) {
+    EXPECT_EQ(Direction::Parse(name)->ToString(), name);
+  }
+  EXPECT_EQ(Direction::Parse("SendOnly"), (Direction{.sends = true, .receives = false}));
+  EXPECT_EQ(Direction::Of({{{'i', "inactive"}, {'a', "sendonlyx"}}}), std::nullopt);
+}
+
+TEST(Sctpmap, NeedsAPortAndAnApplication) {
+  EXPECT_EQ(Sctpmap::Parse("5000  webrtc-datachannel 256")->ToString(),
+            "5000 webrtc-datachannel 256");
+  EXPECT_EQ(Sctpmap::Parse("5000 webrtc-datachannel")->streams, "");
+  EXPECT_FALSE(Sctpmap::Parse("5000").ok());
+  EXPECT_FALSE(Sctpmap::Parse("65536 webrtc-datachannel").ok());
+}
+
+TEST(MsrpPath, GivesTheHostAndPortOfEachHop) {
+  const std::pair<const char*, std::vector<MsrpHop>> cases[] = {
+      {"msrp://relay.example/a;tcp  msrps://bob@192.0.2.1:9/b:c@d;tcp",
+       {{"relay.example", 2855}, {"192.0.2.1", 9}}},
+      {"msrp://[2001:db8::1]:7/a;tcp msrp://[2001:db8::1];tcp",
+       {{"2001:db8::1", 7}, {"2001:db8::1", 2855}}},
+      // As the examples of RFC 8873 have it.
+      {"msrps://2001:db8::3:54111/si438dsaodes;dc", {{"2001:db8::3", 54111}}},
+      {"nothing msrp:// msrp://a:b/c", {{}, {}, {"a", 0}}},
+  };
+  for (const auto& [path, hops] : cases) EXPECT_EQ(ParseMsrpPath(path), hops) << path;
+}
+
 TEST(Fingerprint, ChecksTheLengthOfHashesThatItKnows) {
   const std::string digest = "4a:ad:b9:b1:3f:82:18:3b:54:02:12:df:3e:5d:49:6b:19:e5:7c:ab";
   const Fingerprint fingerprint = *Fingerprint::Parse("SHA-1 " + digest);

@@ -1,0 +1,260 @@
+#include "control/interwork/association.h"
+
+#include <map>
+
+#include "absl/strings/match.h"
+#include "control/interwork/msrp.h"
+#include "control/interwork/transport.h"
+#include "control/sdp/number.h"
+
+namespace sluice::interwork {
+namespace {
+
+using absl::InvalidArgumentError;
+
+constexpr char kApplication[] = "webrtc-datachannel";
+// RFC 8841 section 6.
+constexpr uint64_t kDefaultMaxMessageSize = 65536;
+// The ids that we choose stay below the fewest streams that a browser opens.
+constexpr uint16_t kChannelIds = 256;
+
+struct AssociationEnd {
+  TransportEnd transport;
+  uint16_t sctp_port = 0;
+  uint64_t max_message_size = kDefaultMaxMessageSize;
+  std::optional<sdp::Sctpmap> sctpmap;
+};
+
+absl::StatusOr<AssociationEnd> ReadEnd(const Reading& reading, const sdp::Media& media,
+                                       const Association* before) {
+  absl::StatusOr<TransportEnd> transport =
+      ReadTransportEnd(reading, media, before != nullptr ? &before->transport : nullptr);
+  if (!transport.ok()) return transport.status();
+  AssociationEnd end{*std::move(transport)};
+  if (media.formats[0] == kApplication) {
+    end.sctp_port =
+        sdp::ParseNumber<uint16_t>(media.Attribute("sctp-port").value_or("")).value_or(0);
+  } else {
+    absl::StatusOr<sdp::Sctpmap> sctpmap = sdp::Sctpmap::Parse(*media.Attribute("sctpmap"));
+    if (!sctpmap.ok()) return sctpmap.status();
+    end.sctp_port = sctpmap->port;
+    end.sctpmap = *std::move(sctpmap);
+  }
+  if (end.sctp_port == 0) return InvalidArgumentError("a=sctp-port must be from 1 to 65535");
+  if (const auto text = media.Attribute("max-message-size")) {
+    const std::optional<uint64_t> size = sdp::ParseNumber<uint64_t>(*text);
+    if (!size) return InvalidArgumentError("a=max-message-size is no number");
+    end.max_message_size = *size;
+  }
+  return end;
+}
+
+absl::StatusOr<std::vector<Channel>> ReadChannels(const sdp::Media& media) {
+  std::map<uint16_t, sdp::Section> embedded;
+  for (const absl::string_view value : media.Attributes("dcsa")) {
+    const absl::StatusOr<sdp::Dcsa> dcsa = sdp::Dcsa::Parse(value);
+    if (!dcsa.ok()) return dcsa.status();
+    embedded[dcsa->stream_id].Add('a', dcsa->attribute);
+  }
+  std::vector<Channel> channels;
+  std::set<uint16_t> seen;
+  for (const absl::string_view value : media.Attributes("dcmap")) {
+    const absl::StatusOr<sdp::Dcmap> dcmap = sdp::Dcmap::Parse(value);
+    if (!dcmap.ok()) return dcmap.status();
+    if (!seen.insert(dcmap->stream_id).second) {
+      return InvalidArgumentError(absl::StrCat("a=dcmap:", dcmap->stream_id, " is repeated"));
+    }
+    channels.push_back({*dcmap, std::move(embedded[dcmap->stream_id])});
+  }
+  return channels;
+}
+
+Association& AddAssociation(Negotiation& negotiation) {
+  return negotiation.associations.emplace_back(Association{{negotiation.NewStreamId()}});
+}
+
+// The successor and its channels get new streams on both legs, so that the old ones work until the
+// commit. The gateway would close a channel's TCP connection with the channel in any case.
+Association& Replace(Negotiation& negotiation, Association& old) {
+  old.fate = Fate::kClosed;
+  Association& successor = AddAssociation(negotiation);
+  successor.next_channel_id = old.next_channel_id;
+  for (MsrpSession& session : negotiation.msrp) {
+    if (session.association_id == old.stream_id && session.fate != Fate::kClosed) {
+      ReplaceMsrpSession(negotiation, session).association_id = successor.stream_id;
+    }
+  }
+  return successor;
+}
+
+// A DTLS association carries one SCTP association, so one in each group can stay bundled.
+bool CanBundle(const Reading& reading, const sdp::Media& media) {
+  const std::vector<std::string> group =
+      sdp::BundleGroup(reading.description, media.Attribute("mid").value_or(""));
+  const auto rival = [&](const Slot& slot) {
+    const Association* other = FindOpen(reading.negotiation.associations, slot.stream_id);
+    return other != nullptr && other->transport.bundled &&
+           std::ranges::count(group, slot.outline.Attribute("mid").value_or("")) != 0;
+  };
+  return !group.empty() && std::ranges::none_of(reading.negotiation.legs.client.slots, rival);
+}
+
+// Opens `before`, or what takes its place.
+absl::StatusOr<Association*> Open(Reading& reading, const sdp::Media& media, Association* before,
+                                  Slot& slot) {
+  absl::StatusOr<AssociationEnd> end = ReadEnd(reading, media, before);
+  if (!end.ok()) return end.status();
+  const bool bundled = CanBundle(reading, media);
+  if (media.port == 0 && !bundled) {
+    return absl::UnimplementedError("a bundle-only association needs a BUNDLE group of its own");
+  }
+  Association* association = before;
+  if (before == nullptr) {
+    association = &AddAssociation(reading.negotiation);
+  } else if (NeedsNewTransport(reading, before->transport, end->transport) ||
+             (before->transport.client && before->sctp_port != end->sctp_port) ||
+             (reading.is_offer() && reading.ended.contains(before->stream_id))) {
+    association = &Replace(reading.negotiation, *before);
+  }
+  association->fate = Fate::kOpen;
+  association->transport.bundled = bundled;
+  SetTransportEnd(reading, association->transport, std::move(end->transport));
+  association->sctp_port = end->sctp_port;
+  association->max_message_size = end->max_message_size;
+  if (reading.is_offer()) association->sctpmap = std::move(end->sctpmap);
+  slot.stream_id = association->stream_id;
+  return association;
+}
+
+absl::Status ReadEachChannel(Reading& reading, const sdp::Media& media,
+                             const Association& association, const std::vector<Channel>& channels) {
+  for (const Channel& channel : channels) {
+    const absl::Status status = ReadMsrpChannel(reading, media, association, channel);
+    if (!status.ok()) return status;
+  }
+  return absl::OkStatus();
+}
+
+std::string UnusedMid(const Leg& leg) {
+  for (size_t number = leg.slots.size();; ++number) {
+    std::string mid = absl::StrCat(number);
+    const auto has_it = [&](const Slot& slot) { return slot.outline.Attribute("mid") == mid; };
+    if (std::ranges::none_of(leg.slots, has_it)) return mid;
+  }
+}
+
+// Even for the DTLS client (RFC 8864 section 6.1). An answerer mostly takes that role, so ours are
+// odd while it is open. The search goes on in a ring, as a closed channel's reset takes time.
+uint16_t UnusedChannelId(const Negotiation& negotiation, Association& association) {
+  const int parity = association.transport.role == sdp::Setup::kActive ? 0 : 1;
+  for (;;) {
+    const uint16_t id = association.next_channel_id++ % kChannelIds;
+    const auto has_it = [&](const MsrpSession& session) {
+      return session.association_id == association.stream_id && session.dcmap.stream_id == id;
+    };
+    if (id % 2 == parity && std::ranges::none_of(negotiation.msrp, has_it)) return id;
+  }
+}
+
+}  // namespace
+
+bool IsAssociation(const sdp::Media& media) {
+  return media.type == "application" &&
+         (absl::EqualsIgnoreCase(media.proto, "UDP/DTLS/SCTP") ||
+          absl::EqualsIgnoreCase(media.proto, "DTLS/SCTP")) &&
+         (media.formats[0] == kApplication ||
+          absl::StrContains(media.Attribute("sctpmap").value_or(""), kApplication)) &&
+         (media.port != 0 || media.Attribute("bundle-only")) && media.Attribute("sctp-port") != "0";
+}
+
+absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slot& slot) {
+  const absl::StatusOr<std::vector<Channel>> channels = ReadChannels(media);
+  if (!channels.ok()) return channels.status();
+  Association* before = Find(reading.negotiation.associations, slot.stream_id);
+  if (before == nullptr && channels->empty()) return absl::OkStatus();
+  const absl::StatusOr<Association*> association = Open(reading, media, before, slot);
+  if (!association.ok()) {
+    return before != nullptr ? association.status() : reading.Decline(association.status());
+  }
+  const absl::Status status = ReadEachChannel(reading, media, **association, *channels);
+  if (!(*association)->agreed && !HasOpenChannel(reading.negotiation, **association)) {
+    (*association)->fate = Fate::kClosed;
+  }
+  return status;
+}
+
+absl::Status ReadAssociationAnswer(Reading& reading, const sdp::Media& media, Slot& slot) {
+  if (!IsAssociation(media)) return absl::OkStatus();
+  const absl::StatusOr<std::vector<Channel>> channels = ReadChannels(media);
+  if (!channels.ok()) return channels.status();
+  const absl::StatusOr<Association*> association =
+      Open(reading, media, Find(reading.negotiation.associations, slot.stream_id), slot);
+  if (!association.ok()) return association.status();
+  return ReadEachChannel(reading, media, **association, *channels);
+}
+
+absl::Status OfferChannel(Reading& reading, MsrpSession& session) {
+  Negotiation& negotiation = reading.negotiation;
+  const auto found = std::ranges::find_if(negotiation.associations, &Association::open);
+  Association* association = found != negotiation.associations.end() ? &*found : nullptr;
+  if (association == nullptr) {
+    association = &AddAssociation(negotiation);
+    association->transport.ice = negotiation.client_has_ice.value_or(reading.policy.offer_ice);
+    association->transport.bundled = association->transport.ice;
+    sdp::Media outline{.type = "application", .proto = "UDP/DTLS/SCTP", .formats = {kApplication}};
+    outline.AddAttribute("mid", UnusedMid(negotiation.legs.client));
+    const absl::Status status = TakeSlot(negotiation.legs.client, *association, std::move(outline));
+    if (!status.ok()) return status;
+  }
+  session.dcmap.stream_id = UnusedChannelId(negotiation, *association);
+  session.association_id = association->stream_id;
+  return absl::OkStatus();
+}
+
+bool HasOpenChannel(const Negotiation& negotiation, const Association& association) {
+  return std::ranges::any_of(negotiation.msrp, [&](const MsrpSession& session) {
+    return session.open() && session.association_id == association.stream_id;
+  });
+}
+
+void DescribeAssociation(const Writing& writing, SdpType type, const Association& association,
+                         sdp::Media& media) {
+  DescribeTransport(writing, type, association, association.transport, media);
+  const v1::LocalSctp& sctp = writing.LocalOf(association)->sctp();
+  if (std::optional<sdp::Sctpmap> sctpmap = association.sctpmap) {
+    sctpmap->port = sctp.port();
+    media.formats = {absl::StrCat(sctp.port())};
+    media.AddAttribute("sctpmap", sctpmap->ToString());
+  } else {
+    media.AddAttribute("sctp-port", absl::StrCat(sctp.port()));
+  }
+  media.AddAttribute("max-message-size", absl::StrCat(sctp.max_message_size()));
+
+  std::vector<const MsrpSession*> sessions;
+  for (const MsrpSession& session : writing.negotiation.msrp) {
+    if (session.open() && session.association_id == association.stream_id) {
+      sessions.push_back(&session);
+    }
+  }
+  for (const MsrpSession* session : sessions) {
+    media.AddAttribute("dcmap", session->dcmap.ToString());
+    for (const sdp::Line& line : DescribeMsrpChannel(*session).lines) {
+      if (line.type == 'a') {
+        media.AddAttribute("dcsa", absl::StrCat(session->dcmap.stream_id, " ", line.value));
+      } else if (sessions.size() == 1) {
+        // dcsa embeds attributes alone. Other lines hold for the association if this is all of it.
+        media.lines.insert(std::ranges::find(media.lines, 'a', &sdp::Line::type), line);
+      }
+    }
+  }
+}
+
+void WantAssociation(const Association& association, WantedStreams& wanted) {
+  WantedStream& added = Want(wanted, association.stream_id, v1::TRANSPORT_UDP_DTLS_SCTP);
+  WantTransport(association.transport, added);
+  if (!association.transport.client) return;
+  added.stream.mutable_sctp()->set_remote_port(association.sctp_port);
+  added.stream.mutable_sctp()->set_remote_max_message_size(association.max_message_size);
+}
+
+}  // namespace sluice::interwork

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "control/interwork/reading.h"
+#include "control/interwork/writing.h"
+
+// The client's "m=application" sections: SCTP associations and their data channels (RFC 8841 and
+// 8864, TS 23.334 clause 5.20.2.2).
+namespace sluice::interwork {
+
+// False also for a section that closes its association.
+bool IsAssociation(const sdp::Media& media);
+
+// Each opens what the section has in it, and points `slot` at the association.
+absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slot& slot);
+absl::Status ReadAssociationAnswer(Reading& reading, const sdp::Media& media, Slot& slot);
+
+// Gives a session that the core offers an unused id in an association, which it makes if need be.
+absl::Status OfferChannel(Reading& reading, MsrpSession& session);
+
+bool HasOpenChannel(const Negotiation& negotiation, const Association& association);
+
+void DescribeAssociation(const Writing& writing, SdpType type, const Association& association,
+                         sdp::Media& media);
+
+void WantAssociation(const Association& association, WantedStreams& wanted);
+
+}  // namespace sluice::interwork

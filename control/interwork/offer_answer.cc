@@ -1,0 +1,183 @@
+#include "control/interwork/offer_answer.h"
+
+#include "absl/strings/match.h"
+#include "control/interwork/association.h"
+#include "control/interwork/msrp.h"
+
+namespace sluice::interwork {
+namespace {
+
+using absl::UnimplementedError;
+
+sdp::Media Outline(const sdp::Media& offered) {
+  sdp::Media media{.type = offered.type, .proto = offered.proto, .formats = {offered.formats[0]}};
+  if (const auto mid = offered.Attribute("mid")) media.AddAttribute("mid", *mid);
+  // Browsers want a numeric format explained even in a declined section.
+  for (const char* name : {"rtpmap", "sctpmap"}) {
+    for (const absl::string_view value : offered.Attributes(name)) {
+      if (absl::StartsWith(value, media.formats[0] + " ")) media.AddAttribute(name, value);
+    }
+  }
+  return media;
+}
+
+// An SDP lists all that its author wants, so everything is declined until a reader opens it.
+void DeclineAll(Negotiation& negotiation, Party from) {
+  const auto decline = [](auto& list) {
+    for (Medium& medium : list) {
+      if (medium.open()) medium.fate = Fate::kDeclined;
+    }
+  };
+  decline(negotiation.msrp);
+  if (from == Party::kClient) decline(negotiation.associations);
+}
+
+// Closes the newest beyond `limit`, and all that the offer left out.
+template <typename List>
+void CloseTheRest(List& list, size_t limit) {
+  size_t open = 0;
+  for (Medium& medium : list) {
+    if (!medium.open() || ++open > limit) medium.fate = Fate::kClosed;
+  }
+}
+
+void CloseEnded(Negotiation& negotiation, const std::set<uint32_t>& ended) {
+  for (Association& association : negotiation.associations) {
+    if (ended.contains(association.stream_id)) association.fate = Fate::kClosed;
+  }
+  for (MsrpSession& session : negotiation.msrp) {
+    const Association* association = Find(negotiation.associations, session.association_id);
+    if (HasEnded(session, ended) || (association != nullptr && !association->open())) {
+      session.fate = Fate::kClosed;
+    }
+  }
+}
+
+// The core is about to get SDP, which can give it a path that it can use.
+void GiveOwnPaths(Negotiation& negotiation) {
+  for (MsrpSession& session : negotiation.msrp) {
+    if (AwaitsOwnPath(session)) session.own_path = true;
+  }
+}
+
+absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot& slot) {
+  slot.outline = Outline(media);
+  if (reading.from == Party::kClient) {
+    if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
+  } else if (media.type == "message") {
+    return ReadMessageSection(reading, media, slot);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status OfferToOtherLeg(Reading& reading) {
+  for (MsrpSession& session : reading.negotiation.msrp) {
+    if (!session.open()) continue;
+    const absl::Status status = session.association_id == 0
+                                    ? OfferChannel(reading, session)
+                                    : OfferMessageSection(reading.negotiation, session);
+    if (!status.ok()) return status;
+  }
+  return absl::OkStatus();
+}
+
+bool WasOffered(const Medium* medium) { return medium != nullptr && medium->fate != Fate::kClosed; }
+
+absl::Status ReadAnsweredSection(Reading& reading, size_t index, Slot& slot) {
+  const bool association = WasOffered(Find(reading.negotiation.associations, slot.stream_id));
+  if (!association && !WasOffered(Find(reading.negotiation.msrp, slot.stream_id))) {
+    return absl::OkStatus();
+  }
+  if (index >= reading.description.media.size()) {
+    return UnimplementedError("the answer has fewer media sections than the offer");
+  }
+  const sdp::Media& media = reading.description.media[index];
+  return association ? ReadAssociationAnswer(reading, media, slot)
+                     : ReadMessageSection(reading, media, slot);
+}
+
+}  // namespace
+
+absl::Status ApplyOffer(Reading& reading) {
+  Negotiation& negotiation = reading.negotiation;
+  Leg& leg = negotiation.legs[reading.from];
+  reading.refusal = reading.from == Party::kClient
+                        ? "the SDP has no UDP/DTLS/SCTP section with an a=dcmap for MSRP"
+                        : "the SDP has no m=message section";
+  DeclineAll(negotiation, reading.from);
+  leg.slots.resize(reading.description.media.size());
+  for (size_t i = 0; i < leg.slots.size(); ++i) {
+    const absl::Status status =
+        ReadOfferedSection(reading, reading.description.media[i], leg.slots[i]);
+    if (!status.ok()) return status;
+  }
+  CloseTheRest(negotiation.associations, kMaxAssociations);
+  CloseEnded(negotiation, reading.ended);
+  CloseTheRest(negotiation.msrp, kMaxChannels);
+  if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
+    return UnimplementedError(reading.refusal);
+  }
+  GiveOwnPaths(negotiation);
+  leg.session = reading.description.session;
+  return OfferToOtherLeg(reading);
+}
+
+absl::Status ApplyAnswer(Reading& reading) {
+  Negotiation& negotiation = reading.negotiation;
+  Leg& leg = negotiation.legs[reading.from];
+  if (reading.description.media.size() > leg.slots.size()) {
+    return UnimplementedError("the answer has more media sections than the offer");
+  }
+  DeclineAll(negotiation, reading.from);
+  for (size_t i = 0; i < leg.slots.size(); ++i) {
+    const absl::Status status = ReadAnsweredSection(reading, i, leg.slots[i]);
+    if (!status.ok()) return status;
+  }
+  if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
+    return UnimplementedError("the answer declines every MSRP session");
+  }
+  // A new association is of no use if the core takes none of its channels.
+  for (Association& association : negotiation.associations) {
+    if (reading.from == Party::kCore && !association.agreed && WasOffered(&association)) {
+      association.fate = HasOpenChannel(negotiation, association) ? Fate::kOpen : Fate::kDeclined;
+    }
+  }
+  leg.session = reading.description.session;
+  return absl::OkStatus();
+}
+
+void ApplyOwnOffer(Negotiation& negotiation, Party to, const std::set<uint32_t>& ended) {
+  CloseEnded(negotiation, ended);
+  if (to == Party::kCore) GiveOwnPaths(negotiation);
+  for (MsrpSession& session : negotiation.msrp) KeepMsrpRoles(session, to);
+}
+
+void ApplyCommit(Negotiation& negotiation) {
+  std::set<uint32_t> kept;
+  negotiation.ForEachKind([&](auto& list) {
+    list.remove_if([](const Medium& medium) { return !medium.open(); });
+    for (Medium& medium : list) {
+      medium.agreed = true;
+      kept.insert(medium.stream_id);
+    }
+  });
+  for (const Party party : kParties) {
+    for (Slot& slot : negotiation.legs[party].slots) {
+      if (!kept.contains(slot.stream_id)) slot.stream_id = 0;
+    }
+  }
+  negotiation.committed = true;
+}
+
+bool NeedsOffer(const Negotiation& negotiation, Party to) {
+  return negotiation.legs[to].stale ||
+         (to == Party::kCore && std::ranges::any_of(negotiation.msrp, AwaitsOwnPath));
+}
+
+bool HasLiveMedia(const Negotiation& negotiation, const std::set<uint32_t>& ended) {
+  return std::ranges::any_of(negotiation.msrp, [&](const MsrpSession& session) {
+    return session.open() && !HasEnded(session, ended);
+  });
+}
+
+}  // namespace sluice::interwork

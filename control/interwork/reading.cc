@@ -1,0 +1,70 @@
+#include "control/interwork/reading.h"
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+
+namespace sluice::interwork {
+
+bool StaysOnItsLeg(absl::string_view attribute) {
+  constexpr absl::string_view kNames[] = {"bundle-only", "candidate",
+                                          "connection",  "crypto",
+                                          "dcmap",       "dcsa",
+                                          "dtls-id",     "end-of-candidates",
+                                          "extmap",      "extmap-allow-mixed",
+                                          "fingerprint", "group",
+                                          "identity",    "max-message-size",
+                                          "mid",         "msid-semantic",
+                                          "msrp-cema",   "remote-candidates",
+                                          "sctp-init",   "sctp-port",
+                                          "sctpmap",     "setup",
+                                          "tls-id"};
+  const std::string name = absl::AsciiStrToLower(sdp::AttributeName(attribute));
+  return absl::StartsWith(name, "ice-") || absl::StartsWith(name, "tra-") ||
+         std::count(std::begin(kNames), std::end(kNames), name) != 0;
+}
+
+sdp::Section CrossingLines(const sdp::Section& section) {
+  sdp::Section crossing;
+  for (const sdp::Line& line : section.lines) {
+    if (line.type == 'a' ? !StaysOnItsLeg(line.value) && !sdp::Direction::Parse(line.value)
+                         : line.type == 'i' || line.type == 'b') {
+      crossing.lines.push_back(line);
+    }
+  }
+  return crossing;
+}
+
+bool HasZeroAddress(const sdp::Description& description, const sdp::Media& media) {
+  const absl::StatusOr<std::string> host = sdp::ConnectionAddress(description, media);
+  return host.ok() && (*host == "0.0.0.0" || *host == "::");
+}
+
+absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& description,
+                                               const sdp::Media& media,
+                                               const std::optional<SocketAddress>& before) {
+  if (before && HasZeroAddress(description, media)) return *before;
+  const absl::StatusOr<std::string> host = sdp::ConnectionAddress(description, media);
+  if (!host.ok()) return host.status();
+  const std::optional<IpAddress> ip = IpAddress::Parse(*host);
+  if (!ip || !ip->is_unicast() || media.port == 0) {
+    return absl::UnimplementedError(
+        "without ICE, c= and m= must give a unicast IP address and a port");
+  }
+  return SocketAddress{*ip, media.port};
+}
+
+absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline) {
+  auto slot = std::ranges::find_if(leg.slots, [&](const Slot& candidate) {
+    return candidate.stream_id == 0 && candidate.outline.type == outline.type;
+  });
+  if (slot == leg.slots.end()) {
+    if (leg.slots.size() == sdp::Description::kMaxMedia) {
+      return absl::UnimplementedError("the other party's SDP has no room for a media section");
+    }
+    slot = leg.slots.emplace(slot);
+  }
+  *slot = {medium.stream_id, std::move(outline)};
+  return absl::OkStatus();
+}
+
+}  // namespace sluice::interwork

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "control/interwork/negotiation.h"
+#include "control/interwork/policy.h"
+
+// What the readers of every kind of media share. Their errors are INVALID_ARGUMENT for SDP that is
+// malformed, and UNIMPLEMENTED for SDP that we cannot serve.
+namespace sluice::interwork {
+
+// One party's SDP on its way into a negotiation.
+struct Reading {
+  bool is_offer() const { return type == SdpType::kOffer; }
+
+  // Turns the failure of a new medium in an offer into its refusal alone, unless it is malformed.
+  absl::Status Decline(const absl::Status& status) {
+    if (!absl::IsUnimplemented(status)) return status;
+    refusal = std::string(status.message());
+    return absl::OkStatus();
+  }
+
+  Negotiation& negotiation;
+  const Policy& policy;
+  // The streams whose bearers have ended.
+  const std::set<uint32_t>& ended;
+  Party from;
+  SdpType type;
+  // The offer has had another answer.
+  bool answered = false;
+  sdp::Description description;
+  // Why the latest medium was declined.
+  std::string refusal;
+};
+
+// True for an attribute about the transport of one leg, which never crosses to the other.
+bool StaysOnItsLeg(absl::string_view attribute);
+
+// The "i=", "b=" and "a=" lines that cross to the other leg. A direction is not among them.
+sdp::Section CrossingLines(const sdp::Section& section);
+
+// An all-zero address: the hold of RFC 2543, unless ICE is in use (RFC 3264 section 8.4).
+bool HasZeroAddress(const sdp::Description& description, const sdp::Media& media);
+
+// The literal unicast address at which the author of `media` receives. An all-zero one stands for
+// `before`, if there is one.
+absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& description,
+                                               const sdp::Media& media,
+                                               const std::optional<SocketAddress>& before);
+
+// A slot for a medium that we offer: one of its type that an earlier exchange left empty (RFC 3264
+// section 8.1), or a new last one.
+absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline);
+
+}  // namespace sluice::interwork

@@ -1,0 +1,136 @@
+#include "control/interwork/termination.h"
+
+#include <utility>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_format.h"
+
+namespace sluice::interwork {
+namespace {
+
+constexpr size_t kMaxTextSize = 256;
+
+// The parts of `wanted` that differ, or nothing.
+std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& wanted) {
+  v1::Stream change = wanted.stream;
+  change.clear_transport();
+  const google::protobuf::Reflection& reflection = *v1::Stream::GetReflection();
+  std::vector<const google::protobuf::FieldDescriptor*> fields;
+  reflection.ListFields(change, &fields);
+  for (const auto* field : fields) {
+    if (field->message_type() != nullptr && !field->is_repeated() &&
+        reflection.HasField(held.stream, field) &&
+        reflection.GetMessage(held.stream, field).SerializeAsString() ==
+            reflection.GetMessage(change, field).SerializeAsString()) {
+      reflection.ClearField(&change, field);
+    }
+  }
+  if (wanted.ice_restarts > held.ice_restarts) change.mutable_ice()->set_restart(true);
+  if (held.stream.has_tcp() && (change.has_tcp() || change.has_remote_connection_address() ||
+                                wanted.tcp_peer != held.tcp_peer)) {
+    change.mutable_tcp()->set_new_connection(true);
+  }
+  // An absent field would stay as it is.
+  if (held.stream.msrp().application_aware() && !wanted.stream.has_msrp()) {
+    change.mutable_msrp()->set_application_aware(false);
+  }
+  change.clear_stream_id();
+  if (change.ByteSizeLong() == 0) return std::nullopt;
+  change.set_stream_id(wanted.stream.stream_id());
+  return change;
+}
+
+template <typename Request>
+Request Add(v1::Termination termination, uint64_t context_id, const std::string& call_id) {
+  Request request;
+  request.set_context_id(context_id);
+  if (context_id == 0) request.mutable_context()->set_call_id(DisplayText(call_id));
+  *request.mutable_termination() = std::move(termination);
+  return request;
+}
+
+}  // namespace
+
+Command ReleaseContext(uint64_t context_id) {
+  v1::ReleaseTerminationRequest request;
+  request.set_context_id(context_id);
+  request.set_all_terminations(true);
+  return request;
+}
+
+WantedStream& Want(WantedStreams& wanted, uint32_t stream_id, v1::Transport transport) {
+  WantedStream& added = wanted[stream_id];
+  added.stream.set_stream_id(stream_id);
+  added.stream.set_transport(transport);
+  return added;
+}
+
+void SetRemoteAddress(v1::Stream& stream, const SocketAddress& address) {
+  stream.mutable_remote_connection_address()->set_ip(address.ip.ToString());
+  stream.mutable_remote_connection_address()->set_port(address.port);
+}
+
+std::string DisplayText(const std::string& text) {
+  std::string shown;
+  for (const char letter : text) {
+    if (absl::ascii_isprint(letter)) {
+      shown += letter;
+    } else {
+      absl::StrAppendFormat(&shown, "%%%02X", static_cast<uint8_t>(letter));
+    }
+  }
+  return shown.substr(0, kMaxTextSize);
+}
+
+std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scope,
+                                         uint64_t context_id, const std::string& call_id) {
+  v1::ConfigureConnectionPointRequest request;
+  WantedStreams next = held_;
+  for (const auto& [id, stream] : wanted) {
+    const auto [held, added] = next.try_emplace(id, stream);
+    if (added) {
+      *request.mutable_termination()->add_streams() = stream.stream;
+    } else if (scope != Scope::kAdd) {
+      if (std::optional<v1::Stream> change = Change(held->second, stream)) {
+        *request.mutable_termination()->add_streams() = *std::move(change);
+      }
+      held->second = stream;
+    }
+  }
+  for (const auto& [id, stream] : held_) {
+    if (scope != Scope::kRemove || wanted.contains(id)) continue;
+    request.add_remove_stream_ids(id);
+    next.erase(id);
+  }
+  if (request.ByteSizeLong() == 0) {
+    held_ = std::move(next);
+    return std::nullopt;
+  }
+  planned_ = std::move(next);
+  if (id_) {
+    request.set_context_id(context_id);
+    request.set_termination_id(*id_);
+    return request;
+  }
+  v1::Termination& termination = *request.mutable_termination();
+  termination.set_realm(realm_);
+  if (scope == Scope::kAdd) {
+    return Add<v1::ReserveConnectionPointRequest>(std::move(termination), context_id, call_id);
+  }
+  return Add<v1::ReserveAndConfigureConnectionPointRequest>(std::move(termination), context_id,
+                                                            call_id);
+}
+
+void Termination::Confirm(const v1::ConnectionPoint& reply) {
+  if (!id_) id_ = reply.termination_id();
+  held_ = std::exchange(planned_, {});
+  for (const v1::LocalStream& stream : reply.streams()) {
+    if (!stream.has_local_connection_address()) continue;
+    local_[stream.stream_id()] = stream;
+    ip_ = stream.local_connection_address().ip();
+  }
+  std::erase_if(local_, [&](const auto& entry) { return !held_.contains(entry.first); });
+}
+
+}  // namespace sluice::interwork

@@ -1,0 +1,184 @@
+#include "control/interwork/transport.h"
+
+#include "absl/strings/ascii.h"
+
+namespace sluice::interwork {
+namespace {
+
+using absl::InvalidArgumentError;
+using absl::UnimplementedError;
+
+constexpr size_t kMaxFingerprints = 8;
+
+// A transport attribute stands in its own section, in the first of its BUNDLE group (RFC 9143
+// section 7.1.3), or at session level.
+const sdp::Section& TransportScope(const sdp::Description& description, const sdp::Media& media,
+                                   absl::string_view name) {
+  if (media.Attribute(name)) return media;
+  const std::vector<std::string> group =
+      sdp::BundleGroup(description, media.Attribute("mid").value_or(""));
+  for (const sdp::Media& other : description.media) {
+    if (!group.empty() && other.Attribute("mid") == group[0]) {
+      return description.ScopeOf(other, name);
+    }
+  }
+  return description.session;
+}
+
+std::optional<absl::string_view> TransportAttribute(const sdp::Description& description,
+                                                    const sdp::Media& media,
+                                                    absl::string_view name) {
+  return TransportScope(description, media, name).Attribute(name);
+}
+
+// RFC 8839 section 5.4 has the lengths. Endpoints stray from its alphabet.
+bool IsIceToken(absl::string_view text, size_t min_size) {
+  return text.size() >= min_size && text.size() <= 256 &&
+         std::ranges::all_of(text, absl::ascii_isgraph);
+}
+
+absl::Status ReadPath(const Reading& reading, const sdp::Media& media, const Transport* before,
+                      TransportEnd& end) {
+  const sdp::Description& description = reading.description;
+  const auto ufrag = TransportAttribute(description, media, "ice-ufrag");
+  const auto password = TransportAttribute(description, media, "ice-pwd");
+  const bool offered_without_ice = !reading.is_offer() && before != nullptr && !before->ice;
+  if ((!ufrag && !password) || offered_without_ice) {
+    const absl::StatusOr<SocketAddress> address = ReadMediaAddress(
+        description, media, before && before->client ? before->client->address : std::nullopt);
+    if (address.ok()) end.address = *address;
+    return address.status();
+  }
+  end.ice_ufrag = std::string(ufrag.value_or(""));
+  end.ice_password = std::string(password.value_or(""));
+  if (!IsIceToken(end.ice_ufrag, 4) || !IsIceToken(end.ice_password, 22)) {
+    return InvalidArgumentError(
+        "ICE needs a=ice-ufrag of 4 to 256 characters and a=ice-pwd of 22 to 256");
+  }
+  if (description.session.Attribute("ice-lite")) {
+    return UnimplementedError("the gateway is ICE-lite, so the client must do full ICE or none");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReadDtls(const Reading& reading, const sdp::Media& media, TransportEnd& end) {
+  const sdp::Description& description = reading.description;
+  for (const absl::string_view value :
+       TransportScope(description, media, "fingerprint").Attributes("fingerprint")) {
+    absl::StatusOr<sdp::Fingerprint> fingerprint = sdp::Fingerprint::Parse(value);
+    if (!fingerprint.ok()) return fingerprint.status();
+    if (fingerprint->HasKnownHash()) end.fingerprints.push_back(*std::move(fingerprint));
+  }
+  if (end.fingerprints.empty() || end.fingerprints.size() > kMaxFingerprints) {
+    return UnimplementedError("DTLS needs an a=fingerprint with SHA-1 or SHA-2, and at most 8");
+  }
+  for (const char* name : {"dtls-id", "tls-id"}) {
+    if (const auto id = TransportAttribute(description, media, name)) {
+      end.tls_id_name = name;
+      end.tls_id = std::string(*id);
+    }
+  }
+  end.connection =
+      absl::AsciiStrToLower(TransportAttribute(description, media, "connection").value_or(""));
+  // The defaults are those of RFC 4145 section 4.1.
+  const absl::StatusOr<sdp::Setup> setup =
+      sdp::ParseSetup(TransportAttribute(description, media, "setup")
+                          .value_or(reading.is_offer() ? "active" : "passive"));
+  if (!setup.ok()) return setup.status();
+  if (*setup == sdp::Setup::kHoldconn) return UnimplementedError("DTLS has no setup:holdconn");
+  end.setup = *setup;
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp::Media& media,
+                                              const Transport* before) {
+  TransportEnd end;
+  absl::Status status = ReadDtls(reading, media, end);
+  status.Update(ReadPath(reading, media, before, end));
+  if (!status.ok()) return status;
+  return end;
+}
+
+bool NeedsNewTransport(const Reading& reading, const Transport& transport,
+                       const TransportEnd& end) {
+  // The gateway cannot turn a stream's ICE on or off.
+  if (transport.ice == end.address.has_value()) return true;
+  if (!transport.client) return false;
+  const TransportEnd& before = *transport.client;
+  if (!std::ranges::is_permutation(end.fingerprints, before.fingerprints) ||
+      !Allows(end.setup, Opposite(*transport.role))) {
+    return true;
+  }
+  if (!end.tls_id.empty() && !before.tls_id.empty()) return end.tls_id != before.tls_id;
+  if (end.connection.empty()) return end.address != before.address;
+  // A session refresh repeats the first SDP, with its origin version and its "new".
+  return end.connection == "new" &&
+         reading.description.session.Find('o') != reading.negotiation.legs.client.session.Find('o');
+}
+
+void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
+  // Only an offer restarts ICE (RFC 8839 section 4.4.1.1.1).
+  if (reading.is_offer() && transport.client &&
+      (end.ice_ufrag != transport.client->ice_ufrag ||
+       end.ice_password != transport.client->ice_password)) {
+    ++transport.ice_restarts;
+  }
+  if (!transport.role) {
+    transport.role =
+        end.setup == sdp::Setup::kActpass ? reading.policy.dtls_setup : Opposite(end.setup);
+  }
+  reading.negotiation.client_has_ice = transport.ice = !end.address;
+  transport.client = std::move(end);
+}
+
+void DescribeTransport(const Writing& writing, SdpType type, const Medium& owner,
+                       const Transport& transport, sdp::Media& media) {
+  const v1::LocalStream& local = *writing.LocalOf(owner);
+  if (local.has_ice()) {
+    media.AddAttribute("ice-ufrag", local.ice().ufrag());
+    media.AddAttribute("ice-pwd", local.ice().password());
+    for (const std::string& candidate : local.ice().host_candidates()) {
+      media.AddAttribute("candidate", candidate);
+    }
+    media.AddAttribute("end-of-candidates");
+  }
+  const v1::Fingerprint& fingerprint = local.tls().fingerprint();
+  media.AddAttribute("fingerprint", fingerprint.hash_function() + " " + fingerprint.value());
+  // An offer leaves the role open even for an association that stays (RFC 8842 section 5.5).
+  const bool offer = type == SdpType::kOffer;
+  media.AddAttribute("setup", sdp::ToString(offer ? sdp::Setup::kActpass : *transport.role));
+  const std::optional<TransportEnd>& client = transport.client;
+  if (client && !client->tls_id_name.empty()) {
+    media.AddAttribute(client->tls_id_name, writing.TokenOf(owner));
+  } else if (offer) {
+    media.AddAttribute("tls-id", writing.TokenOf(owner));
+  }
+  if (client && !client->connection.empty()) {
+    media.AddAttribute("connection", owner.agreed ? "existing" : "new");
+  }
+}
+
+void WantTransport(const Transport& transport, WantedStream& wanted) {
+  v1::Stream& stream = wanted.stream;
+  wanted.ice_restarts = transport.ice_restarts;
+  if (transport.ice) stream.mutable_ice();
+  if (!transport.client) return;
+  const TransportEnd& client = *transport.client;
+  if (client.address) {
+    SetRemoteAddress(stream, *client.address);
+  } else {
+    stream.mutable_ice()->set_received_ufrag(client.ice_ufrag);
+    stream.mutable_ice()->set_received_password(client.ice_password);
+  }
+  v1::Tls& tls = *stream.mutable_tls();
+  tls.set_role(transport.role == sdp::Setup::kActive ? v1::TLS_ROLE_CLIENT : v1::TLS_ROLE_SERVER);
+  for (const sdp::Fingerprint& fingerprint : client.fingerprints) {
+    v1::Fingerprint& added = *tls.add_remote_fingerprints();
+    added.set_hash_function(fingerprint.hash_function);
+    added.set_value(fingerprint.value);
+  }
+}
+
+}  // namespace sluice::interwork

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "control/interwork/session.h"
+#include "tests/unit/interwork/samples.h"
+
+namespace sluice::interwork {
+
+using testing::Crlf, testing::Edit, testing::kClientOffer, testing::kCoreAnswer;
+
+inline const std::string kCoreOffer = Edit(kCoreAnswer, "passive", "actpass");
+inline const std::string kClientAnswer =
+    Edit(Edit(Edit(kClientOffer, "actpass", "active"), "dcmap:4", "dcmap:1"), "dcsa:4", "dcsa:1");
+
+inline std::string Channel(size_t id, const std::string& options = "subprotocol=\"msrp\"") {
+  return Crlf(absl::StrCat("a=dcmap:", id, " ", options, "\na=dcsa:", id, " setup:active\na=dcsa:",
+                           id, " path:msrps://a.invalid:9/", id, ";dc\n"));
+}
+
+// A section for the end of kClientOffer, with `number` as its mid and its channel's id.
+inline std::string SecondAssociation(size_t number) {
+  const size_t start = kClientOffer.find("m=application");
+  const std::string section = kClientOffer.substr(start, kClientOffer.find("a=dcmap") - start);
+  return Edit(section, "mid:0", absl::StrCat("mid:", number)) + Channel(number);
+}
+
+// Runs a session against the stand-in for the gateway.
+class Script {
+ public:
+  explicit Script(Policy policy = {}) : session(WithRealms(policy), {"call-1", 42, "random"}) {}
+
+  // Each gives the commands, one a line, and then the SDP or the error.
+  std::string Offer(const std::string& sdp, Party from = Party::kClient) {
+    return Run(session.Offer(from, sdp));
+  }
+  std::string Answer(const std::string& sdp) { return Run(session.Answer(sdp)); }
+  std::string Call(const std::string& offer, const std::string& answer) {
+    const std::string offered = Offer(offer);
+    const std::string answered = Answer(answer);
+    return offered + answered + Run(session.Commit());
+  }
+  std::string Run(const Step& step) {
+    if (!step.ok()) return step.status().ToString();
+    if (const std::string* sdp = std::get_if<std::string>(&*step)) return *sdp;
+    const Command& command = std::get<Command>(*step);
+    const v1::ConnectionPoint reply = testing::ReplyTo(command, 7);
+    absl::StrAppend(&summary, summary.empty() ? "" : ", ",
+                    reply.termination_id() == 1 ? "core" : "access");
+    const std::string line =
+        std::visit([&](const auto& request) { return Note(request); }, command);
+    return line + Run(session.Resume(reply));
+  }
+
+  Session session;
+  // The commands in short, as in "core +3 ~2, access -1": streams added, changed and removed.
+  std::string summary;
+
+ private:
+  static Policy WithRealms(Policy policy) {
+    policy.access_realm = "access";
+    policy.core_realm = "core";
+    return policy;
+  }
+
+  template <typename Request>
+  std::string Note(const Request& request) {
+    if constexpr (requires { request.termination(); }) {
+      for (const v1::Stream& stream : request.termination().streams()) {
+        absl::StrAppend(&summary, stream.transport() == v1::TRANSPORT_UNSPECIFIED ? " ~" : " +",
+                        stream.stream_id());
+      }
+    }
+    if constexpr (requires { request.remove_stream_ids(); }) {
+      for (const uint32_t id : request.remove_stream_ids()) absl::StrAppend(&summary, " -", id);
+    }
+    return request.GetDescriptor()->name() + " " + request.ShortDebugString() + "\n";
+  }
+};
+
+}  // namespace sluice::interwork
