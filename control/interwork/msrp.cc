@@ -12,6 +12,8 @@ using sdp::Setup;
 
 constexpr size_t kMaxLabelSize = 256;
 constexpr size_t kMaxPathSize = 1024;
+// Of the lines of an association, which are copied for each of its channels.
+constexpr size_t kMaxSharedSize = 2048;
 
 absl::StatusOr<MsrpEnd> ReadEnd(const sdp::Section& section, absl::string_view setup) {
   const absl::StatusOr<Setup> role = sdp::ParseSetup(setup);
@@ -52,6 +54,12 @@ absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& 
   // What the client says of the whole association holds for each channel in it.
   std::vector<sdp::Line>& lines = end->lines.lines;
   const sdp::Section shared = CrossingLines(media);
+  size_t size = 0;
+  for (const sdp::Line& line : shared.lines) size += line.value.size() + sizeof("a=\n");
+  if (size > kMaxSharedSize) {
+    return UnimplementedError(
+        absl::StrCat("the association has over ", kMaxSharedSize, " bytes of other lines"));
+  }
   lines.insert(lines.begin(), shared.lines.begin(), shared.lines.end());
   if (!association.transport.ice && HasZeroAddress(reading.description, media)) StopReceiving(*end);
   return end;
@@ -169,7 +177,10 @@ absl::Status ReadMsrpChannel(Reading& reading, const sdp::Media& media,
     return session.fate == Fate::kDeclined && session.association_id == association.stream_id &&
            session.dcmap.stream_id == channel.dcmap.stream_id;
   });
-  if (known == sessions.end() && !reading.is_offer()) return absl::OkStatus();
+  const size_t open = std::ranges::count_if(sessions, &MsrpSession::open);
+  if (known == sessions.end() && (!reading.is_offer() || open >= kMaxChannels)) {
+    return absl::OkStatus();
+  }
   const auto named = [&](const absl::Status& status) {
     return absl::Status(status.code(),
                         absl::StrCat("a=dcmap:", channel.dcmap.stream_id, ": ", status.message()));

@@ -324,7 +324,7 @@ TEST(Cema, APassiveAnswererWithoutItNeedsNoNewOffer) {
           "core ~2, access +1 +2",
           {"application_aware: true", R"(tcp" local_path: "msrps://a.invalid:9/alice;dc")"}},
          {Answer(kCarol), "core ~2", {"application_aware: false"}},
-         {Answer(kNoCema), "core ~2"},
+         {Answer(kNoCema), "core ~2, access ~2"},
          {Commit, "", {"settled"}},
          {CoreOffers(kNoCema), "", {"a=dcsa:4 setup:passive"}},
          {Answer(kClientAgrees), "", {"alice", "!a=msrp-cema"}}});

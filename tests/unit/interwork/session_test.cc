@@ -281,6 +281,7 @@ TEST(Session, RefusesBadOffersBeforeAnyCommand) {
       {"application 9", "application 0", "UNIMPLEMENTED: the SDP has no"},
       {"UDP/DTLS/SCTP webrtc-datachannel", "DTLS/SCTP 5000", "UNIMPLEMENTED: the SDP has no"},
       {"webrtc-datachannel", "1\na=sctpmap:x webrtc-datachannel", "INVALID_ARGUMENT: a=sctpmap"},
+      {"a=mid:0", "a=" + std::string(2048, 'x'), "UNIMPLEMENTED: a=dcmap:4: the association has"},
       {"/alice", "/\xff", "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
       {"alice", std::string(1024, 'x'), "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
       {"\"msrp\"", "t140", "UNIMPLEMENTED: a=dcmap:4: only the subprotocol msrp"},
