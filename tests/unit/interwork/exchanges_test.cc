@@ -1,3 +1,5 @@
+#include <random>
+
 #include "tests/unit/interwork/table.h"
 
 namespace sluice::interwork {
@@ -363,6 +365,62 @@ TEST(Cema, OurOwnOffersAreLimited) {
     rows.push_back({Rollback, "", {i < 4 ? "offer to core" : "settled"}});
   }
   Check(rows);
+}
+
+// Whatever comes in whatever order, the last offer closes all that the gateway holds.
+TEST(Exchanges, InAnyOrderLeaveNoStreamBehind) {
+  const std::vector<std::string> client = {
+      kClientOffer,
+      kClientAgrees,
+      kClientAnswer,
+      Handset(kClientAnswer),
+      Handset(kClientAgrees),
+      kClientAgrees + Channel(0) + Channel(1) + Channel(2),
+      kClientOffer + SecondAssociation(1),
+      Edit(kClientAgrees, "Fx3d", "new1"),
+      Edit(kClientAgrees, "4A:AD", "4B:AD"),
+      Edit(kClientOffer, "4 setup:active", "4 setup:actpass"),
+      Edit(kClientOffer, "application 9", "application 0") + SecondAssociation(1)};
+  const std::vector<std::string> core = {kCoreOffer,
+                                         kCoreAnswer,
+                                         kCarol,
+                                         kNoCema,
+                                         kNoCema + Crlf("a=setup:active\n"),
+                                         kCoreAnswer + kFile,
+                                         kCoreAnswer + kNoFile,
+                                         Edit(kCoreAnswer, "e 2855", "e 0") + kFile};
+  const std::string nothing = Edit(kCoreAnswer, "message 2855", "message 0");
+  std::mt19937 random(1);
+  int closed = 0;
+  for (int call = 0; call < 500 && !HasFailure(); ++call) {
+    Script script({.msrp_application_aware = call % 4 == 0});
+    for (int step = 0; step < 60; ++step) {
+      const Party party = kParties[random() % 2];
+      const std::vector<std::string>& texts = party == Party::kClient ? client : core;
+      const std::string& sdp = texts[random() % texts.size()];
+      const Action ends = Event(v1::EVENT_TYPE_RELEASED_BEARER, random() % 12);
+      const Action own = script.session.OfferNeeded() ? OwnOffer : Commit;
+      const Action actions[] = {Offers(party, sdp),
+                                Offers(party, sdp),
+                                Answer(sdp),
+                                Answer(sdp),
+                                Answer(sdp),
+                                Answer(sdp),
+                                AnswerFirstOffer(sdp),
+                                Commit,
+                                Rollback,
+                                own,
+                                ends};
+      const std::string output = actions[random() % std::size(actions)](script);
+      ASSERT_EQ(output.find("INTERNAL"), std::string::npos) << "call " << call << ": " << output;
+    }
+    Rollback(script);
+    EXPECT_TRUE(std::ranges::includes(script.held.client, script.held.core));
+    closed += !script.held.client.empty();
+    script.Call(Edit(kClientOffer, "application 9", "application 0"), nothing);
+    EXPECT_EQ(script.held.client.size() + script.held.core.size(), 0) << "call " << call;
+  }
+  EXPECT_GT(closed, 100);
 }
 
 }  // namespace

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <gtest/gtest.h>
+
+#include <set>
 #include <string>
 
 #include "absl/strings/str_cat.h"
@@ -48,14 +51,16 @@ class Script {
     const v1::ConnectionPoint reply = testing::ReplyTo(command, 7);
     absl::StrAppend(&summary, summary.empty() ? "" : ", ",
                     reply.termination_id() == 1 ? "core" : "access");
+    std::set<uint32_t>& streams = reply.termination_id() == 1 ? held.core : held.client;
     const std::string line =
-        std::visit([&](const auto& request) { return Note(request); }, command);
+        std::visit([&](const auto& request) { return Note(request, streams); }, command);
     return line + Run(session.Resume(reply));
   }
 
   Session session;
   // The commands in short, as in "core +3 ~2, access -1": streams added, changed and removed.
   std::string summary;
+  PerParty<std::set<uint32_t>> held;
 
  private:
   static Policy WithRealms(Policy policy) {
@@ -65,15 +70,19 @@ class Script {
   }
 
   template <typename Request>
-  std::string Note(const Request& request) {
+  std::string Note(const Request& request, std::set<uint32_t>& streams) {
     if constexpr (requires { request.termination(); }) {
       for (const v1::Stream& stream : request.termination().streams()) {
-        absl::StrAppend(&summary, stream.transport() == v1::TRANSPORT_UNSPECIFIED ? " ~" : " +",
-                        stream.stream_id());
+        const bool added = stream.transport() != v1::TRANSPORT_UNSPECIFIED;
+        EXPECT_EQ(streams.insert(stream.stream_id()).second, added);
+        absl::StrAppend(&summary, added ? " +" : " ~", stream.stream_id());
       }
     }
     if constexpr (requires { request.remove_stream_ids(); }) {
-      for (const uint32_t id : request.remove_stream_ids()) absl::StrAppend(&summary, " -", id);
+      for (const uint32_t id : request.remove_stream_ids()) {
+        EXPECT_EQ(streams.erase(id), 1);
+        absl::StrAppend(&summary, " -", id);
+      }
     }
     return request.GetDescriptor()->name() + " " + request.ShortDebugString() + "\n";
   }
