@@ -23,7 +23,9 @@ absl::StatusOr<MsrpEnd> ReadEnd(const sdp::Section& section, absl::string_view s
               .path = absl::StrJoin(section.Attributes("path"), " "),
               .direction = sdp::Direction::Of(section),
               .lines = CrossingLines(section)};
-  if (absl::StripAsciiWhitespace(end.path).empty() || end.path.size() > kMaxPathSize ||
+  // The gateway takes URIs with one space between them, as a header has them.
+  absl::RemoveExtraAsciiWhitespace(&end.path);
+  if (end.path.empty() || end.path.size() > kMaxPathSize ||
       !std::ranges::all_of(end.path, absl::ascii_isprint)) {
     return UnimplementedError("MSRP needs a path attribute of at most 1024 printable characters");
   }

@@ -345,7 +345,7 @@ TEST(Cema, AnActiveAnswererWithoutItGetsANewOffer) {
 
 TEST(Cema, AnAnswererBehindARelayGetsANewOfferAndTheRelayOurConnection) {
   const std::string answer = Edit(kNoCema, "msrp://198.51.100.2:2855",
-                                  "msrp://198.51.100.9:9000/r;tcp msrp://10.0.0.1:2855");
+                                  "msrp://198.51.100.9:9000/r;tcp  msrp://10.0.0.1:2855");
   Check({Connected(kClientOffer, answer),
          {OwnOffer, "", {"a=setup:active", "!a=msrp-cema"}},
          {Answer(Edit(answer, "/bob", "/bob2")), "core ~2, access ~2"},
@@ -354,7 +354,9 @@ TEST(Cema, AnAnswererBehindARelayGetsANewOfferAndTheRelayOurConnection) {
          {Answer(kClientAgrees), ""},
          {Commit, "", {"settled"}}});
   Check({{ClientOffers(kClientOffer), "core +2"},
-         {Answer(answer), "core ~2, access +1 +2", {"ip: \"198.51.100.9\" port: 9000"}}});
+         {Answer(answer),
+          "core ~2, access +1 +2",
+          {"ip: \"198.51.100.9\" port: 9000", "r;tcp msrp://10"}}});
 }
 
 TEST(Cema, OurOwnOffersAreLimited) {
