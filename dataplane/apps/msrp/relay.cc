@@ -98,7 +98,7 @@ bool Relay::RefuseStray(const Chunk& request) {
     refusals_.push_back(MakeResponse(request, kNoSession));
     deferred_.Post();
   }
-  runtime_.Count(Counter::kDropMsrpDataAfterClose);
+  runtime_.Count(Counter::kDropMsrpNoSession);
   return true;
 }
 
@@ -296,7 +296,7 @@ Chunk Relay::Outgoing(const Chunk& chunk, std::string& head) const {
 bool Relay::StartOversize(size_t limit) {
   const Chunk& received = *framer_.gathered();
   if (aware_ != nullptr && !aware_->peer.Admit(received)) {
-    runtime_.Count(Counter::kDropMsrpDataAfterClose);
+    runtime_.Count(Counter::kDropMsrpNoSession);
     oversize_ =
         std::make_unique<Oversize>(std::nullopt, WantsFailureResponse(received), kNoSession);
     return true;

@@ -142,7 +142,7 @@ class ClientEnd extends End {
     await this.#connection.setRemoteDescription({ type: 'answer', sdp });
   }
 
-  /** Before `answer`, since the binding can miss what happens right after a channel is made. */
+  /** Call it before `answer`, so that the handlers are in place when the open is sent. */
   addInBandChannel() {
     this.#inBand = this.#connection.createDataChannel('in band', { protocol: 'msrp' });
     this.#inBand.onopen = () => this.#inBandOutcome.resolve('open');

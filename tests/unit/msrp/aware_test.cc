@@ -181,7 +181,7 @@ TEST_F(Aware, AStrayRequestGets481UnlessItWantsNoResponse) {
   }
   EXPECT_EQ(h.stream.written, Refusal("send", kAlice) + Refusal("part", kAlice));
   EXPECT_EQ(h.channel.messages, (Strings{Refusal("send", kBob), Refusal("part", kBob)}));
-  EXPECT_EQ(h.count(Counter::kDropMsrpDataAfterClose), 8);
+  EXPECT_EQ(h.count(Counter::kDropMsrpNoSession), 8);
 }
 
 TEST_F(Aware, ALargeStrayIsRefusedAtOnceAndItsBodyDiscarded) {
@@ -194,7 +194,7 @@ TEST_F(Aware, ALargeStrayIsRefusedAtOnceAndItsBodyDiscarded) {
   h.FromPeer(stray.substr(300) + FromAlice(Send("next", "x")));
   EXPECT_EQ(h.stream.written, Refusal("send", kAlice));
   EXPECT_EQ(h.channel.messages, Strings{ToBob(Send("next", "x"))});
-  EXPECT_EQ(h.count(Counter::kDropMsrpDataAfterClose), 1);
+  EXPECT_EQ(h.count(Counter::kDropMsrpNoSession), 1);
 }
 
 TEST_F(Aware, AClientThatReadsNoRefusalsIsSlowed) {
