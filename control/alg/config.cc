@@ -12,10 +12,11 @@ using sip::Protocol;
 using sip::Side;
 
 // A wildcard will not do, even for a listener, whose address goes into Via and Record-Route.
-SocketAddress ReadAddress(const ConfigTable& table, std::string_view key) {
+SocketAddress ReadAddress(const ConfigTable& table, std::string_view key, Protocol protocol) {
   const std::string text = table.String(key, "192.0.2.10:5060");
-  const std::optional<SocketAddress> address =
-      sip::HostPort::Parse(text).value_or(sip::HostPort{}).Literal();
+  sip::HostPort written = sip::HostPort::Parse(text).value_or(sip::HostPort{});
+  if (!written.port && protocol == Protocol::kTls) written.port = sip::kDefaultTlsPort;
+  const std::optional<SocketAddress> address = written.Literal();
   if (!address || address->port == 0 || address->ip == IpAddress() ||
       address->ip == IpAddress::V4(0)) {
     table.Fail(key, "is not one host's IP address and port",
@@ -25,10 +26,9 @@ SocketAddress ReadAddress(const ConfigTable& table, std::string_view key) {
 }
 
 Protocol ReadProtocol(const ConfigTable& table, Side side) {
-  std::vector<std::string_view> choices = {"udp", "tcp"};
-  if (side == Side::kAccess) choices.emplace_back("ws");
-  const std::string name = table.Choice("transport", choices);
-  return name == "udp" ? Protocol::kUdp : name == "tcp" ? Protocol::kTcp : Protocol::kWs;
+  std::vector<std::string_view> choices = {"udp", "tcp", "tls"};
+  if (side == Side::kAccess) choices.insert(choices.end(), {"ws", "wss"});
+  return sip::ParseProtocol(table.Choice("transport", choices)).value_or(Protocol::kUdp);
 }
 
 void ReadGateway(const ConfigTable& table, Config& config) {
@@ -52,7 +52,8 @@ std::vector<sip::Listener> ReadListeners(const ConfigTable& root) {
     if (!table.Has("side")) table.Fail("side", "is missing", R"(write "access" or "core")");
     const Side side =
         table.Choice("side", {"access", "core"}) == "core" ? Side::kCore : Side::kAccess;
-    const sip::Listener listener{side, ReadProtocol(table, side), ReadAddress(table, "address")};
+    const Protocol protocol = ReadProtocol(table, side);
+    const sip::Listener listener{side, protocol, ReadAddress(table, "address", protocol)};
     const auto clashes = [&](const sip::Listener& other) {
       return other.address == listener.address &&
              (other.protocol == Protocol::kUdp) == (listener.protocol == Protocol::kUdp);
@@ -69,8 +70,8 @@ std::vector<sip::Listener> ReadListeners(const ConfigTable& root) {
 }
 
 sip::Flow ReadNextHop(const ConfigTable& table, const std::vector<sip::Listener>& listeners) {
-  const SocketAddress address = ReadAddress(table, "next_hop");
   const Protocol protocol = ReadProtocol(table, Side::kCore);
+  const SocketAddress address = ReadAddress(table, "next_hop", protocol);
   if (std::ranges::count(listeners, address, &sip::Listener::address) != 0) {
     table.Fail("next_hop", "is one of our own listeners", "give the address of the core's proxy");
   }
@@ -86,6 +87,30 @@ sip::Flow ReadNextHop(const ConfigTable& table, const std::vector<sip::Listener>
   return {};
 }
 
+std::optional<sip::TlsOptions> ReadTls(const ConfigTable& table,
+                                       const std::vector<sip::Listener>& listeners) {
+  const auto secures = [&](Side side) {
+    return std::ranges::any_of(listeners, [side](const sip::Listener& listener) {
+      return listener.side == side && IsSecure(listener.protocol);
+    });
+  };
+  const auto path = [&](std::string_view key, std::string_view example, bool required) {
+    return required ? table.String(key, example) : table.String(key, example, "");
+  };
+  const bool needed = secures(Side::kAccess) || secures(Side::kCore);
+  sip::TlsOptions tls{path("certificate", "/etc/sluice/alg.crt", needed),
+                      path("private_key", "/etc/sluice/alg.key", needed),
+                      path("core_ca", "/etc/sluice/core-ca.crt", secures(Side::kCore)),
+                      table.String("core_name", "scscf.ims.example", "")};
+  // OpenSSL would take a leading dot for any subdomain.
+  constexpr size_t kMaxNameSize = 253;
+  if (!tls.core_name.empty() && (!sip::IsToken(tls.core_name) || tls.core_name[0] == '.' ||
+                                 tls.core_name.size() > kMaxNameSize)) {
+    table.Fail("core_name", "is not a DNS name", R"(write it like "scscf.ims.example")");
+  }
+  return needed ? std::optional(std::move(tls)) : std::nullopt;
+}
+
 void ReadLimit(const ConfigTable& table, std::string_view key, size_t& limit) {
   limit = table.Integer(key, 1, 10'000'000, limit);
 }
@@ -98,12 +123,14 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   ReadGateway(root.Table("gateway"), config);
   config.listeners = ReadListeners(root);
   config.next_hop = ReadNextHop(root.Table("core"), config.listeners);
+  config.tls = ReadTls(root.Table("tls"), config.listeners);
   if (root.Table("policy").Choice("dtls_role", {"client", "server"}) == "server") {
     config.policy.dtls_setup = sdp::Setup::kPassive;
   }
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
-  ReadLimit(limits, "connections", config.limits.connections);
+  ReadLimit(limits, "connections", config.limits.connections.per_side);
+  ReadLimit(limits, "connections_per_source", config.limits.connections.per_source);
   ReadLimit(limits, "transactions", config.proxy.max_transactions);
   ReadLimit(limits, "registrations", config.proxy.max_registrations);
   ReadLimit(limits, "calls_per_second_per_source", config.proxy.calls_per_source);

@@ -1,19 +1,21 @@
 #pragma once
 
 #include <chrono>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "control/common/config_file.h"
 #include "control/interwork/policy.h"
+#include "control/sip/network.h"
 #include "control/sip/proxy.h"
 
 namespace sluice::alg {
 
 struct Limits {
   size_t calls = 100'000;
-  size_t connections = 50'000;
+  sip::ConnectionLimits connections;
 };
 
 struct Config {
@@ -23,6 +25,8 @@ struct Config {
   std::vector<sip::Listener> listeners;
   sip::Flow next_hop;
   sip::ProxyOptions proxy;
+  // Set if a listener is for TLS or WSS.
+  std::optional<sip::TlsOptions> tls;
   Limits limits;
 };
 

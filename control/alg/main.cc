@@ -23,7 +23,18 @@ absl::Status Serve(const std::string& config_path) {
   if (!config.ok()) return config.status();
   RaiseFileLimit();
 
-  const std::unique_ptr<sip::Network> network = sip::Network::Create(config->limits.connections);
+  std::optional<sip::TlsContext> tls;
+  if (config->tls) {
+    absl::StatusOr<sip::TlsContext> loaded = sip::TlsContext::Load(*config->tls);
+    if (!loaded.ok()) {
+      return absl::InvalidArgumentError(config_path + ": tls." +
+                                        std::string(loaded.status().message()) +
+                                        "; give a readable PEM file without a password");
+    }
+    tls = *std::move(loaded);
+  }
+  const std::unique_ptr<sip::Network> network =
+      sip::Network::Create(config->limits.connections, std::move(tls));
   for (const sip::Listener& listener : config->listeners) {
     if (const absl::Status status = network->Listen(listener); !status.ok()) {
       return absl::UnavailableError(

@@ -1,11 +1,54 @@
 #include "control/sip/connection.h"
 
-namespace sluice::sip {
+#include <netinet/tcp.h>
 
-Connection::Connection(Owner& owner, Scheduler& scheduler, const Flow& flow)
-    : owner_(owner),
-      flow_(flow),
-      deadline_(scheduler, [this] { shared_from_this()->Close(deadline_fault_); }) {}
+namespace sluice::sip {
+namespace {
+
+// Short, because a large request waits this long before it falls back to UDP.
+constexpr Duration kConnectTimeout = 2s;
+constexpr Duration kLinger = 2s;
+
+// A peer that has vanished is found out 32 s after we write to it, or after 150 s of silence.
+void TuneSocket(Stream::Socket& socket) {
+  constexpr int kOptions[][3] = {{IPPROTO_TCP, TCP_NODELAY, 1},
+                                 {SOL_SOCKET, SO_KEEPALIVE, 1},
+                                 {IPPROTO_TCP, TCP_KEEPIDLE, 120},
+                                 {IPPROTO_TCP, TCP_KEEPINTVL, 30},
+                                 {IPPROTO_TCP, TCP_USER_TIMEOUT, 32'000}};
+  for (const auto& [level, name, value] : kOptions) {
+    setsockopt(socket.native_handle(), level, name, &value, sizeof value);
+  }
+}
+
+}  // namespace
+
+Connection::Connection(Parts parts)
+    : owner_(parts.owner),
+      flow_(parts.flow),
+      stream_(std::move(parts.stream)),
+      refusal_(parts.refusal),
+      deadline_(parts.scheduler, [this] { shared_from_this()->Close(deadline_fault_); }) {}
+
+void Connection::Start() {
+  TuneSocket(stream_->socket());
+  StartDeadline(kHandshakeTimeout, "the handshake timed out");
+  stream_->Handshake(WhileOpen([this](const Error& error, size_t) {
+    error ? Close(stream_->Explain(error)) : OnStreamReady();
+  }));
+}
+
+void Connection::Connect(const Endpoint& local, const Endpoint& remote) {
+  Stream::Socket& socket = stream_->socket();
+  Error error;
+  error = socket.open(local.protocol(), error);
+  if (!error) error = socket.bind(local, error);
+  if (error) return Close(error.message());
+  StartDeadline(kConnectTimeout, "connecting timed out");
+  socket.async_connect(remote, WhileOpen([this](const Error& failure) {
+                         failure ? Close(failure.message()) : Start();
+                       }));
+}
 
 void Connection::Send(std::string message, std::function<void()> on_failure) {
   if (queued_bytes_ + message.size() > kMaxQueuedBytes) {
@@ -23,7 +66,7 @@ void Connection::Close(const std::string& fault) {
   if (std::exchange(closed_, true)) return;
   deadline_.Stop();
   Error ignored;
-  ignored = socket().close(ignored);
+  ignored = stream_->socket().close(ignored);
   for (Outgoing& outgoing : queue_) owner_.Defer(std::exchange(outgoing.on_failure, nullptr));
   owner_.OnClosed(flow_, fault);
 }
@@ -31,9 +74,6 @@ void Connection::Close(const std::string& fault) {
 void Connection::OnOpen() {
   open_ = true;
   deadline_.Stop();
-  Error ignored;
-  ignored = socket().set_option(boost::asio::ip::tcp::no_delay(true), ignored);
-  ignored = socket().set_option(Socket::keep_alive(true), ignored);
   WriteNext();
 }
 
@@ -43,7 +83,8 @@ void Connection::WriteNext() {
     writing_ = true;
     Write(queue_.front().message);
   } else if (closing_) {
-    Close(deadline_fault_);
+    writing_ = true;
+    stream_->Shutdown(WhileOpen([this](const Error&, size_t) { Close(deadline_fault_); }));
   }
 }
 
@@ -57,7 +98,7 @@ void Connection::OnWritten(const Error& error) {
 
 void Connection::CloseAfterWriting(const std::string& fault) {
   closing_ = true;
-  StartDeadline(2s, fault.c_str());
+  StartDeadline(kLinger, fault.c_str());
   WriteNext();
 }
 

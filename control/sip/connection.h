@@ -1,6 +1,5 @@
 #pragma once
 
-#include <boost/asio/ip/tcp.hpp>
 #include <deque>
 #include <functional>
 #include <memory>
@@ -8,17 +7,21 @@
 #include <utility>
 
 #include "absl/strings/string_view.h"
+#include "control/sip/stream.h"
 #include "control/sip/transport.h"
 #include "dataplane/base/scheduler.h"
 
 namespace sluice::sip {
 
-// A TCP or WebSocket connection with a bounded write queue. Its pending operations keep it alive.
+// A connection that carries SIP, with a bounded write queue. Its pending operations keep it alive.
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
-  using Socket = boost::asio::ip::tcp::socket;
-  using Error = boost::system::error_code;
+  using Error = Stream::Error;
+  using Endpoint = boost::asio::ip::tcp::endpoint;
   static constexpr size_t kMaxQueuedBytes = 1 << 20;
+  static constexpr Duration kHandshakeTimeout = 10s;
+  // In seconds, for a refused connection.
+  static constexpr char kRetryAfter[] = "10";
 
   class Owner {
    public:
@@ -29,17 +32,29 @@ class Connection : public std::enable_shared_from_this<Connection> {
     virtual void Defer(std::function<void()> task) = 0;
   };
 
+  struct Parts {
+    Owner& owner;
+    Scheduler& scheduler;
+    Flow flow;
+    std::unique_ptr<Stream> stream;
+    // If set, the connection only answers its first request with 503 for this reason.
+    const char* refusal = nullptr;
+  };
+
   virtual ~Connection() = default;
 
   // Of a connection that we accepted.
-  virtual void Start() = 0;
+  void Start();
+  void Connect(const Endpoint& local, const Endpoint& remote);
   void Send(std::string message, std::function<void()> on_failure);
   void Close(const std::string& fault);
+  bool refused() const { return refusal_ != nullptr; }
 
  protected:
-  Connection(Owner& owner, Scheduler& scheduler, const Flow& flow);
+  explicit Connection(Parts parts);
 
-  virtual Socket& socket() = 0;
+  // The stream's handshake is done. Calls OnOpen once messages can be written.
+  virtual void OnStreamReady() = 0;
   // Calls OnWritten when it is done. `message` lives until then.
   virtual void Write(const std::string& message) = 0;
 
@@ -59,6 +74,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   Owner& owner_;
   const Flow flow_;
+  const std::unique_ptr<Stream> stream_;
+  const char* const refusal_;
   Timer deadline_;
 
  private:
@@ -79,7 +96,6 @@ class Connection : public std::enable_shared_from_this<Connection> {
 };
 
 // RFC 7118.
-std::shared_ptr<Connection> MakeWebSocketConnection(Connection::Owner& owner, Scheduler& scheduler,
-                                                    const Flow& flow, Connection::Socket socket);
+std::shared_ptr<Connection> MakeWebSocketConnection(Connection::Parts parts);
 
 }  // namespace sluice::sip

@@ -56,14 +56,21 @@ std::vector<absl::string_view> SplitOutsideQuotes(absl::string_view text, char s
   }
 }
 
+absl::string_view FirstOutsideQuotes(absl::string_view text, char separator) {
+  return StripAsciiWhitespace(text.substr(0, FindOutsideQuotes(text, separator)));
+}
+
 std::optional<absl::string_view> FindParameter(absl::string_view parameters,
                                                absl::string_view name) {
-  for (const absl::string_view parameter : SplitOutsideQuotes(parameters, ';')) {
-    const auto [key, rest] = CutAt(parameter, "=");
-    if (absl::EqualsIgnoreCase(key, name))
+  while (true) {
+    const size_t at = FindOutsideQuotes(parameters, ';');
+    const auto [key, rest] = CutAt(parameters.substr(0, at), "=");
+    if (absl::EqualsIgnoreCase(key, name)) {
       return StripAsciiWhitespace(absl::StripPrefix(rest, "="));
+    }
+    if (at == kNone) return std::nullopt;
+    parameters.remove_prefix(at + 1);
   }
-  return std::nullopt;
 }
 
 bool IsToken(absl::string_view text) { return IsAlphanumericOr(text, "-.!%*_+`'~"); }
@@ -112,6 +119,7 @@ std::optional<Uri> Uri::Parse(absl::string_view text) {
   if (!host_port) return std::nullopt;
   uri.host_port = *host_port;
   uri.parameters = parameters;
+  uri.has_headers = absl::StrContains(text, '?');
   return uri;
 }
 
@@ -123,8 +131,10 @@ std::optional<NameAddress> NameAddress::Parse(absl::string_view text) {
     return NameAddress{uri, parameters};
   }
   auto [uri, parameters] = CutAt(text.substr(open + 1), ">");
-  if (!absl::ConsumePrefix(&parameters, ">") || uri.empty()) return std::nullopt;
-  return NameAddress{uri, parameters};
+  if (!absl::ConsumePrefix(&parameters, ">") || uri.empty()) {
+    return std::nullopt;
+  }
+  return NameAddress{uri, parameters, StripAsciiWhitespace(text.substr(0, open))};
 }
 
 std::optional<Uri> UriOf(absl::string_view name_address) {

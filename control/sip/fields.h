@@ -14,6 +14,7 @@ namespace sluice::sip {
 
 // Splits at each `separator` outside quotes and angle brackets, and trims the pieces.
 std::vector<absl::string_view> SplitOutsideQuotes(absl::string_view text, char separator);
+absl::string_view FirstOutsideQuotes(absl::string_view text, char separator);
 
 // The value of a parameter in ";a=1;b", which is empty if it has none.
 std::optional<absl::string_view> FindParameter(absl::string_view parameters,
@@ -42,6 +43,7 @@ struct Uri {
   absl::string_view user;
   HostPort host_port;
   absl::string_view parameters;
+  bool has_headers = false;
 };
 
 // A value of From, To, Contact, Route or Record-Route, with or without angle brackets.
@@ -50,6 +52,8 @@ struct NameAddress {
 
   absl::string_view uri;
   absl::string_view parameters;
+  // With its quotes, if it has them.
+  absl::string_view display_name;
 };
 
 std::optional<Uri> UriOf(absl::string_view name_address);

@@ -12,6 +12,7 @@ sip_lib = static_library('sluice_sip',
   'router.cc',
   'signer.cc',
   'source_limiter.cc',
+  'stun_keepalive.cc',
   'transaction.cc',
   'transaction_layer.cc',
   'transport.cc',
@@ -23,7 +24,14 @@ sip_dep = declare_dependency(link_with: sip_lib, dependencies: sip_deps)
 sip_network_lib = static_library('sluice_sip_network',
   'connection.cc',
   'network.cc',
+  'stream.cc',
+  'tls_context.cc',
   'websocket_connection.cc',
-  dependencies: [sip_dep, threads_dep, dependency('boost', version: '>=1.81', include_type: 'system')],
+  dependencies: [
+    sip_dep,
+    threads_dep,
+    dependency('boost', version: '>=1.81', include_type: 'system'),
+    dependency('libssl', include_type: 'system'),
+  ],
   override_options: ['optimization=1'])
 sip_network_dep = declare_dependency(link_with: sip_network_lib, dependencies: [sip_dep, threads_dep])

@@ -13,14 +13,27 @@ namespace {
 
 constexpr size_t kMaxWarningSize = 300;
 
-// RFC 3261 section 7.3.3.
+// RFC 3261 section 7.3.3, and IANA's later ones.
 absl::string_view FullName(absl::string_view name) {
-  constexpr std::pair<char, absl::string_view> kCompact[] = {
-      {'c', "Content-Type"}, {'e', "Content-Encoding"}, {'f', "From"},
-      {'i', "Call-ID"},      {'k', "Supported"},        {'l', "Content-Length"},
-      {'m', "Contact"},      {'s', "Subject"},          {'t', "To"},
-      {'v', "Via"}};
-  if (name.size() != 1) return name;
+  constexpr std::pair<char, absl::string_view> kCompact[] = {{'c', "Content-Type"},
+                                                             {'e', "Content-Encoding"},
+                                                             {'f', "From"},
+                                                             {'i', "Call-ID"},
+                                                             {'k', "Supported"},
+                                                             {'l', "Content-Length"},
+                                                             {'m', "Contact"},
+                                                             {'s', "Subject"},
+                                                             {'t', "To"},
+                                                             {'v', "Via"},
+                                                             {'a', "Accept-Contact"},
+                                                             {'b', "Referred-By"},
+                                                             {'d', "Request-Disposition"},
+                                                             {'j', "Reject-Contact"},
+                                                             {'o', "Event"},
+                                                             {'r', "Refer-To"},
+                                                             {'u', "Allow-Events"},
+                                                             {'x', "Session-Expires"},
+                                                             {'y', "Identity"}};
   for (const auto& [letter, full] : kCompact) {
     if (letter == absl::ascii_tolower(name[0])) return full;
   }
@@ -73,7 +86,8 @@ auto Named(absl::string_view name) {
 }  // namespace
 
 bool Header::Is(absl::string_view full_name) const {
-  return absl::EqualsIgnoreCase(FullName(name), full_name);
+  const absl::string_view own = name.size() == 1 ? FullName(name) : name;
+  return own.size() == full_name.size() && absl::EqualsIgnoreCase(own, full_name);
 }
 
 std::optional<absl::string_view> Message::Find(absl::string_view name) const {
@@ -93,7 +107,7 @@ std::vector<absl::string_view> Message::Values(absl::string_view name) const {
 }
 
 absl::string_view Message::Top(absl::string_view name) const {
-  return SplitOutsideQuotes(Find(name).value_or(""), ',').front();
+  return FirstOutsideQuotes(Find(name).value_or(""), ',');
 }
 
 absl::string_view Message::Tag(absl::string_view name) const {
@@ -122,6 +136,13 @@ void Message::PushTop(absl::string_view name, absl::string_view value) {
   const auto first = std::ranges::find_if(headers, Named(name));
   headers.insert(first == headers.end() ? headers.begin() : first,
                  {std::string(name), std::string(value)});
+}
+
+void Message::ReplaceTop(absl::string_view name, absl::string_view value) {
+  const auto first = std::ranges::find_if(headers, Named(name));
+  if (first == headers.end()) return Add(name, value);
+  const absl::string_view top = FirstOutsideQuotes(first->value, ',');
+  first->value.replace(top.data() - first->value.data(), top.size(), value.data(), value.size());
 }
 
 void Message::PopTop(absl::string_view name) {

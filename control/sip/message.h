@@ -49,6 +49,7 @@ struct Message {
   void Remove(absl::string_view name);
   void Replace(absl::string_view name, const std::vector<std::string>& values);
   void PushTop(absl::string_view name, absl::string_view value);
+  void ReplaceTop(absl::string_view name, absl::string_view value);
   void PopTop(absl::string_view name);
   void CopyFrom(const Message& other, absl::string_view name);
 

@@ -9,7 +9,9 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
-#include "control/sip/tcp_connection.h"
+#include "control/sip/framed_connection.h"
+#include "control/sip/source_limiter.h"
+#include "control/sip/stun_keepalive.h"
 
 namespace sluice::sip {
 namespace {
@@ -22,6 +24,8 @@ using Error = Connection::Error;
 // SIP's shortest timer is 500 ms.
 constexpr Duration kClockStep = 20ms;
 constexpr int kUdpBufferSize = 4 << 20;
+// Connections over a limit that wait for their 503. Further ones are closed at once.
+constexpr size_t kMaxRefusedConnections = 256;
 
 template <typename Endpoint>
 Endpoint ToEndpoint(const SocketAddress& address) {
@@ -39,9 +43,12 @@ SocketAddress FromEndpoint(const Endpoint& endpoint) {
 
 class AsioNetwork final : public Network, private Connection::Owner {
  public:
-  explicit AsioNetwork(size_t max_connections) : max_connections_(max_connections) {}
+  AsioNetwork(const ConnectionLimits& limits, std::optional<TlsContext> tls)
+      : limits_(limits), tls_(std::move(tls)) {}
 
   absl::Status Listen(const Listener& listener) override {
+    if (IsSecure(listener.protocol) && !tls_)
+      return absl::InvalidArgumentError("TLS needs a certificate");
     try {
       listener.protocol == Protocol::kUdp ? BindUdp(listener) : BindTcp(listener);
     } catch (const boost::system::system_error& error) {
@@ -72,9 +79,10 @@ class AsioNetwork final : public Network, private Connection::Owner {
     }
   }
 
-  bool IsOpen(const Flow& flow) const override {
-    return !flow.reliable() || flow.local.side == Side::kCore ||
-           connections_[static_cast<size_t>(Side::kAccess)].contains(flow.connection);
+  std::optional<Flow> Resolve(const Flow& flow) const override {
+    const bool open = !flow.reliable() || flow.local.side == Side::kCore ||
+                      connections_[static_cast<size_t>(Side::kAccess)].contains(flow.connection);
+    return open ? std::optional(flow) : std::nullopt;
   }
 
  private:
@@ -109,9 +117,17 @@ class AsioNetwork final : public Network, private Connection::Owner {
     port.socket.async_receive_from(
         asio::buffer(port.buffer), port.sender, [this, &port](const Error& error, size_t size) {
           if (!error)
-            OnMessage({port.buffer.data(), size}, {port.listener, FromEndpoint(port.sender)});
+            OnDatagram({port.buffer.data(), size}, {port.listener, FromEndpoint(port.sender)});
           Receive(port);
         });
+  }
+
+  void OnDatagram(absl::string_view datagram, const Flow& flow) {
+    if (const std::optional<std::string> pong = AnswerStunKeepalive(datagram, flow.remote)) {
+      SendDatagram(flow, *pong);
+    } else {
+      OnMessage(datagram, flow);
+    }
   }
 
   bool SendDatagram(const Flow& flow, const std::string& message) {
@@ -143,19 +159,44 @@ class AsioNetwork final : public Network, private Connection::Owner {
   }
 
   void Admit(const Flow& flow, tcp::socket socket) {
-    if (!HasRoom(flow)) return;
-    Owner& owner = *this;
-    const std::shared_ptr<Connection> connection =
-        flow.local.protocol == Protocol::kWs
-            ? MakeWebSocketConnection(owner, scheduler_, flow, std::move(socket))
-            : std::make_shared<TcpConnection>(owner, scheduler_, flow, std::move(socket));
-    ConnectionsOf(flow)[flow.connection] = connection;
-    connection->Start();
+    const char* refusal = ObjectionTo(flow);
+    if (refusal != nullptr) {
+      handlers_.on_fault(flow, refusal);
+      if (refused_.size() >= kMaxRefusedConnections) return;
+    }
+    Add(flow, std::move(socket), TlsRole::kServer, refusal)->Start();
   }
 
+  const char* ObjectionTo(const Flow& flow) {
+    if (ConnectionsOf(flow).size() >= limits_.per_side) return "too many connections";
+    const auto count = by_source_.find(SourceOf(flow.remote.ip));
+    if (flow.local.side == Side::kAccess && count != by_source_.end() &&
+        count->second >= limits_.per_source) {
+      return "too many connections from this source";
+    }
+    return nullptr;
+  }
+
+  std::shared_ptr<Connection> Add(const Flow& flow, tcp::socket socket, TlsRole role,
+                                  const char* refusal) {
+    const Protocol protocol = flow.local.protocol;
+    Connection::Parts parts{*this, scheduler_, flow,
+                            IsSecure(protocol) ? MakeTlsStream(std::move(socket), *tls_, flow, role)
+                                               : MakePlainStream(std::move(socket)),
+                            refusal};
+    if (refusal == nullptr && flow.local.side == Side::kAccess) {
+      ++by_source_[SourceOf(flow.remote.ip)];
+    }
+    return (refusal != nullptr ? refused_ : ConnectionsOf(flow))[flow.connection] =
+               protocol == Protocol::kWs || protocol == Protocol::kWss
+                   ? MakeWebSocketConnection(std::move(parts))
+                   : std::make_shared<FramedConnection>(std::move(parts));
+  }
+
+  // A client is never dialled.
   std::shared_ptr<Connection> ConnectionFor(Flow flow) {
     if (flow.local.side == Side::kCore && !ConnectionsOf(flow).contains(flow.connection)) {
-      const auto opened = opened_.find(flow.remote);
+      const auto opened = opened_.find(PeerOf(flow));
       flow.connection = opened != opened_.end() ? opened->second : Open(flow);
     }
     const auto found = ConnectionsOf(flow).find(flow.connection);
@@ -163,22 +204,19 @@ class AsioNetwork final : public Network, private Connection::Owner {
   }
 
   uint64_t Open(Flow flow) {
-    if (flow.local.protocol != Protocol::kTcp || !HasRoom(flow)) return 0;
-    opened_[flow.remote] = flow.connection = ++last_connection_;
-    Owner& owner = *this;
-    const auto connection =
-        std::make_shared<TcpConnection>(owner, scheduler_, flow, tcp::socket(io_));
-    ConnectionsOf(flow)[flow.connection] = connection;
-    connection->Connect(ToEndpoint<tcp::endpoint>({flow.local.address.ip, 0}),
-                        ToEndpoint<tcp::endpoint>(flow.remote));
+    if (const char* refusal = ObjectionTo(flow)) {
+      handlers_.on_fault(flow, refusal);
+      return 0;
+    }
+    opened_[PeerOf(flow)] = flow.connection = ++last_connection_;
+    Add(flow, tcp::socket(io_), TlsRole::kClient, nullptr)
+        ->Connect(ToEndpoint<tcp::endpoint>({flow.local.address.ip, 0}),
+                  ToEndpoint<tcp::endpoint>(flow.remote));
     return flow.connection;
   }
 
-  bool HasRoom(const Flow& flow) {
-    if (ConnectionsOf(flow).size() < max_connections_) return true;
-    handlers_.on_fault(flow, "too many connections");
-    return false;
-  }
+  using Peer = std::pair<Protocol, SocketAddress>;
+  static Peer PeerOf(const Flow& flow) { return {flow.local.protocol, flow.remote}; }
 
   using Connections = absl::flat_hash_map<uint64_t, std::shared_ptr<Connection>>;
   Connections& ConnectionsOf(const Flow& flow) {
@@ -190,9 +228,12 @@ class AsioNetwork final : public Network, private Connection::Owner {
   }
 
   void OnClosed(const Flow& flow, const std::string& fault) override {
+    if (refused_.erase(flow.connection) != 0) return;
     if (!fault.empty()) handlers_.on_fault(flow, fault);
-    const auto opened = opened_.find(flow.remote);
+    const auto opened = opened_.find(PeerOf(flow));
     if (opened != opened_.end() && opened->second == flow.connection) opened_.erase(opened);
+    const IpAddress source = SourceOf(flow.remote.ip);
+    if (flow.local.side == Side::kAccess && --by_source_[source] == 0) by_source_.erase(source);
     ConnectionsOf(flow).erase(flow.connection);
   }
 
@@ -200,7 +241,8 @@ class AsioNetwork final : public Network, private Connection::Owner {
     if (task) Post(std::move(task));
   }
 
-  const size_t max_connections_;
+  const ConnectionLimits limits_;
+  const std::optional<TlsContext> tls_;
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   Scheduler scheduler_;
   Handlers handlers_;
@@ -210,15 +252,18 @@ class AsioNetwork final : public Network, private Connection::Owner {
   std::list<UdpPort> udp_ports_;
   std::list<TcpPort> tcp_ports_;
   std::array<Connections, 2> connections_;
+  Connections refused_;
+  absl::flat_hash_map<IpAddress, size_t> by_source_;
   // The connections that we opened, by their peer.
-  absl::flat_hash_map<SocketAddress, uint64_t> opened_;
+  absl::flat_hash_map<Peer, uint64_t> opened_;
   uint64_t last_connection_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Network> Network::Create(size_t max_connections) {
-  return std::make_unique<AsioNetwork>(max_connections);
+std::unique_ptr<Network> Network::Create(const ConnectionLimits& limits,
+                                         std::optional<TlsContext> tls) {
+  return std::make_unique<AsioNetwork>(limits, std::move(tls));
 }
 
 }  // namespace sluice::sip

@@ -2,13 +2,22 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
+#include "control/sip/tls_context.h"
 #include "control/sip/transport.h"
 #include "dataplane/base/scheduler.h"
 
 namespace sluice::sip {
+
+struct ConnectionLimits {
+  // So that clients cannot shut out the core.
+  size_t per_side = 50'000;
+  // On the access side.
+  size_t per_source = 1000;
+};
 
 // Real sockets and real time, on one thread.
 class Network : public Transport {
@@ -19,8 +28,9 @@ class Network : public Transport {
     std::function<void(const Flow&, const std::string& reason)> on_fault;
   };
 
-  // The limit holds for each side alone, so that clients cannot shut out the core.
-  static std::unique_ptr<Network> Create(size_t max_connections);
+  // `tls` is needed if a listener is for TLS or WSS.
+  static std::unique_ptr<Network> Create(const ConnectionLimits& limits,
+                                         std::optional<TlsContext> tls);
 
   virtual absl::Status Listen(const Listener& listener) = 0;
   // Until SIGTERM or SIGINT.

@@ -15,6 +15,7 @@ using Fault = std::optional<Refusal>;
 constexpr size_t kMaxHeaders = 256;
 
 Refusal Bad(std::string problem) { return {400, std::move(problem)}; }
+Refusal TooLarge() { return {513, absl::StrCat("the limit is ", kMaxMessageSize, " bytes")}; }
 
 bool IsRequestUri(absl::string_view uri) {
   const size_t colon = uri.find(':');
@@ -69,7 +70,8 @@ Fault ReadHead(absl::string_view& text, Message& message) {
     text.remove_prefix(end + 2);
     if (line.empty()) return fault;
     // The next hop might take a lone CR or LF for the start of a header that we did not see.
-    Fault found = line.find_first_of("\r\n") != absl::string_view::npos ? Bad("a lone CR or LF")
+    Fault found = absl::StrContains(line, '\r') || absl::StrContains(line, '\n')
+                      ? Bad("a lone CR or LF")
                   : first ? ReadStartLine(line, message)
                           : ReadHeaderLine(line, message);
     if (!fault) fault = std::move(found);
@@ -90,16 +92,15 @@ std::optional<size_t> ContentLength(const Message& message, size_t fallback) {
 Fault ReadBody(size_t head_size, absl::string_view rest, Message& message) {
   const std::optional<size_t> length = ContentLength(message, rest.size());
   if (!length) return Bad("malformed Content-Length");
-  if (head_size + *length > kMaxMessageSize) {
-    return Refusal{513, absl::StrCat("the limit is ", kMaxMessageSize, " bytes")};
-  }
+  if (head_size + *length > kMaxMessageSize) return TooLarge();
   if (*length > rest.size()) return Bad("the body is shorter than Content-Length");
   message.body = std::string(rest.substr(0, *length));
   return std::nullopt;
 }
 
 Fault CheckHeaders(const Message& message) {
-  if (!Via::Parse(message.Top("Via"))) return Bad("missing or malformed Via");
+  const std::optional<Via> via = Via::Parse(message.Top("Via"));
+  if (!via || absl::StrContains(via->parameters, ";;")) return Bad("missing or malformed Via");
   for (const char* name : {"From", "To", "Call-ID", "CSeq"}) {
     if (Count(message, name) != 1 || message.Find(name)->empty()) {
       return Bad(absl::StrCat("there must be one ", name));
@@ -117,6 +118,21 @@ Fault CheckHeaders(const Message& message) {
   return std::nullopt;
 }
 
+// Endpoints write names such as Zoë or "Bell, A." without their quotes, and a proxy must not pass
+// that on (RFC 4475 section 3.1.2.15).
+Fault QuoteDisplayName(absl::string_view header, Message& request) {
+  const absl::string_view value = *request.Find(header);
+  const absl::string_view name = NameAddress::Parse(value)->display_name;
+  const std::vector<absl::string_view> words =
+      absl::StrSplit(name, absl::ByAnyChar(" \t"), absl::SkipEmpty());
+  if (absl::StartsWith(name, "\"") || std::ranges::all_of(words, IsToken)) return std::nullopt;
+  if (name.find_first_of("\"\\") != absl::string_view::npos) {
+    return Bad(absl::StrCat("malformed ", header));
+  }
+  request.Set(header, absl::StrCat("\"", name, "\"", value.substr(name.size())));
+  return std::nullopt;
+}
+
 }  // namespace
 
 Parsed Parse(absl::string_view text) {
@@ -124,8 +140,14 @@ Parsed Parse(absl::string_view text) {
   const size_t size = text.size();
   Parsed parsed;
   parsed.fault = ReadHead(text, parsed.message);
+  if (parsed.fault && size > kMaxMessageSize) parsed.fault = TooLarge();
   if (!parsed.fault) parsed.fault = ReadBody(size - text.size(), text, parsed.message);
   if (!parsed.fault) parsed.fault = CheckHeaders(parsed.message);
+  for (const char* header : {"From", "To"}) {
+    if (!parsed.fault && parsed.message.is_request()) {
+      parsed.fault = QuoteDisplayName(header, parsed.message);
+    }
+  }
   return parsed;
 }
 
@@ -134,30 +156,44 @@ void StreamFramer::Append(absl::string_view bytes) {
 }
 
 std::optional<std::string> StreamFramer::Next() {
+  const size_t skipped = std::min(unwanted_, buffer_.size());
+  buffer_.erase(0, skipped);
+  unwanted_ -= skipped;
   if (size_ == 0) {
-    buffer_.erase(0, buffer_.find_first_not_of("\r\n"));  // keep-alives (RFC 3261 section 7.5)
+    SkipKeepalives();
     const size_t end = buffer_.find("\r\n\r\n", searched_);
     if (end == std::string::npos) {
       searched_ = buffer_.size() - std::min<size_t>(buffer_.size(), 3);
-      broken_ = broken_ || buffer_.size() > kMaxMessageSize;
-      return std::nullopt;
+      if (buffer_.size() <= kMaxMessageSize) return std::nullopt;
+      broken_ = true;
+      return std::exchange(buffer_, {});
     }
-    const size_t head_size = end + 4;
-    absl::string_view head(buffer_.data(), head_size);
+    size_ = end + 4;
+    absl::string_view head(buffer_.data(), size_);
     Message message;
     ReadHead(head, message);
     const std::optional<size_t> length = ContentLength(message, 0);
-    if (!length || head_size + *length > kMaxMessageSize) {
+    // Beyond the last header that we read, there may be a length that we did not.
+    if (!length || message.headers.size() == kMaxHeaders) {
       broken_ = true;
-      return std::exchange(buffer_, {}).substr(0, head_size);
+      return std::exchange(buffer_, {}).substr(0, size_);
     }
-    size_ = head_size + *length;
+    (size_ + *length > kMaxMessageSize ? unwanted_ : size_) += *length;
   }
   if (buffer_.size() < size_) return std::nullopt;
   std::string message = buffer_.substr(0, size_);
   buffer_.erase(0, size_);
   size_ = searched_ = 0;
   return message;
+}
+
+// RFC 3261 section 7.5.
+void StreamFramer::SkipKeepalives() {
+  const size_t size = std::min(buffer_.find_first_not_of("\r\n"), buffer_.size());
+  blank_bytes_ += size;
+  buffer_.erase(0, size);
+  if (blank_bytes_ >= 4) pinged_ = true;
+  if (pinged_ || !buffer_.empty()) blank_bytes_ = 0;
 }
 
 }  // namespace sluice::sip

@@ -19,7 +19,9 @@ std::optional<Refusal> Admit(Message& request) {
   if (!sip && scheme != "tel" && scheme != "urn") {
     return Refusal{416, "the Request-URI must be sip, sips, tel or urn"};
   }
-  if (sip && !Uri::Parse(request.uri)) return Refusal{400, "malformed Request-URI"};
+  if (const std::optional<Uri> uri = Uri::Parse(request.uri); sip && (!uri || uri->has_headers)) {
+    return Refusal{400, "malformed Request-URI"};
+  }
 
   const std::optional<uint32_t> hops = ParseDecimal(request.Find("Max-Forwards").value_or("71"));
   if (!hops || *hops > 255) return Refusal{400, "Max-Forwards must be from 0 to 255"};
@@ -44,6 +46,7 @@ Proxy::Proxy(Scheduler& scheduler, Transport& transport, Interceptor& intercepto
       without_path_(options.without_path),
       call_rate_(scheduler, options.calls_per_source),
       request_rate_(scheduler, options.requests_per_source),
+      dialog_rate_(scheduler, options.requests_per_source),
       registrations_(scheduler, transport, options.max_registrations),
       transactions_(scheduler, registrations_, options.max_transactions,
                     {.on_request = std::bind_front(&Proxy::OnRequest, this),
@@ -52,9 +55,11 @@ Proxy::Proxy(Scheduler& scheduler, Transport& transport, Interceptor& intercepto
                      .screen = std::bind_front(&Proxy::Screen, this)}) {}
 
 std::optional<Refusal> Proxy::Screen(const Message& request, const Flow& from) {
-  if (from.local.side == Side::kCore || router_.FollowsDialog(request)) return std::nullopt;
-  const bool call = request.method == "INVITE";
-  if ((call ? call_rate_ : request_rate_).Admit(from.remote.ip)) return std::nullopt;
+  if (from.local.side == Side::kCore) return std::nullopt;
+  const bool in_dialog = !request.to_tag().empty();
+  const bool call = !in_dialog && request.method == "INVITE";
+  SourceLimiter& rate = call ? call_rate_ : in_dialog ? dialog_rate_ : request_rate_;
+  if (rate.Admit(from.remote.ip)) return std::nullopt;
   return Refusal{503,
                  call ? "too many calls from this source" : "too many requests from this source",
                  {{"Retry-After", "1"}}};
@@ -73,7 +78,7 @@ std::variant<Flow, Refusal> Proxy::Route(Message& request, const Flow& from) con
     if (registrations_.Find(to->client) == nullptr) {
       return Refusal{430, "the client is no longer registered"};
     }
-    if (!registrations_.IsOpen(*to)) return Refusal{430, "the client's connection is gone"};
+    if (!registrations_.Resolve(*to)) return Refusal{430, "the client's connection is gone"};
   } else if (const auto* binding = registrations_.Find(from.client);
              binding != nullptr && request.method != "REGISTER") {
     request.Replace("Route", binding->service_route);

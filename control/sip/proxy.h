@@ -13,7 +13,8 @@ namespace sluice::sip {
 struct ProxyOptions {
   size_t max_transactions = 100'000;
   size_t max_registrations = 100'000;
-  // A second, from one source on the access side. Requests within a dialog do not count.
+  // A second, from one source on the access side. Other requests than calls have their allowance
+  // twice, within dialogs and outside them, so that a flood of new ones lets calls end.
   size_t calls_per_source = 200;
   size_t requests_per_source = 1000;
   WithoutPath without_path = WithoutPath::kRefuse;
@@ -40,6 +41,7 @@ class Proxy {
   WithoutPath without_path_;
   SourceLimiter call_rate_;
   SourceLimiter request_rate_;
+  SourceLimiter dialog_rate_;
   Registrations registrations_;
   TransactionLayer transactions_;
 };

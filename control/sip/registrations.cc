@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "control/sip/random.h"
@@ -16,13 +17,24 @@ std::string IndexPrefix(const Flow& flow) {
   return absl::StrCat(flow.local.address.ToString(), " ", flow.remote.ToString(), "\n");
 }
 
+std::string Unescaped(absl::string_view text) {
+  std::string plain;
+  for (size_t i = 0; i < text.size(); ++i) {
+    const bool escape = text[i] == '%' && i + 2 < text.size() &&
+                        absl::ascii_isxdigit(text[i + 1]) && absl::ascii_isxdigit(text[i + 2]);
+    plain += escape ? absl::HexStringToBytes(text.substr(i + 1, 2))[0] : text[i];
+    if (escape) i += 2;
+  }
+  return plain;
+}
+
 }  // namespace
 
 std::string AddressOfRecord(absl::string_view name_address) {
   const absl::string_view text = NameAddress::Parse(name_address).value_or(NameAddress{}).uri;
   const std::optional<Uri> uri = Uri::Parse(text);
   if (!uri) return std::string(text);
-  return absl::StrCat(uri->user, "@", absl::AsciiStrToLower(uri->host_port.host));
+  return absl::StrCat(Unescaped(uri->user), "@", absl::AsciiStrToLower(uri->host_port.host));
 }
 
 Registrations::Registrations(Scheduler& scheduler, Transport& transport, size_t max_size)
@@ -94,7 +106,9 @@ void Registrations::Send(const Flow& flow, std::string message, std::function<vo
   transport_.Send(Current(flow), std::move(message), std::move(on_failure));
 }
 
-bool Registrations::IsOpen(const Flow& flow) const { return transport_.IsOpen(Current(flow)); }
+std::optional<Flow> Registrations::Resolve(const Flow& flow) const {
+  return transport_.Resolve(Current(flow));
+}
 
 const Flow& Registrations::Current(const Flow& flow) const {
   const Binding* binding = Find(flow.client);

@@ -42,7 +42,7 @@ class Registrations final : public Transport {
   size_t size() const { return entries_.size(); }
 
   void Send(const Flow& flow, std::string message, std::function<void()> on_failure) override;
-  bool IsOpen(const Flow& flow) const override;
+  std::optional<Flow> Resolve(const Flow& flow) const override;
 
  private:
   using Index = std::multimap<std::string, ClientId>;

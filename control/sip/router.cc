@@ -82,11 +82,6 @@ std::string Router::PopOwnRoute(Message& request) const {
   return token;
 }
 
-bool Router::FollowsDialog(const Message& request) const {
-  const std::optional<Uri> top = UriOf(request.Top("Route"));
-  return top && !request.to_tag().empty() && ReadToken(top->user, request.call_id());
-}
-
 bool Router::IsForUs(const Message& request) const {
   const std::optional<Uri> uri = Uri::Parse(request.uri);
   return IsOurs(uri) && uri->user.empty();

@@ -22,8 +22,6 @@ class Router {
 
   // Takes our own entries off the Route header, and all others too from a client that has no token.
   std::variant<Flow, Refusal> Route(Message& request, const Flow& from) const;
-  // True if the request bears a valid token of its dialog.
-  bool FollowsDialog(const Message& request) const;
   // True if the request's target is this proxy itself.
   bool IsForUs(const Message& request) const;
   bool IsOurs(const std::optional<Uri>& uri) const;

@@ -4,6 +4,16 @@
 #include <utility>
 
 namespace sluice::sip {
+namespace {
+
+// Notes the client's present connection in `flow`. True if that is a new one: what we wrote to the
+// old one may never have arrived.
+bool FollowClient(const Transport& transport, Flow& flow) {
+  const uint64_t now = transport.Resolve(flow).value_or(flow).connection;
+  return std::exchange(flow.connection, now) != now;
+}
+
+}  // namespace
 
 ServerTransaction::ServerTransaction(Scheduler& scheduler, Transport& transport, const Flow& flow,
                                      bool invite, std::function<void()> on_end)
@@ -12,7 +22,7 @@ ServerTransaction::ServerTransaction(Scheduler& scheduler, Transport& transport,
       invite_(invite),
       retransmit_(scheduler,
                   [this] {  // Timer G
-                    OnRetransmission();
+                    if (!flow_.reliable() || FollowClient(transport_, flow_)) OnRetransmission();
                     interval_ = std::min(2 * interval_, kT2);
                     retransmit_.Start(interval_);
                   }),
@@ -22,7 +32,9 @@ void ServerTransaction::Respond(const Message& response) {
   const bool accepts = invite_ && response.is_success();
   if (state_ != State::kProceeding && !(state_ == State::kAccepted && accepts)) return;
   std::string text = response.ToString();
-  const bool may_repeat = !accepts && !flow_.reliable();
+  const bool may_repeat =
+      !accepts && (!flow_.reliable() || (invite_ && response.status >= 300 && flow_.client != 0));
+  FollowClient(transport_, flow_);
   last_response_ = may_repeat ? text : std::string();
   transport_.Send(flow_, std::move(text), nullptr);
   if (response.status < 200 || state_ == State::kAccepted) return;
@@ -61,6 +73,7 @@ ClientTransaction::ClientTransaction(Scheduler& scheduler, Transport& transport,
       owner_(std::move(owner)),
       retransmit_(scheduler, [this] { Retransmit(); }),
       end_(scheduler, [this] { End(Failure::kTimeout); }) {
+  FollowClient(transport_, flow_);
   Send();
   if (!flow_.reliable() || flow_.local.side == Side::kAccess) retransmit_.Start(interval_);
   end_.Start(kTransactionTimeout);  // Timer B or F
@@ -70,10 +83,12 @@ void ClientTransaction::Send() {
   transport_.Send(flow_, request_.ToString(), owner_.on_send_failure);
 }
 
-// Timer A or E. Nothing is repeated over a connection, but no response will come over a closed one.
+// Timer A or E. Over a connection it only watches for the client to leave it.
 void ClientTransaction::Retransmit() {
   if (flow_.reliable()) {
-    return transport_.IsOpen(flow_) ? retransmit_.Start(kT1) : End(Failure::kTransport);
+    if (!transport_.Resolve(flow_)) return End(Failure::kTransport);
+    if (FollowClient(transport_, flow_)) Send();
+    return retransmit_.Start(kT1);
   }
   Send();
   interval_ = invite_ ? 2 * interval_ : std::min(2 * interval_, kT2);

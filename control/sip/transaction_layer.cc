@@ -43,6 +43,7 @@ void TransactionLayer::Receive(absl::string_view text, Flow flow) {
   if (!fault && message.is_request() && message.method != "REGISTER") {
     flow.client = user_.identify(flow, *message.Find("From"));
   }
+  const SocketAddress source = flow.remote;
   Flow reply_flow = flow;
   const std::string top_via(message.Top("Via"));
   if (const std::optional<Via> via = Via::Parse(top_via); via && message.is_request()) {
@@ -57,8 +58,9 @@ void TransactionLayer::Receive(absl::string_view text, Flow flow) {
       reply_flow.remote.port = flow.remote.port =
           via->sent_by.port.value_or(tls ? kDefaultTlsPort : via->sent_by.PortOrDefault());
     }
-    message.PopTop("Via");
-    message.PushTop("Via", StampVia(top_via, flow.remote));
+    if (const std::string stamped = StampVia(top_via, source); stamped != top_via) {
+      message.ReplaceTop("Via", stamped);
+    }
   }
   if (fault) return Discard(message, reply_flow, *fault);
   if (message.is_request()) return ReceiveRequest(std::move(message), flow, reply_flow);
@@ -72,8 +74,9 @@ void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const F
   if (request.method == "ACK") {
     if (absl::StartsWith(request.to_tag(), kStatelessTagPrefix)) return;
     ServerTransaction* invite = FindServer(ServerId(request, "INVITE", flow));
-    if (invite == nullptr || !invite->OnAck()) user_.on_request("", std::move(request), flow);
-    return;
+    if (invite != nullptr && invite->OnAck()) return;
+    if (const auto refusal = user_.screen(request, flow)) return Discard(request, flow, *refusal);
+    return user_.on_request("", std::move(request), flow);
   }
   const std::string id = ServerId(request, request.method, flow);
   if (ServerTransaction* known = FindServer(id)) return known->OnRetransmission();

@@ -52,8 +52,8 @@ class Transport {
 
   // `on_failure` may be null. It runs if the message cannot be sent, but never inside this call.
   virtual void Send(const Flow& flow, std::string message, std::function<void()> on_failure) = 0;
-  // False once a client's connection has closed.
-  virtual bool IsOpen(const Flow&) const { return true; }
+  // The flow that a message for `flow` takes now. Empty once a client's connection has closed.
+  virtual std::optional<Flow> Resolve(const Flow& flow) const { return flow; }
 };
 
 }  // namespace sluice::sip

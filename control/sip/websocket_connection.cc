@@ -1,3 +1,5 @@
+#include <boost/beast/core/buffers_prefix.hpp>
+#include <boost/beast/core/buffers_to_string.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/empty_body.hpp>
 #include <boost/beast/http/read.hpp>
@@ -12,25 +14,60 @@ namespace {
 namespace http = boost::beast::http;
 namespace websocket = boost::beast::websocket;
 
-constexpr Duration kHandshakeTimeout = 10s;
 // Beast pings after half of this.
 constexpr Duration kIdleTimeout = 120s;
 
-class WebSocketConnection final : public Connection {
+// A Stream in the shape that Beast wants.
+class BeastStream {
  public:
-  WebSocketConnection(Owner& owner, Scheduler& scheduler, const Flow& flow, Socket socket)
-      : Connection(owner, scheduler, flow), stream_(std::move(socket)) {}
+  using executor_type = Stream::Socket::executor_type;
 
-  void Start() override {
-    StartDeadline(kHandshakeTimeout, "the WebSocket handshake timed out");
-    http::async_read(socket(), buffer_, upgrade_, WhileOpen([this](const Error& error, size_t) {
-                       if (!error) return OnUpgradeRequest();
-                       Close(error == http::error::end_of_stream ? "" : error.message());
-                     }));
+  explicit BeastStream(Stream& stream) : stream_(stream) {}
+
+  executor_type get_executor() { return stream_.socket().get_executor(); }
+
+  template <typename Buffers, typename Handler>
+  void async_read_some(const Buffers& buffers, Handler&& handler) {
+    stream_.ReadSome(boost::beast::buffers_front(buffers), std::forward<Handler>(handler));
+  }
+
+  // In one piece, so that a frame's header and payload share a TLS record.
+  template <typename Buffers, typename Handler>
+  void async_write_some(const Buffers& buffers, Handler&& handler) {
+    auto bytes = std::make_unique<std::string>(boost::beast::buffers_to_string(buffers));
+    const absl::string_view view = *bytes;
+    stream_.Write(view,
+                  [bytes = std::move(bytes), handler = std::forward<Handler>(handler)](
+                      const Stream::Error& error, size_t size) mutable { handler(error, size); });
+  }
+
+  template <typename Handler>
+  friend void async_teardown(boost::beast::role_type, BeastStream& self, Handler&& handler) {
+    self.stream_.Shutdown([handler = std::forward<Handler>(handler)](
+                              const Stream::Error&, size_t) mutable { handler(Stream::Error()); });
+  }
+
+  friend void beast_close_socket(BeastStream& self) {
+    Stream::Error ignored;
+    ignored = self.stream_.socket().close(ignored);
   }
 
  private:
-  Socket& socket() override { return stream_.next_layer(); }
+  Stream& stream_;
+};
+
+class WebSocketConnection final : public Connection {
+ public:
+  explicit WebSocketConnection(Parts parts) : Connection(std::move(parts)), websocket_(*stream_) {}
+
+ private:
+  void OnStreamReady() override {
+    http::async_read(websocket_.next_layer(), buffer_, upgrade_,
+                     WhileOpen([this](const Error& error, size_t) {
+                       if (!error) return OnUpgradeRequest();
+                       Close(error == http::error::end_of_stream ? "" : stream_->Explain(error));
+                     }));
+  }
 
   bool OffersSip() const {
     const auto [first, last] = upgrade_.equal_range(http::field::sec_websocket_protocol);
@@ -41,35 +78,42 @@ class WebSocketConnection final : public Connection {
 
   void OnUpgradeRequest() {
     const bool sip = OffersSip();
-    stream_.set_option(websocket::stream_base::decorator([sip](websocket::response_type& response) {
-      response.set(http::field::server, "sluice-alg");
-      if (response.result() != http::status::switching_protocols) return;
-      if (sip) return response.set(http::field::sec_websocket_protocol, "sip");
-      response = {http::status::bad_request, 11, "The WebSocket subprotocol must be sip.\n"};
-      response.prepare_payload();
-    }));
-    stream_.set_option(websocket::stream_base::timeout{kHandshakeTimeout, kIdleTimeout, true});
+    websocket_.set_option(
+        websocket::stream_base::decorator([this, sip](websocket::response_type& response) {
+          response.set(http::field::server, "sluice-alg");
+          if (response.result() != http::status::switching_protocols) return;
+          if (refused()) {
+            response = {http::status::service_unavailable, 11, std::string(refusal_) + '\n'};
+            response.set(http::field::retry_after, kRetryAfter);
+          } else if (sip) {
+            return response.set(http::field::sec_websocket_protocol, "sip");
+          } else {
+            response = {http::status::bad_request, 11, "The WebSocket subprotocol must be sip.\n"};
+          }
+          response.prepare_payload();
+        }));
+    websocket_.set_option(websocket::stream_base::timeout{kHandshakeTimeout, kIdleTimeout, true});
     // Up to here an oversized message gets a 513, and beyond it the connection closes.
-    stream_.read_message_max(2 * kMaxMessageSize);
-    stream_.auto_fragment(false);
-    stream_.async_accept(upgrade_, WhileOpen([this, sip](const Error& error) {
-                           if (error) return Close(error.message());
-                           if (!sip) return Close("the WebSocket subprotocol is not sip");
-                           upgrade_ = {};
-                           OnOpen();
-                           Read();
-                         }));
+    websocket_.read_message_max(2 * kMaxMessageSize);
+    websocket_.auto_fragment(false);
+    websocket_.async_accept(upgrade_, WhileOpen([this, sip](const Error& error) {
+                              if (refused()) return Close("");
+                              if (error) return Close(error.message());
+                              if (!sip) return Close("the WebSocket subprotocol is not sip");
+                              upgrade_ = {};
+                              OnOpen();
+                              Read();
+                            }));
   }
 
   void Read() {
     buffer_.clear();
-    stream_.async_read(buffer_, WhileOpen([this](const Error& error, size_t size) {
-                         const bool ordinary =
-                             error == websocket::error::closed || error == boost::asio::error::eof;
-                         if (error) return Close(ordinary ? "" : error.message());
-                         OnMessage({static_cast<const char*>(buffer_.data().data()), size});
-                         Read();
-                       }));
+    websocket_.async_read(
+        buffer_, WhileOpen([this](const Error& error, size_t size) {
+          if (error) return Close(error == websocket::error::closed ? "" : stream_->Explain(error));
+          OnMessage({static_cast<const char*>(buffer_.data().data()), size});
+          Read();
+        }));
   }
 
   void OnMessage(absl::string_view message) {
@@ -79,21 +123,20 @@ class WebSocketConnection final : public Connection {
 
   void Write(const std::string& message) override {
     // A browser drops the connection over a text message that is not UTF-8.
-    stream_.text(websocket::detail::check_utf8(message.data(), message.size()));
-    stream_.async_write(boost::asio::buffer(message),
-                        WhileOpen([this](const Error& error, size_t) { OnWritten(error); }));
+    websocket_.text(websocket::detail::check_utf8(message.data(), message.size()));
+    websocket_.async_write(boost::asio::buffer(message),
+                           WhileOpen([this](const Error& error, size_t) { OnWritten(error); }));
   }
 
-  websocket::stream<Socket, /*deflateSupported=*/false> stream_;
+  websocket::stream<BeastStream, /*deflateSupported=*/false> websocket_;
   boost::beast::flat_buffer buffer_;
   http::request<http::empty_body> upgrade_;
 };
 
 }  // namespace
 
-std::shared_ptr<Connection> MakeWebSocketConnection(Connection::Owner& owner, Scheduler& scheduler,
-                                                    const Flow& flow, Connection::Socket socket) {
-  return std::make_shared<WebSocketConnection>(owner, scheduler, flow, std::move(socket));
+std::shared_ptr<Connection> MakeWebSocketConnection(Connection::Parts parts) {
+  return std::make_shared<WebSocketConnection>(std::move(parts));
 }
 
 }  // namespace sluice::sip
