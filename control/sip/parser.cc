@@ -53,10 +53,11 @@ Fault ReadHeaderLine(absl::string_view line, Message& message) {
   const size_t colon = line.find(':');
   const absl::string_view name = absl::StripTrailingAsciiWhitespace(line.substr(0, colon));
   if (colon == absl::string_view::npos || !IsToken(name)) return Bad("malformed header line");
-  if (message.headers.size() == kMaxHeaders) {
+  // Kept even beyond the limit, as it may be the length that frames the message.
+  message.Add(name, absl::StripAsciiWhitespace(line.substr(colon + 1)));
+  if (message.headers.size() == kMaxHeaders + 1) {
     return Refusal{513, absl::StrCat("more than ", kMaxHeaders, " headers")};
   }
-  message.Add(name, absl::StripAsciiWhitespace(line.substr(colon + 1)));
   return std::nullopt;
 }
 
@@ -166,15 +167,16 @@ std::optional<std::string> StreamFramer::Next() {
       searched_ = buffer_.size() - std::min<size_t>(buffer_.size(), 3);
       if (buffer_.size() <= kMaxMessageSize) return std::nullopt;
       broken_ = true;
-      return std::exchange(buffer_, {});
+      std::string head;
+      head.swap(buffer_);
+      return head;
     }
     size_ = end + 4;
     absl::string_view head(buffer_.data(), size_);
     Message message;
     ReadHead(head, message);
     const std::optional<size_t> length = ContentLength(message, 0);
-    // Beyond the last header that we read, there may be a length that we did not.
-    if (!length || message.headers.size() == kMaxHeaders) {
+    if (!length) {
       broken_ = true;
       return std::exchange(buffer_, {}).substr(0, size_);
     }

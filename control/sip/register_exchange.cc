@@ -23,6 +23,13 @@ NameAddress Read(absl::string_view contact) {
   return NameAddress::Parse(contact).value_or(NameAddress{});
 }
 
+// A URI with headers needs its angle brackets (RFC 3261 section 20).
+bool IsContact(absl::string_view contact) {
+  const absl::string_view uri = Read(contact).uri;
+  const bool has_headers = Uri::Parse(uri).value_or(Uri{}).has_headers;
+  return contact == "*" || (!uri.empty() && !(has_headers && uri.data() == contact.data()));
+}
+
 uint32_t SecondsOf(absl::string_view contact, const Message& message, uint32_t fallback) {
   const std::optional<absl::string_view> own = FindParameter(Read(contact).parameters, "expires");
   return ParseDecimal(own.value_or(message.Top("Expires"))).value_or(fallback);
@@ -37,8 +44,7 @@ RegisterExchange::RegisterExchange(Registrations& registrations, const Router& r
 void RegisterExchange::OnRequest(Message request, Done done) {
   // A request may remove the client's old contacts as it adds the new one.
   for (const absl::string_view contact : request.Values("Contact")) {
-    if (contact != "*" && !NameAddress::Parse(contact))
-      return done(Refusal{400, "malformed Contact"});
+    if (!IsContact(contact)) return done(Refusal{400, "malformed Contact"});
     if (requested_seconds_ != 0) continue;
     contact_ = std::string(contact);
     requested_seconds_ = contact == "*" ? 0 : SecondsOf(contact, request, kDefaultSeconds);

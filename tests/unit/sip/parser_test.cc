@@ -93,9 +93,30 @@ TEST(StreamFramer, FindsMessagesHoweverTheyAreCut) {
   }
 }
 
+TEST(StreamFramer, SkipsTheBodyOfAMessageThatIsTooLarge) {
+  StreamFramer framer;
+  framer.Append(Edited(": 2", ": 70002"));
+  EXPECT_EQ(Parse(*framer.Next()).fault->status, 513);
+  EXPECT_FALSE(framer.Next());
+  framer.Append(std::string(70000, 'x') + kRequest);
+  EXPECT_EQ(framer.Next(), kRequest);
+}
+
+TEST(StreamFramer, FindsAPingHoweverItIsCut) {
+  StreamFramer framer;
+  std::string pings;
+  for (const std::string& bytes :
+       {"\r\n" + kRequest, std::string("\r\n"), std::string("\r\n"), kRequest + "\r\n\r\n"}) {
+    framer.Append(bytes);
+    while (framer.Next()) continue;
+    pings += framer.TakePing() ? 'y' : 'n';
+  }
+  EXPECT_EQ(pings, "nnyy");
+}
+
 TEST(StreamFramer, BreaksAtWhatItCannotBound) {
-  for (const std::string& text : {Edited("Length: 2", "Length: x"), Edited(": 2", ": 70000"),
-                                  std::string(kMaxMessageSize + 1, 'x')}) {
+  for (const std::string& text :
+       {Edited("Length: 2", "Length: x"), std::string(kMaxMessageSize + 1, 'x')}) {
     StreamFramer framer;
     framer.Append(text);
     framer.Next();

@@ -1,7 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "control/sip/relay.h"
-#include "tests/unit/sip/proxy_bench.h"
+#include "tests/unit/sip/plain_proxy.h"
 
 namespace sluice::sip {
 namespace {
@@ -10,36 +9,7 @@ using ::testing::ElementsAre;
 using ::testing::EndsWith;
 using ::testing::StartsWith;
 
-class ProxyTest : public testing::ProxyBench, private Interceptor {
- protected:
-  void SetUp() override { Start(*this, {.max_transactions = 40}); }
-  void TearDown() override {
-    simulation_.RunFor(kTimerC + 3 * kTransactionTimeout);
-    EXPECT_EQ(proxy_->transaction_count(), 0);
-  }
-
-  void Invite() {
-    FromClient(sent_ = Request("INVITE"));
-    ASSERT_EQ(ToClient(), "100");
-    ASSERT_EQ(ToCore(), "INVITE");
-    invite_ = last_.message;
-  }
-  void Connect() {
-    Invite();
-    FromCore(Response(invite_, 200));
-    ASSERT_EQ(ToClient(), "200");
-    accepted_ = last_.message;
-  }
-
-  Message sent_;
-  Message invite_;
-  Message accepted_;
-  size_t discards_ = 0;
-
- private:
-  std::shared_ptr<Exchange> Intercept(const Message&, Side) override { return nullptr; }
-  void OnDiscard(const Flow&, const std::string&) override { ++discards_; }
-};
+using ProxyTest = testing::PlainProxy;
 
 TEST_F(ProxyTest, RecordsARouteForEachSideAndFollowsItBothWays) {
   Connect();
@@ -170,11 +140,80 @@ TEST_F(ProxyTest, FailsARequestForADeadFlowAtOnce) {
 }
 
 TEST_F(ProxyTest, LetsACallEndUnderOverload) {
+  Start(*this, {.max_transactions = 40});
   Connect();
   for (int i = 0; i < 20; ++i) FromClient(Request("MESSAGE"));
   EXPECT_EQ(ToClient(), "503 503 503");
   FromClient(ClientRequest(accepted_, "BYE"));
   EXPECT_THAT(ToCore(), EndsWith("MESSAGE BYE"));
+}
+
+TEST_F(ProxyTest, LimitsEachSourceAndKeepsTheAckOfItsRefusal) {
+  Start(*this, {.calls_per_source = 2, .requests_per_source = 1});
+  Connect();
+  Invite();
+  FromClient(sent_ = Request("INVITE"));
+  EXPECT_EQ(ToClient(), "503");
+  EXPECT_EQ(last_.message.Find("Retry-After"), "1");
+  Message ack = SameBranch(sent_, "ACK");
+  ack.Set("To", *last_.message.Find("To"));
+  FromClient(ack);
+  for (int i = 0; i < 2; ++i) FromClient(Request("MESSAGE"));
+  FromClient(ClientRequest(accepted_, "BYE"));
+  EXPECT_EQ(ToClient(), "503");
+  EXPECT_EQ(ToCore(), "MESSAGE BYE");
+
+  for (const char* ip : {"2001:db8:a::1", "2001:db8:a::2", "2001:db8:a::3", "2001:db8:b::1"}) {
+    Receive(Request("INVITE"), {client_.local, testing::At(ip, 1), 9});
+  }
+  simulation_.RunFor(510ms);
+  FromClient(Request("INVITE"));
+  EXPECT_EQ(ToClient(), "100 100 503 100 100");
+}
+
+TEST_F(ProxyTest, SendsARequestWithAToTagButNoTokenOnlyToTheNextHop) {
+  Message request = Request("INFO");
+  request.Set("To", "<sip:bob@ims.example>;tag=made-up");
+  request.Add("Route", "<sip:192.0.2.10:8080;lr>, <sip:203.0.113.1;lr>");
+  FromClient(request);
+  EXPECT_EQ(ToCore(), "INFO");
+  EXPECT_EQ(last_.flow, core_);
+  EXPECT_FALSE(last_.message.Find("Route"));
+}
+
+TEST_F(ProxyTest, RepairsTheRequestOfAStrictRouter) {
+  Connect();
+  Message bye = CoreRequest(invite_, "BYE");
+  const std::string target =
+      std::exchange(bye.uri, std::string(NameAddress::Parse(bye.Top("Route"))->uri));
+  bye.PopTop("Route");
+  bye.Add("Route", "<" + target + ">");
+  FromCore(bye);
+  EXPECT_EQ(ToClient(), "BYE");
+  EXPECT_EQ(last_.message.uri, target);
+  EXPECT_FALSE(last_.message.Find("Route"));
+}
+
+TEST_F(ProxyTest, RecordsTheRouteOfANotifyAndWithholdsAPrivateIdentity) {
+  FromClient(Request("SUBSCRIBE"));
+  ASSERT_EQ(ToCore(), "SUBSCRIBE");
+  const Message subscribe = last_.message;
+  for (const std::string privacy : {"none", "header; id"}) {
+    Message notify = CoreRequest(subscribe, "NOTIFY");
+    notify.Add("P-Asserted-Identity", "<sip:bob@ims.example>");
+    notify.Add("Privacy", privacy);
+    FromCore(notify);
+    EXPECT_EQ(ToClient(), "NOTIFY");
+    EXPECT_EQ(last_.message.Values("Record-Route").size(), 2);
+    EXPECT_EQ(last_.message.Find("P-Asserted-Identity").has_value(), privacy == "none");
+  }
+}
+
+TEST_F(ProxyTest, NeverSendsASipsRequestInTheClear) {
+  Message request = Request("MESSAGE");
+  request.uri = "sips:bob@ims.example";
+  FromClient(request);
+  EXPECT_EQ(ToClient(), "416");
 }
 
 }  // namespace
