@@ -166,20 +166,14 @@ std::optional<std::string> StreamFramer::Next() {
     if (end == std::string::npos) {
       searched_ = buffer_.size() - std::min<size_t>(buffer_.size(), 3);
       if (buffer_.size() <= kMaxMessageSize) return std::nullopt;
-      broken_ = true;
-      std::string head;
-      head.swap(buffer_);
-      return head;
+      return Break(buffer_.size());
     }
     size_ = end + 4;
     absl::string_view head(buffer_.data(), size_);
     Message message;
     ReadHead(head, message);
     const std::optional<size_t> length = ContentLength(message, 0);
-    if (!length) {
-      broken_ = true;
-      return std::exchange(buffer_, {}).substr(0, size_);
-    }
+    if (!length) return Break(size_);
     (size_ + *length > kMaxMessageSize ? unwanted_ : size_) += *length;
   }
   if (buffer_.size() < size_) return std::nullopt;
@@ -187,6 +181,13 @@ std::optional<std::string> StreamFramer::Next() {
   buffer_.erase(0, size_);
   size_ = searched_ = 0;
   return message;
+}
+
+std::string StreamFramer::Break(size_t head_size) {
+  broken_ = true;
+  std::string head = buffer_.substr(0, head_size);
+  buffer_.clear();
+  return head;
 }
 
 // RFC 3261 section 7.5.

@@ -34,6 +34,7 @@ class StreamFramer {
   bool TakePing() { return std::exchange(pinged_, false); }
 
  private:
+  std::string Break(size_t head_size);
   void SkipKeepalives();
 
   std::string buffer_;
