@@ -1,6 +1,7 @@
 // The command line of scripts/bench. With --check it only reads the arguments.
 import { parseArgs } from 'node:util';
 
+import { CALLS, callsAsText, measureCalls } from './calls.js';
 import { asText, makeReport, objectionTo } from './report.js';
 import { measure } from './rig.js';
 import { SCENARIOS } from './scenarios.js';
@@ -22,10 +23,11 @@ function readArguments() {
   });
   const name = positionals.join(' ');
   const scenario = SCENARIOS.get(name);
-  if (!scenario) throw new Error(`name one scenario of: ${[...SCENARIOS.keys()].join(', ')}`);
+  const defaults = name === 'calls' ? CALLS : scenario;
+  if (!defaults) throw new Error(`name one scenario of: ${[...SCENARIOS.keys()].join(', ')}, calls`);
   /** @param {'calls' | 'rate'} option */
   const count = (option) => {
-    const value = Number(values[option] ?? scenario[option]);
+    const value = Number(values[option] ?? defaults[option]);
     if (Number.isInteger(value) && value >= 1 && value <= LIMITS[option]) return value;
     throw new Error(`--${option} takes a number from 1 to ${LIMITS[option]}`);
   };
@@ -36,6 +38,10 @@ function readArguments() {
 
 /** @param {ReturnType<typeof readArguments>} wanted */
 async function run({ scenario, load, rounds, json }) {
+  if (!scenario) {
+    const report = await measureCalls(load, rounds);
+    return console.log(json ? JSON.stringify(report) : callsAsText(report));
+  }
   /** @type {Record<import('./rig.js').Target, import('./rig.js').Run[]>} */
   const runs = { memif: [], veth: [], peer: [] };
   for (let round = 1; round <= rounds; round++) {
@@ -55,6 +61,7 @@ if (process.argv.length === 2) {
   for (const [name, { summary, calls, peer }] of SCENARIOS) {
     console.log(`${name}  ${summary}; ${calls} calls, beside ${peer.name}`);
   }
+  console.log(`calls  ${CALLS.summary}; ${CALLS.calls} calls`);
 } else {
   let wanted;
   try {

@@ -8,7 +8,7 @@ const NOTED_BUSY_SHARE = 0.8;
 const MIN_RELAYED_SHARE = 0.95;
 
 /** @param {number} value */
-const rounded = (value) => Number(value.toPrecision(3));
+export const rounded = (value) => Number(value.toPrecision(3));
 /** @param {number} share */
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
