@@ -4,6 +4,7 @@
 #include <sys/un.h>
 
 #include <algorithm>
+#include <future>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
@@ -26,6 +27,17 @@ std::string ReadName(const ConfigTable& table) {
   return name;
 }
 
+// Tried on a spare thread, as our own affinity lacks the isolated CPUs that suit workers best.
+bool MayRunOn(int cpu) {
+  const auto pin = [cpu] {
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    CPU_SET(cpu, &cpus);
+    return sched_setaffinity(0, sizeof cpus, &cpus) == 0;
+  };
+  return std::async(std::launch::async, pin).get();
+}
+
 void ReadWorkers(const ConfigTable& table, worker::Options& options) {
   for (const int64_t cpu : table.Integers("cpus", 0, CPU_SETSIZE - 1)) {
     options.cpus.push_back(static_cast<int>(cpu));
@@ -35,6 +47,16 @@ void ReadWorkers(const ConfigTable& table, worker::Options& options) {
   options.spin = table.Choice("idle", {"sleep", "spin"}) == "spin";
   if (!options.cpus.empty() && options.cpus.size() != options.workers) {
     table.Fail("cpus", "does not match count", "list one CPU for each worker");
+    return;
+  }
+  for (const int cpu : options.cpus) {
+    const std::string named = "CPU " + std::to_string(cpu);
+    if (std::ranges::count(options.cpus, cpu) > 1) {
+      table.Fail("cpus", named + " is listed twice", "give each worker its own");
+    } else if (!MayRunOn(cpu)) {
+      table.Fail("cpus", named + " is not there, or is not ours to use",
+                 "list CPUs that lscpu shows and our cpuset allows, or leave cpus out");
+    }
   }
 }
 
@@ -72,6 +94,15 @@ net::PortRange ReadPortRange(const ConfigTable& table, size_t workers) {
   return {static_cast<uint16_t>(first), static_cast<uint16_t>(last)};
 }
 
+// Neither the network's own address nor its broadcast address. A /31 has neither (RFC 3021).
+bool IsHostOf(const IpPrefix& network, const IpAddress& ip) {
+  if (!ip.is_unicast() || !network.Contains(ip)) return false;
+  if (!ip.is_v4() || network.length >= 31) return true;
+  const uint32_t host_bits = UINT32_MAX >> network.length;
+  const uint32_t host = ip.v4() & host_bits;
+  return host != 0 && host != host_bits;
+}
+
 IpPrefix ReadAddress(const ConfigTable& table) {
   const std::vector<std::string> addresses = table.Strings("addresses", "192.0.2.1/24");
   if (addresses.size() != 1) {
@@ -81,7 +112,7 @@ IpPrefix ReadAddress(const ConfigTable& table) {
     return {};
   }
   const std::optional<IpPrefix> address = IpPrefix::Parse(addresses.front());
-  if (!address || !address->ip.is_unicast()) {
+  if (!address || !IsHostOf(*address, address->ip)) {
     table.Fail("addresses", "is not a host's address with its prefix length",
                "write it as \"192.0.2.1/24\"");
   } else if (!address->ip.is_v4()) {
@@ -99,7 +130,7 @@ void ReadRealm(const ConfigTable& table, worker::Options& options) {
   realm.address = ReadAddress(table);
   if (table.Has("next_hop")) {
     realm.next_hop = IpAddress::Parse(table.String("next_hop", "192.0.2.254"));
-    if (!realm.next_hop || !realm.address.Contains(*realm.next_hop) ||
+    if (!realm.next_hop || !IsHostOf(realm.address, *realm.next_hop) ||
         realm.next_hop == realm.address.ip) {
       table.Fail("next_hop", "is no other host on the realm's network",
                  "give a router's address within " + realm.address.ToString());
@@ -136,8 +167,12 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   const ConfigTable root = file.root();
   const ConfigTable control = root.Table("control");
   Config config{.socket = control.String("socket", kSocket, kSocket)};
-  if (config.socket.empty() || config.socket.size() >= sizeof(sockaddr_un::sun_path)) {
-    control.Fail("socket", "cannot name a Unix socket", "give a path of 1 to 107 bytes");
+  // gRPC reads the path as a URI, and would listen somewhere else.
+  const bool plain =
+      config.socket.find_first_of("%?#") == std::string::npos && !config.socket.starts_with("//");
+  if (config.socket.empty() || config.socket.size() >= sizeof(sockaddr_un::sun_path) || !plain) {
+    control.Fail("socket", "cannot name a Unix socket",
+                 "give a path of 1 to 107 bytes, without '%', '?', '#' or a leading \"//\"");
   }
   config.certificate = ReadCertificate(root.Table("tls"));
 

@@ -21,9 +21,9 @@ Dataplane::Dataplane() : memory_(std::make_unique<Memory>()) {}
 
 Dataplane::~Dataplane() = default;
 
-absl::Status Dataplane::ReserveMemory(size_t workers) {
+absl::Status Dataplane::ReserveMemory(size_t workers, size_t devices) {
   for (size_t worker = 0; worker < workers; ++worker) {
-    absl::StatusOr<MbufPool::Memory> pool = MbufPool::Reserve(worker);
+    absl::StatusOr<MbufPool::Memory> pool = MbufPool::Reserve(worker, {workers, devices});
     if (!pool.ok()) return pool.status();
     memory_->pools.push_back(pool->get());
     memory_->owned_pools.push_back(*std::move(pool));
@@ -38,7 +38,8 @@ absl::Status Dataplane::ReserveMemory(size_t workers) {
 absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::Start(const Options& options) {
   if (absl::Status status = StartEal(options); !status.ok()) return status;
   std::unique_ptr<Dataplane> self(new Dataplane);
-  if (absl::Status status = self->ReserveMemory(options.workers); !status.ok()) return status;
+  const absl::Status reserved = self->ReserveMemory(options.workers, options.devices.size());
+  if (!reserved.ok()) return reserved;
 
   self->plan_ = {.interfaces = options.interfaces, .workers = options.workers};
   std::vector<uint16_t> port_ids;

@@ -24,7 +24,7 @@ class Dataplane {
   struct Memory;
 
   Dataplane();
-  absl::Status ReserveMemory(size_t workers);
+  absl::Status ReserveMemory(size_t workers, size_t devices);
 
   std::unique_ptr<Memory> memory_;
   net::Plan plan_;

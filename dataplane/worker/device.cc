@@ -1,17 +1,33 @@
 #include "dataplane/worker/device.h"
 
+#include <net/if.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include <algorithm>
 
 #include "dataplane/worker/eal.h"
+#include "dataplane/worker/pool_plan.h"
 #include "dataplane/worker/steering.h"
 
 namespace sluice::worker {
 namespace {
 
-constexpr uint16_t kDescriptors = 1024;
+// The drivers for kernel interfaces report their link as up, whatever it is.
+bool KernelLinkIsUp(uint16_t port_id) {
+  rte_eth_dev_info info{};
+  ifreq request{};
+  if (rte_eth_dev_info_get(port_id, &info) != 0) return false;
+  if (if_indextoname(info.if_index, request.ifr_name) == nullptr) return false;
+  const int descriptor = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  if (descriptor < 0) return false;
+  const bool known = ioctl(descriptor, SIOCGIFFLAGS, &request) == 0;
+  close(descriptor);
+  return known && (request.ifr_flags & IFF_RUNNING) != 0;
+}
 
 absl::StatusOr<uint16_t> Attach(const std::string& arguments) {
   const int result = rte_dev_probe(arguments.c_str());
@@ -103,6 +119,7 @@ DeviceStatus Device::Status() const {
   DeviceStatus status = fixed_;
   rte_eth_link link{};
   status.link_up = rte_eth_link_get_nowait(port_id_, &link) == 0 && link.link_status != 0;
+  if (fixed_.driver.starts_with("net_af_")) status.link_up = KernelLinkIsUp(port_id_);
   rte_eth_stats statistics{};
   if (rte_eth_stats_get(port_id_, &statistics) == 0) {
     status.rx_packets = statistics.ipackets;

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "dataplane/worker/mbuf_pool.h"
+#include "dataplane/worker/pool_plan.h"
 
 namespace sluice::worker {
 namespace {
@@ -18,7 +18,8 @@ std::vector<std::string> Arguments(const Options& options, int cpu) {
   if (options.hugepages) {
     arguments.emplace_back("--in-memory");
   } else {
-    const size_t megabytes = 64 + options.workers * MbufPool::kMegabytes;
+    const PoolPlan pool(options.workers, options.devices.size());
+    const size_t megabytes = 64 + options.workers * pool.megabytes;
     arguments.insert(arguments.end(),
                      {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
   }
@@ -50,6 +51,8 @@ absl::Status StartEal(const Options& options) {
 }
 
 absl::Status DpdkError(const std::string& what, int code) {
+  // Many drivers return -1 for any failure, which would read as "Operation not permitted".
+  if (code == -1) return absl::UnavailableError(what);
   return absl::UnavailableError(what + " (" + rte_strerror(std::abs(code)) + ")");
 }
 

@@ -8,14 +8,14 @@ namespace sluice::worker {
 
 static_assert(RTE_PKTMBUF_HEADROOM == PacketPool::kHeadroom);
 
-absl::StatusOr<MbufPool::Memory> MbufPool::Reserve(size_t worker) {
+absl::StatusOr<MbufPool::Memory> MbufPool::Reserve(size_t worker, const PoolPlan& plan) {
   const std::string name = "packets" + std::to_string(worker);
-  rte_mempool* pool = rte_pktmbuf_pool_create(name.c_str(), kBuffers, RTE_MEMPOOL_CACHE_MAX_SIZE, 0,
+  rte_mempool* pool = rte_pktmbuf_pool_create(name.c_str(), plan.buffers, plan.cache, 0,
                                               kHeadroom + kDataRoom, SOCKET_ID_ANY);
   if (pool == nullptr) {
-    return DpdkError(
-        "no memory for packets; each worker needs " + std::to_string(kMegabytes) + " MB of DPDK's",
-        rte_errno);
+    return DpdkError("no memory for packets; each worker needs " + std::to_string(plan.megabytes) +
+                         " MB of DPDK's",
+                     rte_errno);
   }
   return Memory(pool, &rte_mempool_free);
 }

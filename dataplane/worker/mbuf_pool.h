@@ -7,17 +7,15 @@
 #include "absl/status/statusor.h"
 #include "dataplane/base/counters.h"
 #include "dataplane/base/packet.h"
+#include "dataplane/worker/pool_plan.h"
 
 namespace sluice::worker {
 
 // One worker's packet buffers. A packet that was handed over is freed to the pool it came from.
 class MbufPool final : public PacketPool {
  public:
-  static constexpr unsigned kBuffers = 16383;
-  static constexpr size_t kMegabytes = 48;
-
   using Memory = std::unique_ptr<rte_mempool, decltype(&rte_mempool_free)>;
-  static absl::StatusOr<Memory> Reserve(size_t worker);
+  static absl::StatusOr<Memory> Reserve(size_t worker, const PoolPlan& plan);
 
   MbufPool(rte_mempool& memory, Counters& counters) : memory_(memory), counters_(counters) {}
 

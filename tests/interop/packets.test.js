@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 
 import { valueAfter } from '../../demo/msrp/sdp.js';
 import { expectChat, hangUp } from './harness/exchange.js';
-import { describeLab, GATEWAY } from './harness/testbed.js';
+import { describeLab, GATEWAY, until } from './harness/testbed.js';
 
 const CLOSED_PORT = 19999;
 const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
@@ -26,6 +26,19 @@ describeLab('packets', [], (lab) => {
       assert.doesNotMatch(output, /wrong data|BAD CHECKSUM|DUP|truncated/);
     });
   }
+
+  lab.test('the status shows an unplugged link, which works again once it is back', async () => {
+    const probe = lab.probe('access');
+    for (const state of ['down', 'up']) {
+      const command = ['-n', 'sluice-switch', 'link', 'set', 'access-gateway', state];
+      assert.equal((await probe.run('ip', ...command)).code, 0);
+      await until(`the link to be ${state}`, async () => {
+        const [access, core] = (await lab.ops.GetStatus({})).ports;
+        return access.link_up === (state === 'up') && core.link_up;
+      });
+    }
+    assert.equal((await probe.run('ping', '-c', '1', '-w', '10', GATEWAY.access)).code, 0);
+  });
 
   lab.test('UDP for a closed port is counted', () =>
     lab.expectRise('drop_udp_port_closed', () =>
