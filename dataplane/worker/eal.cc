@@ -41,8 +41,11 @@ absl::Status StartEal(const Options& options) {
   pointers.reserve(arguments.size());
   for (std::string& argument : arguments) pointers.push_back(argument.data());
   const int result = rte_eal_init(static_cast<int>(pointers.size()), pointers.data());
-  // DPDK pins its caller, and every thread started later would inherit that.
-  sched_setaffinity(0, sizeof allowed, &allowed);
+  // DPDK pins its caller, and every thread started later would inherit that. They keep off
+  // the workers' CPUs instead, if there are others.
+  cpu_set_t others = allowed;
+  for (const int cpu : options.cpus) CPU_CLR(cpu, &others);
+  sched_setaffinity(0, sizeof allowed, CPU_COUNT(&others) > 0 ? &others : &allowed);
   if (result >= 0) return absl::OkStatus();
   return DpdkError(options.hugepages
                        ? "DPDK did not start; reserve hugepages, or set hugepages = false in [dpdk]"

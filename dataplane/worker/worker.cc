@@ -14,6 +14,7 @@ namespace {
 
 // Few enough that a storm of commands or handshakes does not hold packets up.
 constexpr size_t kLettersPerPass = 4;
+constexpr int kAnnouncements = 5;
 
 Time Now() {
   return Time(
@@ -88,7 +89,13 @@ void Worker::Run(const Setup& setup) {
     state_ = &state;
     // Only now, so that the crypto thread has not inherited the worker's CPU.
     if (setup.cpu) PinTo(*setup.cpu);
-    if (setup.index == 0) state.host.Announce();
+    // A NIC's link may take seconds to come up.
+    int announcements = 0;
+    Timer announce(state.scheduler, [&] {
+      state.host.Announce();
+      if (++announcements < kAnnouncements) announce.Start(2s);
+    });
+    if (setup.index == 0) announce.Start(0s);
 
     IdlePacer pacer;
     while (!stopped_) {
