@@ -45,7 +45,7 @@ async function sipp(side, scenario, options, signal) {
     await promisify(execFile)('ip', command, { signal, maxBuffer: 1 << 26 });
   } catch (error) {
     const { stderr = '', code } = /** @type {{stderr?: string, code?: number}} */ (error);
-    throw new Error(`SIPp's ${scenario} failed (${code}): ${stderr.slice(-1500)}`, { cause: error });
+    throw new Error(`SIPp ${scenario} failed (${code}): ${stderr.slice(-1500)}`, { cause: error });
   }
 }
 

@@ -24,7 +24,8 @@ function readArguments() {
   const name = positionals.join(' ');
   const scenario = SCENARIOS.get(name);
   const defaults = name === 'calls' ? CALLS : scenario;
-  if (!defaults) throw new Error(`name one scenario of: ${[...SCENARIOS.keys()].join(', ')}, calls`);
+  const names = [...SCENARIOS.keys(), 'calls'];
+  if (!defaults) throw new Error(`name one scenario of: ${names.join(', ')}`);
   /** @param {'calls' | 'rate'} option */
   const count = (option) => {
     const value = Number(values[option] ?? defaults[option]);
