@@ -46,7 +46,7 @@ TEST(ConfigTest, TakesACpuThatIsThereAndBothEndsOfAPointToPointLink) {
 }
 
 TEST(PoolPlanTest, FullQueuesAndCachesLeaveBuffersForTheCalls) {
-  for (const size_t workers : {size_t{1}, size_t{2}, size_t{22}, int{Config::kMaxWorkers}}) {
+  for (const size_t workers : {size_t{1}, size_t{2}, size_t{22}, size_t{Config::kMaxWorkers}}) {
     for (const size_t devices : {1, 2, 8, 16}) {
       const worker::PoolPlan plan(workers, devices);
       const size_t parked = devices * 2 * worker::kDescriptors + workers * plan.cache * 3 / 2;
