@@ -3,121 +3,201 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "control/sip/random.h"
 
 namespace sluice::alg {
-namespace {
 
-using interwork::SdpType;
+using sip::Message;
+using sip::Refusal;
 
-interwork::SessionIds DrawIds(const std::string& call_id) {
-  // 56 bits, as a session id must fit a signed 64-bit number (RFC 3264 section 5).
-  return {.call_id = call_id,
-          .origin = std::stoull(sip::RandomHex(7), nullptr, 16),
-          .tls_id = sip::RandomHex(16)};
-}
-
-sip::Refusal Ended() { return {487, "the call has ended"}; }
-
-sip::Refusal SdpRefusal(const absl::Status& status, SdpType type) {
-  const std::string reason(status.message());
-  if (absl::IsInternal(status)) return {500, reason};
-  // The response goes to the offerer, whose own request was not malformed.
-  if (type == SdpType::kAnswer) return {488, "the answer is unusable: " + reason};
-  if (absl::IsAborted(status)) return {491, reason};
-  return {absl::IsInvalidArgument(status) ? 400 : 488, reason};
-}
-
-// The gateway's own words may tell of the operator's network, so they go to the log alone.
-sip::Refusal GatewayRefusal(const absl::Status& status) {
-  switch (status.code()) {
-    case absl::StatusCode::kDeadlineExceeded:
-    case absl::StatusCode::kUnavailable:
-      return {503, "the media gateway is unavailable"};
-    case absl::StatusCode::kResourceExhausted:
-      return {503, "the media gateway is full"};
-    case absl::StatusCode::kInvalidArgument:
-    case absl::StatusCode::kUnimplemented:
-      return {488, "the media gateway cannot serve this media"};
-    default:
-      return {500, "the media gateway failed"};
-  }
-}
-
-}  // namespace
-
-Call::Call(Contexts& contexts, ThrottledLog& log, const interwork::Policy& policy,
-           std::string call_id, std::function<void()> on_end)
-    : contexts_(contexts),
-      log_(log),
+Call::Call(const Services& services, std::string call_id, Party caller,
+           std::function<void(const Call&)> on_end)
+    : services_(services),
       call_id_(std::move(call_id)),
+      caller_(caller),
       on_end_(std::move(on_end)),
-      session_(policy, DrawIds(call_id_)) {}
+      session_expiry_(services.scheduler, AsTask(&Call::OnSessionTimeout)),
+      ack_timer_(services.scheduler, AsTask(&Call::OnAckTimeout)),
+      grace_(services.scheduler, AsTask(&Call::OnGraceOver)),
+      own_offers_(*this, services.scheduler) {}
 
-void Call::Enqueue(std::function<void()> task) {
-  tasks_.push_back(std::move(task));
-  RunTasks();
+std::function<void()> Call::AsTask(void (Call::*method)()) {
+  return [this, method] {
+    Enqueue([self = shared_from_this(), method] {
+      if (!self->ended_) (*self.*method)();
+    });
+  };
 }
 
-void Call::RunTasks() {
-  const std::shared_ptr<Call> self = shared_from_this();
-  while (!in_task_ && !awaiting_gateway_ && !tasks_.empty()) {
-    const std::function<void()> task = std::move(tasks_.front());
-    tasks_.pop_front();
-    in_task_ = true;
-    task();
-    in_task_ = false;
+std::shared_ptr<Media> Call::MakeMedia() {
+  const std::weak_ptr<Call> weak = weak_from_this();
+  Media::Observer observer{.on_dead =
+                               [weak] {
+                                 if (const auto self = weak.lock()) self->WatchMedia();
+                               },
+                           .on_lost =
+                               [weak](const std::string& cause) {
+                                 if (const auto self = weak.lock()) self->HangUp(cause);
+                               }};
+  return std::make_shared<Media>(services_, tasks_, call_id_, std::move(observer));
+}
+
+std::shared_ptr<Media> Call::Begin(sip::Passage passage, const Message& invite, bool has_offer) {
+  passage_ = std::move(passage);
+  invite_ = sip::MakeSibling(invite, "INVITE");
+  for (const char* name : {"Contact", "Record-Route"}) invite_.CopyFrom(invite, name);
+  if (has_offer) offered_media_ = MakeMedia();
+  return offered_media_;
+}
+
+std::shared_ptr<Fork> Call::ForkOf(const Message& response) {
+  const std::string tag(response.to_tag());
+  if (std::shared_ptr<Fork> known = FindFork(tag)) return known;
+  if (ended_ || confirmed_ || tag.empty()) return nullptr;
+  // A 2xx always finds room, as it ends all other dialogs.
+  if (forks_.size() >= kMaxForks && !response.is_success()) return nullptr;
+  return forks_[tag] = std::make_shared<Fork>(Fork{
+             .tag = tag,
+             .dialog = sip::Dialog(passage_, invite_, response),
+             .media = offered_media_ ? offered_media_ : MakeMedia(),
+             .invite = {.from = caller_, .cseq = invite_.cseq().number, .late = !offered_media_}});
+}
+
+std::shared_ptr<Fork> Call::FindFork(absl::string_view tag) const {
+  const auto found = forks_.find(std::string(tag));
+  return found == forks_.end() ? nullptr : found->second;
+}
+
+void Call::Follow(const std::shared_ptr<Fork>& fork, bool fresh,
+                  const std::function<void(std::optional<Refusal>)>& then) {
+  if (confirmed_ || !offered_media_ || !fork->invite.response_sdp ||
+      (!fresh && followed_.lock() == fork)) {
+    return then(std::nullopt);
+  }
+  followed_ = fork;
+  const auto unless_refused = [then](auto next) {
+    return [then, next](Media::Outcome outcome) {
+      if (const auto* refusal = std::get_if<Refusal>(&outcome)) return then(*refusal);
+      next(std::get<std::string>(std::move(outcome)));
+    };
+  };
+  const auto done = unless_refused([fork, then](const std::string&) { then(std::nullopt); });
+  const auto answer_update = unless_refused(
+      [fork, done](const std::string&) { fork->media->Answer(fork->update->answer, done); });
+  fork->media->AnswerFirstOffer(fork->invite.response_sdp->received,
+                                unless_refused([fork, then, answer_update](std::string sdp) {
+                                  fork->invite.response_sdp->sent = std::move(sdp);
+                                  fork->invite.round = fork->media->round();
+                                  if (!fork->update) return then(std::nullopt);
+                                  fork->media->Offer(fork->update->offerer, fork->update->offer,
+                                                     answer_update);
+                                }));
+}
+
+void Call::Confirm(const std::shared_ptr<Fork>& fork, const Message& response) {
+  fork->dialog.Confirm(passage_, response);
+  fork->update.reset();
+  confirmed_ = fork;
+  for (const auto& [tag, other] : std::exchange(forks_, {{fork->tag, fork}})) {
+    if (other->media != fork->media) other->media->Release("another fork's 2xx");
+  }
+  invite_ = {};
+  passage_ = {};
+}
+
+void Call::EndFork(Fork& fork, const std::string& cause) {
+  if (&fork == confirmed_.get()) return End(cause);
+  if (fork.media != offered_media_) fork.media->Release(cause);
+  if (FindFork(fork.tag).get() == &fork) forks_.erase(std::string(fork.tag));
+}
+
+void Call::OnRefresh(Party requester, std::optional<SessionTimer> timer) {
+  if (timer && timer->interval > kMaxSessionInterval) timer.reset();
+  if (timer && requester != caller_) timer->by_requester = !timer->by_requester;
+  session_timer_ = timer;
+  session_expiry_.Start(timer ? timer->interval : services_.timing.session_interval);
+}
+
+std::optional<SessionTimer> Call::TimerTowards(Party to) const {
+  std::optional<SessionTimer> timer = session_timer_;
+  if (timer && to == caller_) timer->by_requester = !timer->by_requester;
+  return timer;
+}
+
+void Call::OnSessionTimeout() {
+  // A proxy sends no BYE here, as the parties have their own timers (RFC 4028 section 8.3).
+  if (session_timer_) return End("its session timer");
+  session_expiry_.Start(services_.timing.session_interval);
+  for (const Party party : interwork::kParties) Probe(party);
+}
+
+// Any response but these shows that the party is there, and knows the dialog (RFC 5057
+// section 5.1).
+void Call::Probe(Party party) {
+  const auto gone = [weak = weak_from_this(), party] {
+    const char* name = party == Party::kClient ? "client" : "core";
+    if (const auto self = weak.lock()) self->HangUp(absl::StrCat("the ", name, " has vanished"));
+  };
+  sip::Dialog& dialog = confirmed_->dialog;
+  dialog.Send(SideOf(party), dialog.MakeRequest(SideOf(party), "OPTIONS"),
+              {[gone](const Message& response) {
+                 if (response.status == 408 || response.status == 430 || response.status == 481) {
+                   gone();
+                 }
+               },
+               [gone](sip::Failure) { gone(); }});
+}
+
+void Call::OnAckTimeout() {
+  if (confirmed_->invite.awaits_ack) HangUp("a 2xx got no ACK");
+}
+
+void Call::OnQuiet() {
+  Enqueue([self = shared_from_this()] {
+    self->WatchMedia();
+    self->own_offers_.Consider();
+  });
+}
+
+// An early dialog is left to its INVITE, which another fork can still answer.
+void Call::WatchMedia() {
+  if (confirmed_ && !confirmed_->media->live() && !grace_.running()) {
+    grace_.Start(services_.timing.media_grace);
   }
 }
 
-void Call::Offer(interwork::Party from, const std::string& sdp, const Done& done) {
-  if (ended_) return done(Ended());
-  Drive(session_.Offer(from, sdp), SdpType::kOffer, done);
-}
-
-void Call::Answer(const std::string& sdp, const Done& done) {
-  if (ended_) return done(Ended());
-  Drive(session_.Answer(sdp), SdpType::kAnswer, done);
-}
-
-void Call::Rollback() {
-  if (!ended_) Drive(session_.Rollback(), SdpType::kOffer, [](const Outcome&) {});
-}
-
-void Call::Drive(interwork::Step step, SdpType type, const Done& done) {
-  if (!step.ok()) return done(SdpRefusal(step.status(), type));
-  if (std::string* sdp = std::get_if<std::string>(&*step)) return done(std::move(*sdp));
-  awaiting_gateway_ = true;
-  auto on_reply = [this, self = shared_from_this(), type, done](const Gateway::Reply& reply) {
-    awaiting_gateway_ = false;
-    if (ended_) {
-      done(Ended());
-    } else if (reply.ok()) {
-      Drive(session_.Resume(*reply), type, done);
-    } else {
-      log_.Warn(absl::StrCat("call ", call_id_, ": the gateway: ", reply.status().ToString()));
-      session_.Rollback().IgnoreError();
-      done(GatewayRefusal(reply.status()));
-    }
-    RunTasks();
-  };
-  contexts_.Execute(lease_, std::get<interwork::Command>(*std::move(step)), std::move(on_reply));
+void Call::OnGraceOver() {
+  const Media& media = *confirmed_->media;
+  if (media.live()) return;
+  if (media.awaits_answer() || confirmed_->invite.open()) return WatchMedia();
+  HangUp(
+      absl::StrCat("no media is left", media.last_words().empty() ? "" : ": ", media.last_words()));
 }
 
 void Call::End(const std::string& cause) {
   if (std::exchange(ended_, true)) return;
   const std::shared_ptr<Call> self = shared_from_this();
-  on_end_();
-  Enqueue([this, cause] {
-    if (lease_->context_id == 0) return;
-    LogInfo(absl::StrCat("call ", call_id_, ": releasing context ", lease_->context_id, " after ",
-                         cause));
-    contexts_.Release(lease_);
-  });
+  on_end_(*this);
+  if (offered_media_) offered_media_->Release(cause);
+  for (const auto& [tag, fork] : std::exchange(forks_, {})) fork->media->Release(cause);
 }
 
-void Call::LogRefusal(const sip::Refusal& refusal) {
-  log_.Warn(absl::StrCat("call ", call_id_, ": ", refusal.status, ", ", refusal.warning));
+void Call::HangUp(const std::string& cause, std::optional<Party> spared) {
+  if (ended_) return;
+  const std::shared_ptr<Call> self = shared_from_this();
+  services_.log.Warn(absl::StrCat("call ", call_id_, ": hanging up: ", cause));
+  End(cause);
+  if (!confirmed_) return passage_.abort({500, cause});
+  for (const Party party : interwork::kParties) {
+    if (party == spared) continue;
+    Message bye = confirmed_->dialog.MakeRequest(SideOf(party), "BYE");
+    // The cause may tell of the operator's network, so it goes to the log alone.
+    bye.Add("Reason", R"(SIP;cause=503;text="Ended by the media gateway's controller")");
+    confirmed_->dialog.Send(SideOf(party), std::move(bye), {});
+  }
+}
+
+void Call::LogRefusal(const Refusal& refusal) const {
+  services_.log.Warn(absl::StrCat("call ", call_id_, ": ", refusal.status, ", ", refusal.warning));
 }
 
 }  // namespace sluice::alg

@@ -1,62 +1,97 @@
 #pragma once
 
-#include <deque>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
-#include <variant>
 
-#include "control/alg/contexts.h"
-#include "control/interwork/negotiation.h"
-#include "control/interwork/session.h"
-#include "control/sip/message.h"
+#include "control/alg/fork.h"
+#include "control/alg/own_offers.h"
+#include "control/alg/session_timer.h"
 
 namespace sluice::alg {
 
-// One call's media: runs the steps of its session against the gateway, one task at a time.
+// One INVITE through the ALG, with its dialogs and their media, and the timers that end it if its
+// parties do not.
 class Call : public std::enable_shared_from_this<Call> {
  public:
-  // The SDP for the other party, or why there is none.
-  using Outcome = std::variant<std::string, sip::Refusal>;
-  using Done = std::function<void(Outcome)>;
+  static constexpr size_t kMaxForks = 16;
+  // The callee's own wait, after which it should send BYE, and time for that to arrive.
+  static constexpr Duration kAckTimeout = sip::kTransactionTimeout + sip::kT4;
+  // A longer session timer is treated as none.
+  static constexpr std::chrono::seconds kMaxSessionInterval{86'400};
 
-  Call(Contexts& contexts, ThrottledLog& log, const interwork::Policy& policy, std::string call_id,
-       std::function<void()> on_end);
+  Call(const Services& services, std::string call_id, Party caller,
+       std::function<void(const Call&)> on_end);
 
-  // Runs `task` once the earlier tasks, and the offer or answer that they began, are done.
-  void Enqueue(std::function<void()> task);
+  // Runs `task` once the earlier tasks, and the commands that they began, are done.
+  void Enqueue(std::function<void()> task) { tasks_->Enqueue(std::move(task)); }
 
-  // Only a task may call these three.
-  void Offer(interwork::Party from, const std::string& sdp, const Done& done);
-  void Answer(const std::string& sdp, const Done& done);
-  void Rollback();
+  // Takes the initial INVITE. Returns the media for its offer, or null if it has none.
+  std::shared_ptr<Media> Begin(sip::Passage passage, const sip::Message& invite, bool has_offer);
+  // The dialog of a response to that INVITE, new if need be. Null if there can be no more.
+  std::shared_ptr<Fork> ForkOf(const sip::Message& response);
+  std::shared_ptr<Fork> FindFork(absl::string_view tag) const;
+  // Gives the shared media to an early dialog that has answered. `then` gets a refusal if that
+  // fails. `fresh` says that the answer is a new one.
+  void Follow(const std::shared_ptr<Fork>& fork, bool fresh,
+              const std::function<void(std::optional<sip::Refusal>)>& then);
+  // The first 2xx wins, and the other dialogs are forgotten.
+  void Confirm(const std::shared_ptr<Fork>& fork, const sip::Message& response);
+  // Ends the call if the dialog is the confirmed one.
+  void EndFork(Fork& fork, const std::string& cause);
 
-  // The context is released as soon as no command is under way.
+  // A 2xx to an INVITE or UPDATE from `requester` has passed.
+  void OnRefresh(Party requester, std::optional<SessionTimer> timer);
+  void AwaitAck() { ack_timer_.Start(kAckTimeout); }
+  // An exchange is over, so that an offer of our own may be due, or no media be left.
+  void OnQuiet();
+
+  // Releases the media, and leaves the signalling to the parties.
   void End(const std::string& cause);
+  // Also sends BYE, but not to `spared`, or fails the INVITE of a call that is not confirmed.
+  void HangUp(const std::string& cause, std::optional<Party> spared = std::nullopt);
+
+  void LogRefusal(const sip::Refusal& refusal) const;
+
+  const Services& services() const { return services_; }
+  Party caller() const { return caller_; }
   bool ended() const { return ended_; }
-
-  void LogRefusal(const sip::Refusal& refusal);
-
-  // Of the core's dialog whose answer the media follows. Empty until there is one.
-  const std::optional<std::string>& core_tag() const { return core_tag_; }
-  void set_core_tag(std::string tag) { core_tag_ = std::move(tag); }
+  const std::shared_ptr<Fork>& confirmed() const { return confirmed_; }
+  // The session timer, as a request to `to` must state it.
+  std::optional<SessionTimer> TimerTowards(Party to) const;
 
  private:
-  void Drive(interwork::Step step, interwork::SdpType type, const Done& done);
-  void RunTasks();
+  std::shared_ptr<Media> MakeMedia();
+  void WatchMedia();
+  void OnGraceOver();
+  void OnAckTimeout();
+  void OnSessionTimeout();
+  void Probe(Party party);
+  // For a timer's callback, which may end the call.
+  std::function<void()> AsTask(void (Call::*method)());
 
-  Contexts& contexts_;
-  ThrottledLog& log_;
+  const Services& services_;
   const std::string call_id_;
-  std::function<void()> on_end_;
-  interwork::Session session_;
-  const std::shared_ptr<Lease> lease_ = std::make_shared<Lease>();
-  std::optional<std::string> core_tag_;
-  std::deque<std::function<void()>> tasks_;
-  bool in_task_ = false;
-  bool awaiting_gateway_ = false;
+  const Party caller_;
+  const std::function<void(const Call&)> on_end_;
+  const std::shared_ptr<TaskQueue> tasks_ = std::make_shared<TaskQueue>();
+  sip::Passage passage_;
+  // Without its body, and only until the call is confirmed.
+  sip::Message invite_;
+  std::shared_ptr<Media> offered_media_;
+  std::map<std::string, std::shared_ptr<Fork>> forks_;
+  // The fork whose answer `offered_media_` has.
+  std::weak_ptr<Fork> followed_;
+  std::shared_ptr<Fork> confirmed_;
+  // As a request from the caller would state it.
+  std::optional<SessionTimer> session_timer_;
   bool ended_ = false;
+  Timer session_expiry_;
+  Timer ack_timer_;
+  Timer grace_;
+  OwnOffers own_offers_;
 };
 
 }  // namespace sluice::alg

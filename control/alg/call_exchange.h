@@ -9,33 +9,41 @@
 
 namespace sluice::alg {
 
-// A request of a call, with its responses: finds the offer and the answer in them (RFC 6337
-// section 2), and ends the call when they say so. No SDP passes untranslated.
-class CallExchange final : public sip::Exchange, public std::enable_shared_from_this<CallExchange> {
+// A request of a call with its responses, each reviewed in a task of the call.
+class CallExchange : public sip::Exchange, public std::enable_shared_from_this<CallExchange> {
  public:
-  CallExchange(std::shared_ptr<Call> call, interwork::Party from)
-      : call_(std::move(call)), from_(from) {}
+  // `fork` is null for the initial INVITE.
+  CallExchange(std::shared_ptr<Call> call, std::shared_ptr<Fork> fork, Party from)
+      : call_(std::move(call)), fork_(std::move(fork)), from_(from) {}
 
-  void OnRequest(sip::Message request, Done done) override;
-  void OnResponse(sip::Message response, Done done) override;
-  void OnCancel() override;
+  void OnPassage(const sip::Passage& passage) final { passage_ = passage; }
+  void OnRequest(sip::Message request, Done done) final;
+  void OnResponse(sip::Message response, Done done) final;
+  void OnCancel() override {}
 
- private:
-  void ReviewRequest(sip::Message request, const Done& done);
-  void ReviewResponse(sip::Message response, const Done& done);
-  void ReviewFailure(sip::Message response, const Done& done);
-  void TakeAnswer(const sip::Message& response, const Done& done);
-  void RefuseRequest(sip::Refusal refusal, const Done& done);
-  void RefuseAnswer(sip::Refusal refusal, const Done& done);
+ protected:
+  // These see CSeq as the request's sender wrote it. As they are, they pass everything on.
+  virtual void ReviewRequest(sip::Message request, const Done& done);
+  virtual void ReviewResponse(sip::Message response, const Done& done);
+
+  // An INVITE or UPDATE refreshes the session timer and the targets, once it has its 2xx.
+  void BeginRefresh(sip::Message& request);
+  void EndRefresh(Fork& fork, sip::Message& response);
+  // Ends the dialog if a failure says that it is gone (RFC 3261 section 12.2.1.2).
+  void NoteFailure(const sip::Message& response);
+  void Refuse(sip::Refusal refusal, const Done& done) const;
+  // The sender of `response` believes in media that will not flow, so the call cannot go on.
+  void RefuseResponse(const sip::Message& response, sip::Refusal refusal, const Done& done) const;
 
   const std::shared_ptr<Call> call_;
-  const interwork::Party from_;
-  std::string method_;
-  bool initial_ = false;
-  bool offered_ = false;
-  // As it was passed on. Later responses repeat it (RFC 3261 section 13.2.1).
-  std::optional<std::string> answer_;
-  bool accepted_ = false;
+  const std::shared_ptr<Fork> fork_;
+  const Party from_;
+  sip::Passage passage_;
+
+ private:
+  std::string cseq_;
+  std::string contact_;
+  std::optional<SessionTimer> fallback_timer_;
 };
 
 }  // namespace sluice::alg

@@ -1,12 +1,11 @@
 #include "control/alg/call_table.h"
 
 #include "absl/strings/str_cat.h"
-#include "control/alg/call_exchange.h"
+#include "control/alg/invite_exchange.h"
+#include "control/alg/update_exchange.h"
 
 namespace sluice::alg {
 namespace {
-
-using interwork::Party;
 
 class RefusingExchange final : public sip::Exchange {
  public:
@@ -27,47 +26,75 @@ bool MayNegotiate(const std::string& method) {
 }  // namespace
 
 CallTable::CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy,
-                     size_t max_calls)
+                     size_t max_calls, Timing timing)
     : log_(scheduler),
       contexts_(scheduler, gateway, log_),
-      policy_(std::move(policy)),
+      services_{scheduler, log_, contexts_, std::move(policy), timing},
       max_calls_(max_calls) {}
 
 std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request, sip::Side from) {
-  const bool bye = request.method == "BYE";
-  if (!bye && !MayNegotiate(request.method)) return nullptr;
-  const bool from_client = from == sip::Side::kAccess;
-  const Party party = from_client ? Party::kClient : Party::kCore;
-  const Key key(request.call_id(), from_client ? request.from_tag() : request.to_tag());
-  if (request.method == "INVITE" && request.to_tag().empty()) return StartCall(key, party);
+  const std::string& method = request.method;
+  const Party party = PartyAt(from);
+  const Key as_caller(request.call_id(), request.from_tag(), party);
+  if (method == "INVITE" && request.to_tag().empty()) return StartCall(as_caller);
 
-  const auto found = calls_.find(key);
-  const std::shared_ptr<Call> call = found == calls_.end() ? nullptr : found->second;
-  const absl::string_view core_tag = from_client ? request.to_tag() : request.from_tag();
-  if (call == nullptr || request.to_tag().empty() || call->core_tag() != core_tag) {
-    // A dialog without media here, such as another fork's, may still be confirmed and ended.
-    if (bye || (request.method != "INVITE" && request.body.empty())) return nullptr;
-    return Refuse(key, call != nullptr ? sip::Refusal{488, "this dialog has no agreed media"}
-                                       : sip::Refusal{481, "there is no such call"});
+  Found found = Find(as_caller, request.to_tag());
+  if (!found.call) {
+    found = Find(Key(request.call_id(), request.to_tag(), Other(party)), request.from_tag());
   }
-  if (!bye) return std::make_shared<CallExchange>(call, party);
-  // The session is over whatever the response may be (RFC 3261 section 15.1.1).
-  call->End(from_client ? "the client's BYE" : "the core's BYE");
-  return nullptr;
+  const auto& [call, fork] = found;
+  if (!call) {
+    // A dialog without media here, such as another fork's, may still be confirmed and ended.
+    if (!MayNegotiate(method) || (method != "INVITE" && request.body.empty())) return nullptr;
+    return Refuse(request.call_id(), {481, "there is no such call"});
+  }
+  if (method == "INVITE") return std::make_shared<InviteExchange>(call, fork, party);
+  if (method == "ACK") return std::make_shared<AckExchange>(call, fork, party);
+  if (MayNegotiate(method)) return std::make_shared<UpdateExchange>(call, fork, party);
+  if (method == "BYE") {
+    // The session is over whatever the response may be (RFC 3261 section 15.1.1).
+    call->Enqueue([found, party] {
+      found.call->EndFork(*found.fork,
+                          party == Party::kClient ? "the client's BYE" : "the core's BYE");
+    });
+  }
+  return std::make_shared<CallExchange>(call, fork, party);
 }
 
-std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key, Party from) {
-  if (key.second.empty()) return Refuse(key, {400, "From has no tag"});
-  if (calls_.contains(key)) return Refuse(key, {482, "a call has this Call-ID and From tag"});
-  if (calls_.size() >= max_calls_) return Refuse(key, {503, "too many calls"});
-  const auto call = std::make_shared<Call>(contexts_, log_, policy_, key.first,
-                                           [this, key] { calls_.erase(key); });
-  calls_[key] = call;
-  return std::make_shared<CallExchange>(call, from);
+CallTable::Found CallTable::Find(const Key& key, absl::string_view callee_tag) const {
+  const auto branches = calls_.find(key);
+  if (branches == calls_.end()) return {};
+  for (const std::shared_ptr<Call>& call : branches->second) {
+    if (std::shared_ptr<Fork> fork = call->FindFork(callee_tag)) return {call, std::move(fork)};
+  }
+  return {};
 }
 
-std::shared_ptr<sip::Exchange> CallTable::Refuse(const Key& key, sip::Refusal refusal) {
-  log_.Warn(absl::StrCat("call ", key.first, ": ", refusal.status, ", ", refusal.warning));
+std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key) {
+  const auto& [call_id, tag, caller] = key;
+  if (tag.empty()) return Refuse(call_id, {400, "From has no tag"});
+  if (const auto known = calls_.find(key); known != calls_.end()) {
+    if (caller == Party::kClient) {
+      return Refuse(call_id, {482, "a call has this Call-ID and From tag"});
+    }
+    if (known->second.size() >= kMaxBranches) return Refuse(call_id, {503, "too many forks"});
+  }
+  if (size_ >= max_calls_) return Refuse(call_id, {503, "too many calls"});
+  const auto call = std::make_shared<Call>(services_, call_id, caller,
+                                           std::bind_front(&CallTable::Remove, this, key));
+  calls_[key].push_back(call);
+  ++size_;
+  return std::make_shared<InviteExchange>(call, nullptr, caller);
+}
+
+void CallTable::Remove(const Key& key, const Call& call) {
+  const auto branches = calls_.find(key);
+  size_ -= std::erase_if(branches->second, [&](const auto& one) { return one.get() == &call; });
+  if (branches->second.empty()) calls_.erase(branches);
+}
+
+std::shared_ptr<sip::Exchange> CallTable::Refuse(absl::string_view call_id, sip::Refusal refusal) {
+  log_.Warn(absl::StrCat("call ", call_id, ": ", refusal.status, ", ", refusal.warning));
   return std::make_shared<RefusingExchange>(std::move(refusal));
 }
 

@@ -2,7 +2,8 @@
 
 #include <memory>
 #include <string>
-#include <utility>
+#include <tuple>
+#include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "control/alg/call.h"
@@ -13,25 +14,37 @@ namespace sluice::alg {
 // Finds the call that a request belongs to.
 class CallTable final : public sip::Interceptor {
  public:
-  CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy, size_t max_calls);
+  // Of one INVITE that the core has forked to our clients. Each is a call of its own.
+  static constexpr size_t kMaxBranches = 16;
+
+  CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy, size_t max_calls,
+            Timing timing = {});
 
   std::shared_ptr<sip::Exchange> Intercept(const sip::Message& request, sip::Side from) override;
   void OnDiscard(const sip::Flow& from, const std::string& reason) override;
 
-  size_t size() const { return calls_.size(); }
+  size_t size() const { return size_; }
 
  private:
-  // The Call-ID and the client's tag.
-  using Key = std::pair<std::string, std::string>;
+  // The Call-ID, the caller's tag, and its side, which alone tells apart the two passes of a call
+  // between our own clients.
+  using Key = std::tuple<std::string, std::string, Party>;
+  struct Found {
+    std::shared_ptr<Call> call;
+    std::shared_ptr<Fork> fork;
+  };
 
-  std::shared_ptr<sip::Exchange> StartCall(const Key& key, interwork::Party from);
-  std::shared_ptr<sip::Exchange> Refuse(const Key& key, sip::Refusal refusal);
+  Found Find(const Key& key, absl::string_view callee_tag) const;
+  std::shared_ptr<sip::Exchange> StartCall(const Key& key);
+  void Remove(const Key& key, const Call& call);
+  std::shared_ptr<sip::Exchange> Refuse(absl::string_view call_id, sip::Refusal refusal);
 
   ThrottledLog log_;
   Contexts contexts_;
-  const interwork::Policy policy_;
+  const Services services_;
   const size_t max_calls_;
-  absl::flat_hash_map<Key, std::shared_ptr<Call>> calls_;
+  absl::flat_hash_map<Key, std::vector<std::shared_ptr<Call>>> calls_;
+  size_t size_ = 0;
 };
 
 }  // namespace sluice::alg

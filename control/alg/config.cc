@@ -46,6 +46,19 @@ void ReadGateway(const ConfigTable& table, Config& config) {
   config.policy.core_realm = table.String("core_realm", "core");
 }
 
+void ReadPolicy(const ConfigTable& table, Config& config) {
+  if (table.Choice("dtls_role", {"client", "server"}) == "server") {
+    config.policy.dtls_setup = sdp::Setup::kPassive;
+  }
+  config.policy.msrp_application_aware =
+      table.Choice("msrp", {"auto", "application-aware"}) != "auto";
+  Timing& timing = config.timing;
+  timing.session_interval = std::chrono::seconds(
+      table.Integer("session_expires_s", 90, 86'400, timing.session_interval.count()));
+  timing.media_grace = std::chrono::milliseconds(
+      table.Integer("media_grace_ms", 100, 600'000, timing.media_grace.count()));
+}
+
 std::vector<sip::Listener> ReadListeners(const ConfigTable& root) {
   std::vector<sip::Listener> listeners;
   for (const ConfigTable& table : root.Tables("listen")) {
@@ -124,9 +137,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   config.listeners = ReadListeners(root);
   config.next_hop = ReadNextHop(root.Table("core"), config.listeners);
   config.tls = ReadTls(root.Table("tls"), config.listeners);
-  if (root.Table("policy").Choice("dtls_role", {"client", "server"}) == "server") {
-    config.policy.dtls_setup = sdp::Setup::kPassive;
-  }
+  ReadPolicy(root.Table("policy"), config);
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
   ReadLimit(limits, "connections", config.limits.connections.per_side);

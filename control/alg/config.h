@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "control/alg/timing.h"
 #include "control/common/config_file.h"
 #include "control/interwork/policy.h"
 #include "control/sip/network.h"
@@ -22,6 +23,7 @@ struct Config {
   std::string gateway_address;
   std::chrono::milliseconds gateway_timeout{3000};
   interwork::Policy policy;
+  Timing timing;
   std::vector<sip::Listener> listeners;
   sip::Flow next_hop;
   sip::ProxyOptions proxy;

@@ -16,7 +16,13 @@ bool IsUnanswered(const absl::Status& status) {
 }  // namespace
 
 Contexts::Contexts(Scheduler& scheduler, Gateway& gateway, ThrottledLog& log)
-    : scheduler_(scheduler), gateway_(gateway), log_(log), request_prefix_(sip::RandomHex(8)) {}
+    : scheduler_(scheduler),
+      gateway_(gateway),
+      log_(log),
+      request_prefix_(sip::RandomHex(8)),
+      rewatch_(scheduler, [this] { Watch(); }) {
+  Watch();
+}
 
 void Contexts::Execute(const std::shared_ptr<Lease>& lease, interwork::Command command,
                        Gateway::Done done) {
@@ -25,7 +31,7 @@ void Contexts::Execute(const std::shared_ptr<Lease>& lease, interwork::Command c
   gateway_.Execute(command,
                    [this, lease, command, done = std::move(done)](const Gateway::Reply& reply) {
                      if (lease->context_id == 0) {
-                       if (reply.ok()) Adopt(lease, reply->context_id());
+                       if (reply.ok()) Adopt(lease, *reply);
                        if (IsUnanswered(reply.status())) Reclaim(command, 1);
                      }
                      done(reply);
@@ -41,9 +47,64 @@ void Contexts::SetRequestId(interwork::Command& command) {
   std::visit([&](auto& request) { request.set_request_id(id); }, command);
 }
 
-void Contexts::Adopt(const std::shared_ptr<Lease>& lease, uint64_t context_id) {
-  lease->context_id = context_id;
-  if (const auto earlier = std::exchange(leases_[context_id], lease)) earlier->lost = true;
+void Contexts::Adopt(const std::shared_ptr<Lease>& lease, const v1::ConnectionPoint& point) {
+  lease->context_id = point.context_id();
+  lease->termination_id = point.termination_id();
+  lease->instance_id = watching_ ? position_.instance_id() : 0;
+  // Only a gateway that has restarted gives an id twice.
+  if (const auto earlier = std::exchange(leases_[lease->context_id], lease)) Lose(earlier);
+}
+
+void Contexts::Lose(const std::shared_ptr<Lease>& lease) {
+  if (std::exchange(lease->lost, true)) return;
+  const auto found = leases_.find(lease->context_id);
+  if (found != leases_.end() && found->second == lease) leases_.erase(found);
+  if (const auto on_lost = lease->on_lost) on_lost();
+}
+
+void Contexts::Watch() {
+  gateway_.Watch(position_,
+                 {std::bind_front(&Contexts::OnWatched, this), [this](const absl::Status& status) {
+                    if (std::exchange(watching_, false)) {
+                      log_.Warn("the gateway's events have stopped: " + status.ToString());
+                    }
+                    rewatch_.Start(kWatchDelay);
+                  }});
+}
+
+void Contexts::OnWatched(const v1::WatchEventsResponse& response) {
+  const bool restarted =
+      position_.instance_id() != 0 && position_.instance_id() != response.instance_id();
+  position_.set_instance_id(response.instance_id());
+  position_.set_after_sequence(response.sequence());
+  watching_ = true;
+  if (restarted) {
+    OnRestart();
+  } else if (response.events_missed()) {
+    log_.Warn("some of the gateway's events were lost");
+  }
+  const auto found = leases_.find(response.event().context_id());
+  if (found == leases_.end()) return;
+  if (const auto on_event = found->second->on_event) on_event(response.event());
+}
+
+void Contexts::OnRestart() {
+  log_.Warn("the gateway has restarted");
+  const auto leases = leases_;
+  for (const auto& [id, lease] : leases) {
+    if (lease->instance_id != 0) {
+      Lose(lease);
+      continue;
+    }
+    // The new gateway may have made it before the watch was back. A command that changes nothing
+    // will tell.
+    v1::ConfigureConnectionPointRequest check;
+    check.set_context_id(id);
+    check.set_termination_id(lease->termination_id);
+    gateway_.Execute(check, [this, lease = lease](const Gateway::Reply& reply) {
+      if (absl::IsNotFound(reply.status())) Lose(lease);
+    });
+  }
 }
 
 // Only a repeat of the request can tell which context it made.
@@ -54,7 +115,7 @@ void Contexts::Reclaim(const interwork::Command& reserve, int attempt) {
       return;
     }
     const auto lease = std::make_shared<Lease>();
-    Adopt(lease, reply->context_id());
+    Adopt(lease, *reply);
     Release(lease);
   });
 }

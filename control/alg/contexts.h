@@ -15,16 +15,23 @@ namespace sluice::alg {
 struct Lease {
   // 0 until a command has made the context.
   uint64_t context_id = 0;
-  // The gateway has given the id to another call, so it must have restarted.
+  uint32_t termination_id = 0;
+  // The gateway has restarted, and may give the id to another call.
   bool lost = false;
+  // Of the gateway that made the context. 0 if we were not watching then.
+  uint64_t instance_id = 0;
+  // Either may be null.
+  std::function<void(const v1::Event&)> on_event;
+  std::function<void()> on_lost;
 };
 
 // Sends the calls' commands, and sees to it that each context is released, also when the gateway
-// is slow or briefly away.
+// is slow or briefly away. Brings the calls their events, and the news of a restart.
 class Contexts {
  public:
   static constexpr int kMaxAttempts = 10;
   static constexpr Duration kRetryDelay = 2s;
+  static constexpr Duration kWatchDelay = 200ms;
   static constexpr size_t kMaxWaitingRetries = 10'000;
 
   Contexts(Scheduler& scheduler, Gateway& gateway, ThrottledLog& log);
@@ -35,7 +42,11 @@ class Contexts {
 
  private:
   void SetRequestId(interwork::Command& command);
-  void Adopt(const std::shared_ptr<Lease>& lease, uint64_t context_id);
+  void Adopt(const std::shared_ptr<Lease>& lease, const v1::ConnectionPoint& point);
+  void Lose(const std::shared_ptr<Lease>& lease);
+  void Watch();
+  void OnWatched(const v1::WatchEventsResponse& response);
+  void OnRestart();
   void Reclaim(const interwork::Command& reserve, int attempt);
   void SendRelease(const std::shared_ptr<Lease>& lease, int attempt);
   bool RetryLater(const absl::Status& failure, int attempt, std::function<void()> retry);
@@ -47,6 +58,10 @@ class Contexts {
   uint64_t last_request_ = 0;
   absl::flat_hash_map<uint64_t, std::shared_ptr<Lease>> leases_;
   std::list<std::optional<Timer>> retries_;
+  // Where the next watch resumes.
+  v1::WatchEventsRequest position_;
+  bool watching_ = false;
+  Timer rewatch_;
 };
 
 }  // namespace sluice::alg

@@ -16,11 +16,17 @@ class Gateway {
   // A release's reply is empty.
   using Reply = absl::StatusOr<v1::ConnectionPoint>;
   using Done = std::function<void(const Reply&)>;
+  struct Watcher {
+    std::function<void(const v1::WatchEventsResponse&)> on_response;
+    std::function<void(const absl::Status&)> on_end;
+  };
 
   virtual ~Gateway() = default;
 
   // `done` runs on the caller's thread, and never inside this call.
   virtual void Execute(const interwork::Command& command, Done done) = 0;
+  // One watch at a time. It waits for the connection, and its handlers run like `done`.
+  virtual void Watch(const v1::WatchEventsRequest& request, Watcher watcher) = 0;
 };
 
 // Runs a task on the caller's thread. It is called from another.

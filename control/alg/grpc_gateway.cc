@@ -21,6 +21,10 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
   return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
 }
 
+absl::Status StatusOf(const grpc::Status& status) {
+  return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
+}
+
 v1::ConnectionPoint PointOf(const v1::ReleaseTerminationResponse&) { return {}; }
 v1::ConnectionPoint PointOf(const auto& response) { return response.connection_point(); }
 
@@ -31,6 +35,7 @@ class GrpcGateway final : public Gateway {
 
   ~GrpcGateway() override {
     for (Rpc& rpc : rpcs_) rpc.context.TryCancel();
+    if (watch_) watch_->context.TryCancel();
     queue_.Shutdown();
     thread_.join();
   }
@@ -39,11 +44,31 @@ class GrpcGateway final : public Gateway {
     std::visit([&](const auto& request) { Start(request, std::move(done)); }, command);
   }
 
+  void Watch(const v1::WatchEventsRequest& request, Watcher watcher) override {
+    watch_ = std::make_unique<EventStream>();
+    watch_->watcher = std::move(watcher);
+    watch_->context.set_wait_for_ready(true);
+    watch_->next = [this](bool ok) { ok ? ReadEvent() : EndWatch(); };
+    watch_->reader = stub_.AsyncWatchEvents(&watch_->context, request, &queue_, &watch_->next);
+  }
+
  private:
+  // A tag of the completion queue.
+  using Completion = std::function<void(bool ok)>;
+
+  struct EventStream {
+    grpc::ClientContext context;
+    grpc::Status status;
+    std::unique_ptr<grpc::ClientAsyncReader<v1::WatchEventsResponse>> reader;
+    v1::WatchEventsResponse response;
+    Watcher watcher;
+    Completion next;
+  };
+
   struct Rpc {
     grpc::ClientContext context;
     grpc::Status status;
-    std::function<void()> finish;
+    Completion finish;
   };
 
   auto Send(Rpc& rpc, const v1::ReserveConnectionPointRequest& request) {
@@ -71,19 +96,35 @@ class GrpcGateway final : public Gateway {
   void Await(std::list<Rpc>::iterator rpc, grpc::ClientAsyncResponseReader<Response>& reader,
              Done done) {
     const auto response = std::make_shared<Response>();
-    rpc->finish = [this, rpc, response, done = std::move(done)] {
-      const absl::Status status(static_cast<absl::StatusCode>(rpc->status.error_code()),
-                                rpc->status.error_message());
+    rpc->finish = [this, rpc, response, done = std::move(done)](bool) {
+      const absl::Status status = StatusOf(rpc->status);
       rpcs_.erase(rpc);
       done(status.ok() ? Reply(PointOf(*response)) : Reply(status));
     };
-    reader.Finish(response.get(), &rpc->status, &*rpc);
+    reader.Finish(response.get(), &rpc->status, &rpc->finish);
+  }
+
+  void ReadEvent() {
+    watch_->next = [this](bool ok) {
+      if (!ok) return EndWatch();
+      watch_->watcher.on_response(watch_->response);
+      ReadEvent();
+    };
+    watch_->reader->Read(&watch_->response, &watch_->next);
+  }
+
+  void EndWatch() {
+    watch_->next = [this](bool) {
+      const std::unique_ptr<EventStream> ended = std::move(watch_);
+      ended->watcher.on_end(StatusOf(ended->status));
+    };
+    watch_->reader->Finish(&watch_->status, &watch_->next);
   }
 
   void Poll() {
     void* tag = nullptr;
     for (bool ok = false; queue_.Next(&tag, &ok);) {
-      post_(std::exchange(static_cast<Rpc*>(tag)->finish, nullptr));
+      post_(std::bind_front(std::exchange(*static_cast<Completion*>(tag), nullptr), ok));
     }
   }
 
@@ -92,6 +133,7 @@ class GrpcGateway final : public Gateway {
   Poster post_;
   grpc::CompletionQueue queue_;
   std::list<Rpc> rpcs_;
+  std::unique_ptr<EventStream> watch_;
   std::thread thread_{[this] { Poll(); }};
 };
 

@@ -48,7 +48,8 @@ absl::Status Serve(const std::string& config_path) {
   const std::unique_ptr<Gateway> gateway =
       ConnectGateway(config->gateway_address, config->gateway_timeout,
                      std::bind_front(&sip::Network::Post, network.get()));
-  CallTable calls(network->scheduler(), *gateway, config->policy, config->limits.calls);
+  CallTable calls(network->scheduler(), *gateway, config->policy, config->limits.calls,
+                  config->timing);
   sip::Proxy proxy(network->scheduler(), *network, calls,
                    sip::Router(config->listeners, config->next_hop, sip::RandomHex(32)),
                    config->proxy);

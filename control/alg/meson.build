@@ -6,6 +6,12 @@ alg_lib = static_library('sluice_alg',
   'call_table.cc',
   'config.cc',
   'contexts.cc',
+  'invite_exchange.cc',
+  'media.cc',
+  'own_offers.cc',
+  'sdp_body.cc',
+  'session_timer.cc',
+  'update_exchange.cc',
   dependencies: alg_deps)
 alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)
 

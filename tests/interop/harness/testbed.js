@@ -32,10 +32,11 @@ class Testbed extends Lab {
   #shared = new Map();
   #calls = 0;
 
-  async open(options, { kamailio = false } = {}) {
+  async open(options, { kamailio = false, core = true } = {}) {
     await this.up(...options);
     this.iq = connect('iq');
     this.ops = connect('ops');
+    if (!core) return;
     this.core = this.startPeer('core', 'core').exports;
     await this.core.listen(kamailio ? PEER_BEHIND_KAMAILIO : {});
     if (kamailio) this.kamailio = await Kamailio.start();
@@ -179,7 +180,8 @@ class Testbed extends Lab {
 
 /**
  * A suite with a fresh lab. `options` are those of `scripts/lab up`. With `{ kamailio: true }` as
- * `peers`, Kamailio is the ALG's next hop and the core peer is behind it.
+ * `peers`, Kamailio is the ALG's next hop and the core peer is behind it. With `{ core: false }` there
+ * is no core peer.
  */
 export function describeLab(name, options, body, peers) {
   describe(name, () => {

@@ -37,6 +37,17 @@ TEST(Config, ReadsEachKey) {
   EXPECT_EQ(config->next_hop.local, config->listeners[1]);
 }
 
+TEST(Config, ReadsThePolicyForCalls) {
+  const std::string keys =
+      "[policy]\nmsrp = 'application-aware'\nsession_expires_s = 90\nmedia_grace_ms = 250";
+  const absl::StatusOr<Config> config =
+      ReadConfig(ConfigFile::Parse(absl::StrReplaceAll(kConfig, {{"[policy]", keys}}), "alg.toml"));
+  ASSERT_TRUE(config.ok()) << config.status();
+  EXPECT_TRUE(config->policy.msrp_application_aware);
+  EXPECT_EQ(config->timing.session_interval.count(), 90);
+  EXPECT_EQ(config->timing.media_grace.count(), 250);
+}
+
 TEST(Config, TakesTheExample) {
   EXPECT_EQ(ReadConfig(ConfigFile::Load(EXAMPLE_CONFIG)).status(), absl::OkStatus());
 }

@@ -1,0 +1,169 @@
+#include "control/alg/media.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "control/sip/random.h"
+
+namespace sluice::alg {
+namespace {
+
+interwork::SessionIds DrawIds(const std::string& call_id) {
+  // 56 bits, as a session id must fit a signed 64-bit number (RFC 3264 section 5).
+  return {.call_id = call_id,
+          .origin = std::stoull(sip::RandomHex(7), nullptr, 16),
+          .tls_id = sip::RandomHex(16)};
+}
+
+sip::Refusal SdpRefusal(const absl::Status& status, bool answer) {
+  const std::string reason(status.message());
+  if (absl::IsInternal(status)) return {500, reason};
+  // The response goes to the offerer, whose own request was not malformed.
+  if (answer) return {488, "the answer is unusable: " + reason};
+  return {absl::IsInvalidArgument(status) ? 400 : 488, reason};
+}
+
+// The gateway's own words may tell of the operator's network, so they go to the log alone.
+sip::Refusal GatewayRefusal(const absl::Status& status) {
+  switch (status.code()) {
+    case absl::StatusCode::kDeadlineExceeded:
+    case absl::StatusCode::kUnavailable:
+      return {503, "the media gateway is unavailable"};
+    case absl::StatusCode::kResourceExhausted:
+      return {503, "the media gateway is full"};
+    case absl::StatusCode::kInvalidArgument:
+    case absl::StatusCode::kUnimplemented:
+      return {488, "the media gateway cannot serve this media"};
+    default:
+      return {500, "the media gateway failed"};
+  }
+}
+
+}  // namespace
+
+sip::Refusal CallEnded() { return {487, "the call has ended"}; }
+
+// RFC 3261 section 14.2, RFC 3311 section 5.2.
+sip::Refusal Crossed(Party from, Party earlier) {
+  if (from != earlier) return {491, "an offer or INVITE of the other party is still open"};
+  const uint64_t seconds = std::stoul(sip::RandomHex(1), nullptr, 16) % 11;
+  return {
+      500, "an earlier offer or INVITE is still open", {{"Retry-After", absl::StrCat(seconds)}}};
+}
+
+Media::Media(const Services& services, std::shared_ptr<TaskQueue> tasks, std::string call_id,
+             Observer observer)
+    : services_(services),
+      tasks_(std::move(tasks)),
+      call_id_(std::move(call_id)),
+      observer_(std::move(observer)),
+      session_(services.policy, DrawIds(call_id_)) {
+  lease_->on_event = [this](const v1::Event& event) { shared_from_this()->OnEvent(event); };
+  lease_->on_lost = [this] {
+    if (!released_) shared_from_this()->observer_.on_lost("the media gateway has restarted");
+  };
+}
+
+Media::~Media() {
+  lease_->on_event = nullptr;
+  lease_->on_lost = nullptr;
+}
+
+std::optional<sip::Refusal> Media::CheckTurn(Party from) const {
+  if (!awaits_answer_) return std::nullopt;
+  return Crossed(from, offerer_.value_or(Other(from)));
+}
+
+void Media::Offer(Party from, const std::string& sdp, const Done& done) {
+  if (released_) return done(CallEnded());
+  if (const std::optional<sip::Refusal> refusal = CheckTurn(from)) return done(*refusal);
+  Open(session_.Offer(from, sdp), from, done);
+}
+
+void Media::OwnOffer(Party to, const Done& done) {
+  if (released_) return done(CallEnded());
+  Open(session_.OwnOffer(to), std::nullopt, done);
+}
+
+void Media::Open(interwork::Step step, std::optional<Party> offerer, const Done& done) {
+  Drive(std::move(step), /*answer=*/false, [this, offerer, done](const Outcome& outcome) {
+    if (std::holds_alternative<std::string>(outcome)) {
+      ++round_;
+      awaits_answer_ = true;
+      offerer_ = offerer;
+    } else if (round_ != 0 && !released_) {  // A first offer's context goes with its call.
+      return Settle(session_.Rollback(), [done, outcome] { done(outcome); });
+    }
+    done(outcome);
+  });
+}
+
+void Media::Answer(const std::string& sdp, const Done& done) {
+  if (released_) return done(CallEnded());
+  awaits_answer_ = false;
+  Drive(session_.Answer(sdp), /*answer=*/true, done);
+}
+
+void Media::AnswerFirstOffer(const std::string& sdp, const Done& done) {
+  if (released_) return done(CallEnded());
+  awaits_answer_ = false;
+  ++round_;
+  Drive(session_.AnswerFirstOffer(sdp), /*answer=*/true, done);
+}
+
+void Media::Commit(Round round) {
+  if (released_ || round != round_ || awaits_answer_) return;
+  Settle(session_.Commit(), [] {});
+}
+
+void Media::Rollback(Round round) {
+  if (released_ || round != round_) return;
+  awaits_answer_ = false;
+  Settle(session_.Rollback(), [] {});
+}
+
+void Media::Settle(interwork::Step step, const std::function<void()>& then) {
+  Drive(std::move(step), /*answer=*/false, [this, then](const Outcome& outcome) {
+    const auto* refusal = std::get_if<sip::Refusal>(&outcome);
+    if (refusal != nullptr && !released_) observer_.on_lost(refusal->warning);
+    then();
+  });
+}
+
+void Media::Drive(interwork::Step step, bool answer, const Done& done) {
+  if (!step.ok()) return done(SdpRefusal(step.status(), answer));
+  if (std::string* sdp = std::get_if<std::string>(&*step)) return done(std::move(*sdp));
+  tasks_->Hold();
+  auto on_reply = [this, self = shared_from_this(), answer, done](const Gateway::Reply& reply) {
+    if (released_) {
+      done(CallEnded());
+    } else if (reply.ok()) {
+      Drive(session_.Resume(*reply), answer, done);
+    } else {
+      services_.log.Warn(
+          absl::StrCat("call ", call_id_, ": the gateway: ", reply.status().ToString()));
+      done(GatewayRefusal(reply.status()));
+    }
+    tasks_->Release();
+  };
+  services_.contexts.Execute(lease_, std::get<interwork::Command>(*std::move(step)),
+                             std::move(on_reply));
+}
+
+void Media::OnEvent(const v1::Event& event) {
+  if (released_ || !session_.EndsMedia(event)) return;
+  last_words_ = event.cause();
+  observer_.on_dead();
+}
+
+void Media::Release(const std::string& cause) {
+  if (std::exchange(released_, true)) return;
+  tasks_->Enqueue([this, self = shared_from_this(), cause] {
+    if (lease_->context_id == 0) return;
+    LogInfo(absl::StrCat("call ", call_id_, ": releasing context ", lease_->context_id, " after ",
+                         cause));
+    services_.contexts.Release(lease_);
+  });
+}
+
+}  // namespace sluice::alg

@@ -1,0 +1,64 @@
+#include "control/alg/session_timer.h"
+
+#include <algorithm>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+
+namespace sluice::alg {
+namespace {
+
+constexpr char kHeader[] = "Session-Expires";
+constexpr char kCompactHeader[] = "x";
+
+std::chrono::seconds SecondsIn(absl::string_view value) {
+  return std::chrono::seconds(
+      sip::ParseDecimal(sip::SplitOutsideQuotes(value, ';').front()).value_or(0));
+}
+
+std::optional<absl::string_view> FindHeader(const sip::Message& message) {
+  const std::optional<absl::string_view> value = message.Find(kHeader);
+  return value ? value : message.Find(kCompactHeader);
+}
+
+}  // namespace
+
+std::optional<SessionTimer> SessionTimer::Of(const sip::Message& message) {
+  const absl::string_view value = FindHeader(message).value_or("");
+  const std::chrono::seconds interval = SecondsIn(value);
+  if (interval.count() == 0) return std::nullopt;
+  const absl::string_view parameters = value.substr(std::min(value.find(';'), value.size()));
+  const absl::string_view refresher = sip::FindParameter(parameters, "refresher").value_or("");
+  return SessionTimer{interval, !absl::EqualsIgnoreCase(refresher, "uas")};
+}
+
+void SessionTimer::WriteTo(sip::Message& message) const {
+  message.Set(kHeader, absl::StrCat(interval.count(), ";refresher=", by_requester ? "uac" : "uas"));
+}
+
+std::optional<SessionTimer> RequestTimer(sip::Message& request, std::chrono::seconds interval) {
+  if (!FindHeader(request)) {
+    request.Add(kHeader,
+                absl::StrCat(std::max(interval, SecondsIn(request.Top("Min-SE"))).count()));
+  }
+  const std::optional<SessionTimer> timer = SessionTimer::Of(request);
+  if (!timer || !HasOption(request, "Supported", "timer")) return std::nullopt;
+  return SessionTimer{timer->interval};
+}
+
+std::optional<SessionTimer> GrantTimer(sip::Message& response,
+                                       const std::optional<SessionTimer>& fallback) {
+  if (fallback && !FindHeader(response)) {
+    fallback->WriteTo(response);
+    if (!HasOption(response, "Require", "timer")) response.Add("Require", "timer");
+  }
+  return SessionTimer::Of(response);
+}
+
+bool HasOption(const sip::Message& message, absl::string_view header, absl::string_view tag) {
+  return std::ranges::any_of(message.Values(header), [tag](absl::string_view value) {
+    return absl::EqualsIgnoreCase(value, tag);
+  });
+}
+
+}  // namespace sluice::alg

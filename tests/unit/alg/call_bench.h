@@ -1,0 +1,135 @@
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include <deque>
+#include <map>
+#include <set>
+
+#include "control/alg/call_table.h"
+#include "tests/unit/interwork/samples.h"
+#include "tests/unit/sip/proxy_bench.h"
+
+namespace sluice::alg {
+
+using testing::Edit, testing::kClientOffer, testing::kCoreAnswer;
+using ::testing::ElementsAre;
+using ::testing::HasSubstr;
+using ::testing::IsEmpty;
+
+// Replies only when told to.
+class FakeGateway final : public Gateway {
+ public:
+  void Execute(const interwork::Command& command, Done done) override {
+    waiting_.emplace_back(command, std::move(done));
+  }
+
+  void Watch(const v1::WatchEventsRequest& request, Watcher handlers) override {
+    watch_request = request;
+    watcher = std::move(handlers);
+  }
+
+  // The first response of a watch.
+  void Greet(uint64_t instance_id) {
+    news_.set_instance_id(instance_id);
+    news_.clear_event();
+    watcher.on_response(news_);
+  }
+  void EndStream(uint64_t context_id, uint32_t stream_id) {
+    news_.set_sequence(news_.sequence() + 1);
+    news_.mutable_event()->set_context_id(context_id);
+    news_.mutable_event()->set_stream_id(stream_id);
+    news_.mutable_event()->set_type(v1::EVENT_TYPE_RELEASED_BEARER);
+    watcher.on_response(news_);
+  }
+
+  // A command whose deadline passes is carried out all the same.
+  void ReplyOnce(const absl::Status& status = absl::OkStatus()) {
+    ASSERT_FALSE(waiting_.empty());
+    const auto [command, done] = waiting_.front();
+    waiting_.pop_front();
+    if (!status.ok() && !absl::IsDeadlineExceeded(status)) return done(status);
+    const std::string id = std::visit([](const auto& one) { return one.request_id(); }, command);
+    if (!replies_.contains(id)) replies_[id] = Apply(command);
+    done(status.ok() ? Reply(replies_[id]) : Reply(status));
+  }
+  void ReplyToAll() {
+    while (!waiting_.empty()) ReplyOnce();
+  }
+  void Restart() {
+    contexts.clear();
+    last_context_ = 0;
+  }
+
+  std::set<uint64_t> contexts;
+  // The core peer's port, as the gateway was last told.
+  uint32_t core_port = 0;
+  v1::WatchEventsRequest watch_request;
+  Watcher watcher;
+
+ private:
+  v1::ConnectionPoint Apply(const interwork::Command& command) {
+    if (const auto* release = std::get_if<v1::ReleaseTerminationRequest>(&command)) {
+      contexts.erase(release->context_id());
+    } else if (std::holds_alternative<v1::ReserveConnectionPointRequest>(command)) {
+      contexts.insert(++last_context_);
+    }
+    if (const auto* change = std::get_if<v1::ConfigureConnectionPointRequest>(&command)) {
+      for (const v1::Stream& stream : change->termination().streams()) {
+        if (change->termination_id() != 1 || !stream.has_remote_connection_address()) continue;
+        core_port = stream.remote_connection_address().port();
+      }
+    }
+    return testing::ReplyTo(command, last_context_);
+  }
+
+  std::deque<std::pair<interwork::Command, Done>> waiting_;
+  std::map<std::string, v1::ConnectionPoint> replies_;
+  uint64_t last_context_ = 0;
+  v1::WatchEventsResponse news_;
+};
+
+class CallTest : public testing::ProxyBench {
+ protected:
+  void SetUp() override {
+    Start(calls_);
+    gateway_.Greet(1);
+  }
+
+  void Invite() {
+    FromClient(sent_ = Request("INVITE", kClientOffer));
+    gateway_.ReplyToAll();
+    ASSERT_EQ(ToClient(), "100");
+    ASSERT_EQ(ToCore(), "INVITE");
+    invite_ = last_.message;
+  }
+  void Answer(int status, const std::string& sdp = kCoreAnswer, const std::string& tag = "bob") {
+    FromCore(Response(invite_, status, sdp, tag));
+    gateway_.ReplyToAll();
+  }
+  void Connect() {
+    Invite();
+    Answer(200);
+    ASSERT_EQ(ToClient(), "200");
+    accepted_ = last_.message;
+  }
+  void ExpectNothingHeld() {
+    gateway_.ReplyToAll();
+    EXPECT_THAT(gateway_.contexts, IsEmpty());
+    EXPECT_EQ(calls_.size(), 0);
+  }
+  void ExpectCallHeld() {
+    gateway_.ReplyToAll();
+    EXPECT_EQ(gateway_.contexts.size(), 1);
+    EXPECT_EQ(calls_.size(), 1);
+  }
+  std::string Warning() const { return std::string(last_.message.Find("Warning").value_or("")); }
+
+  FakeGateway gateway_;
+  CallTable calls_{simulation_.scheduler, gateway_, {"access", "core"}, 2};
+  Message sent_;
+  Message invite_;
+  Message accepted_;
+};
+
+}  // namespace sluice::alg
