@@ -25,22 +25,39 @@ function show(text) {
 }
 
 /**
- * Bob's side of one call. It ends by rejecting, when the session closes.
- * @param {any} chat
+ * Bob's side of one MSRP session. It ends by rejecting, when the session closes.
+ * @param {any} core
+ * @param {any} call
+ * @param {any} from
  */
-async function playBob(chat) {
+async function replyTo(core, call, from) {
+  const chat = await call.chat();
   for (;;) {
-    const { text, filename, size, sha256: hash } = await chat.nextMessage();
+    const { text, filename, size, sha256: hash } = await from.nextMessage();
+    const command = text?.trim().toLowerCase();
     if (filename) {
       show(`Bob got ${filename}: ${size} bytes, SHA-256 ${hash}`);
       await chat.say(`Thanks for ${filename}. Its SHA-256 is ${hash}`);
-    } else if (text.trim().toLowerCase() === 'file') {
+    } else if (command === 'file') {
       const sent = await chat.sendRandomFile(FILE_SIZE);
       await chat.say(`That file's SHA-256 is ${sent}`);
+    } else if (command === 'call me') {
+      await call.hangUp();
+      playBob(core, await core.call('alice'));
     } else {
       show(`Bob got: ${text}`);
       await chat.say(`You wrote: ${text}`);
     }
+  }
+}
+
+/**
+ * @param {any} core
+ * @param {any} call
+ */
+async function playBob(core, call) {
+  for (let from; (from = await call.nextChat().catch(() => undefined)); ) {
+    replyTo(core, call, from).catch(() => {});
   }
 }
 
@@ -49,8 +66,8 @@ async function answerCall(core) {
   const call = await core.nextCall('bob');
   const offer = (await call.invite()).body;
   const answer = await call.answer();
-  playBob(await call.chat()).catch(() => {});
-  return { call, offer, answer };
+  playBob(core, call);
+  return { offer, answer };
 }
 
 /**
@@ -109,16 +126,17 @@ async function sendFile(page) {
  * @param {any} core
  */
 async function playScript(page, core) {
+  step('The browser registers, and calls Bob');
+  await until('the registration', () => core.isRegistered('alice'));
   await page.click('#call');
-  const { call, ...sdp } = await answerCall(core);
-  await showNegotiation(page, sdp);
+  await showNegotiation(page, await answerCall(core));
 
   step('They chat');
   const greeting = 'Hello Bob! Grüße, <b>not bold</b>';
   await page.type('#text', `${greeting}\n`);
   check('The page got', await read(page, 'li:nth-child(2) p'), greeting);
 
-  step('The browser sends a file');
+  step('The browser adds a channel by re-INVITE, sends a file on it, and closes it');
   await sendFile(page);
 
   step('Bob sends a file as one chunk, which the gateway cuts to fit the data channel');
@@ -131,9 +149,16 @@ async function playScript(page, core) {
   step(`The gateway's view: sluicectl context show ${id}`);
   show(await lab.run('ctl', 'context', 'show', id));
 
+  step('Bob hangs up and calls the browser, which answers');
+  await page.type('#text', 'call me\n');
+  await read(page, '[data-state=ringing] #status');
+  await page.click('#pick-up');
+  await read(page, '[data-state=connected] #status');
+  await page.type('#text', 'Hello again\n');
+  check('The page got', await read(page, 'li:nth-child(10) p'), 'Hello again');
+
   step('The browser hangs up');
   await page.click('#call');
-  await call.ended();
   await lab.idle();
   show('The gateway holds no context and no port.');
   console.log('\nThe demo passed. To chat yourself, run scripts/demo --open.');

@@ -1,5 +1,6 @@
-import { concat } from '../msrp/chunk.js';
+import { concat, randomToken } from '../msrp/chunk.js';
 import { sha256 } from '../msrp/party.js';
+import { fileOffer } from '../msrp/sdp.js';
 import { Phone } from './phone.js';
 
 /**
@@ -125,6 +126,21 @@ async function takeCalls() {
   }
 }
 
+/**
+ * On a channel of its own, so that the chat does not wait for it.
+ * @param {Call} current
+ * @param {string} name
+ * @param {Bytes} content
+ */
+async function sendFile(current, name, content) {
+  const attributes = fileOffer({ name, size: content.length, id: randomToken() });
+  const index = await current.addChat({ label: 'file', attributes });
+  const transfer = await (await current.chat(index)).session.promise;
+  await transfer.send(content, 'application/octet-stream', name).finally(() => {
+    current.closeChat(index).catch(log);
+  });
+}
+
 byId('call').onclick = () => {
   if (call) return call.hangUp();
   showState('calling', 'Calling…');
@@ -157,7 +173,7 @@ byId('file').onchange = () => {
   showOutgoing(file.name, async () => {
     if (file.size > MAX_FILE_SIZE) throw new Error('this page sends files of at most 200 MB');
     const content = new Uint8Array(await file.arrayBuffer());
-    await session?.send(content, 'application/octet-stream', file.name);
+    await sendFile(current, file.name, content);
     return `Delivered: ${await describeFile(content)}`;
   });
 };
