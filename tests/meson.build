@@ -10,7 +10,8 @@ subdir('support')
 # Each folder adds `name: {'sources': ..., 'dependencies': ...}` to one of these.
 unit_tests = {}
 sim_tests = {}
-foreach area : ['base', 'crypto', 'net', 'tcp', 'ice', 'tls', 'sctp', 'msrp', 'common', 'gateway',
+foreach area : ['base', 'crypto', 'net', 'tcp', 'ice', 'tls', 'sctp', 'rtp', 'srtp', 'codec',
+                'msrp', 'common', 'gateway',
                 'sdp', 'sip', 'interwork', 'alg', 'ctl']
   subdir('unit' / area)
 endforeach

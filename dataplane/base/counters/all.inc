@@ -6,3 +6,4 @@
 #include "dataplane/base/counters/tls.inc"
 #include "dataplane/base/counters/sctp.inc"
 #include "dataplane/base/counters/msrp.inc"
+#include "dataplane/base/counters/rtp.inc"
