@@ -1,0 +1,130 @@
+#include "dataplane/rtp/session.h"
+
+#include <algorithm>
+
+namespace sluice::rtp {
+
+Session::Session(Runtime& runtime, Output& output, bool encrypted)
+    : runtime_(runtime), output_(output), encrypted_(encrypted) {
+  RouteTo(nullptr);
+}
+
+void Session::SetMedia(Media media) {
+  media_ = std::move(media);
+  mid_extension_id_ = MidExtensionId(media_);
+  Separate();
+}
+
+void Session::Join(Session& a, Session& b) {
+  a.Separate();
+  b.Separate();
+  a.RouteTo(&b);
+  b.RouteTo(&a);
+}
+
+void Session::EndAt(PayloadSink& sink) {
+  Separate();
+  sink_ = &sink;
+}
+
+void Session::Separate() {
+  if (partner_ != nullptr) partner_->RouteTo(nullptr);
+  RouteTo(nullptr);
+}
+
+void Session::RouteTo(Session* partner) {
+  partner_ = partner;
+  sink_ = nullptr;
+  payload_type_ = kUnknown;
+  routes_.fill(kUnknown);
+  for (const MediaFormat& format : media_.local) {
+    const auto mapped = partner ? MapPayloadType(format, media_, partner->media_) : std::nullopt;
+    routes_[format.payload_type] = mapped.value_or(kUnroutable);
+  }
+  extensions_ = partner ? ExtensionMap(media_, partner->media_) : ExtensionMap();
+  adds_extension_ = extensions_.adds();
+}
+
+void Session::NotePayloadType(uint8_t payload_type) {
+  const auto format = std::ranges::find(media_.local, payload_type, &MediaFormat::payload_type);
+  payload_type_ = payload_type;
+  route_ = routes_[payload_type];
+  clock_rate_ = format == media_.local.end() || format->auxiliary() ? 0 : format->clock_rate;
+}
+
+void Session::ReceiveRtp(Packet packet, const Header& header) {
+  if (header.payload_type != payload_type_) NotePayloadType(header.payload_type);
+  if (route_ == kUnknown) return runtime_.Count(Counter::kDropRtpPayloadType);
+  reception_.OnPacket(header, clock_rate_, runtime_.now());
+  rx_.Add(packet.size());
+  if (!mode_.receives) return runtime_.Count(Counter::kDropRtpMode);
+  if (partner_ == nullptr) {
+    if (sink_ == nullptr) return runtime_.Count(Counter::kDropRtpNotConnected);
+    return sink_->OnPayload(header, packet.view().subspan(header.payload_offset, header.payload_size));
+  }
+  if (route_ == kUnroutable) return runtime_.Count(Counter::kDropRtpPayloadType);
+  packet.data()[1] = route_ | (header.marker ? Header::kMarkerBit : 0);
+  if ((header.has_extension() || adds_extension_) && !extensions_.Rewrite(packet, header)) {
+    return runtime_.Count(Counter::kDropRtpMalformed);
+  }
+  partner_->SendRtp(std::move(packet), header);
+}
+
+void Session::SendRtp(Packet packet, const Header& header) {
+  if (!mode_.sends) return runtime_.Count(Counter::kDropRtpMode);
+  if (encrypted_) {
+    const std::optional<uint16_t> sequence = numbering_.Map(header, runtime_);
+    if (!sequence) return;
+    Store16(packet.data() + 2, *sequence);
+  }
+  tx_.Add(packet.size());
+  output_.SendRtp(std::move(packet));
+}
+
+void Session::ReceiveRtcp(Packet packet) {
+  if (!rtcp_.enabled) return runtime_.Count(Counter::kDropRtcpDisabled);
+  const std::optional<RtcpParts> parts = ParseRtcp(packet.bytes());
+  if (!parts) return runtime_.Count(Counter::kDropRtcpMalformed);
+  for (const RtcpPart& part : *parts) {
+    if (part.type() == RtcpPart::kSenderReport) {
+      reception_.OnSenderReport(part.sender(), part.report_id(), runtime_.now());
+    }
+    round_trip_.OnReceived(part, runtime_.now());
+    numbering_.Unmap(part);
+  }
+  if (partner_ != nullptr) return partner_->SendRtcp(std::move(packet));
+  if (sink_ == nullptr) runtime_.Count(Counter::kDropRtpNotConnected);
+}
+
+void Session::SendRtcp(Packet packet) {
+  if (!rtcp_.enabled) return runtime_.Count(Counter::kDropRtcpDisabled);
+  size_t size = 0;
+  for (const RtcpPart& part : ParseRtcp(packet.bytes()).value_or(RtcpParts())) {
+    if (!Allows(part)) {
+      runtime_.Count(Counter::kDropRtcpApp);
+      continue;
+    }
+    round_trip_.OnSent(part, runtime_.now());
+    std::memmove(packet.data() + size, part.bytes.data(), part.bytes.size());
+    size += part.bytes.size();
+  }
+  packet.Truncate(size);
+  if (size > 0) output_.SendRtcp(std::move(packet));
+}
+
+bool Session::Allows(const RtcpPart& part) const {
+  return part.type() != RtcpPart::kApp ||
+         std::ranges::any_of(rtcp_.allowed_apps, [&](const AppType& allowed) {
+           return allowed.name == part.Word(2) && allowed.subtype.value_or(part.count()) == part.count();
+         });
+}
+
+bool Session::ReceivesSource(uint32_t ssrc) const {
+  return reception_.Has(ssrc) || std::ranges::count(media_.remote_ssrcs, ssrc) > 0;
+}
+
+Quality Session::quality() const {
+  return {reception_.expected(), reception_.lost(), reception_.jitter(), round_trip_.latest()};
+}
+
+}  // namespace sluice::rtp

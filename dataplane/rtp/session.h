@@ -1,0 +1,122 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "dataplane/base/message_port.h"
+#include "dataplane/base/runtime.h"
+#include "dataplane/rtp/extensions.h"
+#include "dataplane/rtp/media.h"
+#include "dataplane/rtp/numbering.h"
+#include "dataplane/rtp/reception.h"
+#include "dataplane/rtp/round_trip.h"
+
+namespace sluice::rtp {
+
+// The way to a peer, for packets in the clear.
+class Output {
+ public:
+  virtual ~Output() = default;
+  virtual void SendRtp(Packet packet) = 0;
+  virtual void SendRtcp(Packet packet) = 0;
+};
+
+// Takes a session's media in place of a partner. The views are valid only during the call.
+class PayloadSink {
+ public:
+  virtual ~PayloadSink() = default;
+  virtual void OnPayload(const Header& header, ByteView payload) = 0;
+};
+
+struct Mode {
+  bool sends = true;
+  bool receives = true;
+};
+
+struct RtcpPolicy {
+  bool enabled = true;
+  std::vector<AppType> allowed_apps;
+};
+
+struct Quality {
+  uint64_t expected = 0;
+  uint64_t lost = 0;
+  Duration jitter{};
+  std::optional<Duration> round_trip;
+};
+
+// One leg's RTP session. Two that are joined form a translator (RFC 3550 section 7): SSRCs,
+// timestamps and RTCP go from end to end, under each leg's own payload types and extension ids.
+class Session {
+ public:
+  // `encrypted`: `output` is SRTP.
+  Session(Runtime& runtime, Output& output, bool encrypted);
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+  ~Session() { Separate(); }
+
+  // Separates the session, since its maps no longer hold.
+  void SetMedia(Media media);
+  void set_mode(Mode mode) { mode_ = mode; }
+  void set_rtcp(RtcpPolicy policy) { rtcp_ = std::move(policy); }
+  static void Join(Session& a, Session& b);
+  // RTCP then ends here too.
+  void EndAt(PayloadSink& sink);
+  void Separate();
+
+  // From the peer.
+  void ReceiveRtp(Packet packet, const Header& header);
+  void ReceiveRtcp(Packet packet);
+  // To the peer.
+  void SendRtp(Packet packet, const Header& header);
+  void SendRtcp(Packet packet);
+
+  const Media& media() const { return media_; }
+  Mode mode() const { return mode_; }
+  uint8_t mid_extension_id() const { return mid_extension_id_; }
+  bool ReceivesPayloadType(uint8_t payload_type) const { return routes_[payload_type] != kUnknown; }
+  bool ReceivesSource(uint32_t ssrc) const;
+  // Known for encrypted sessions only.
+  bool SendsSource(uint32_t ssrc) const { return numbering_.Has(ssrc); }
+
+  Reception& reception() { return reception_; }
+  Quality quality() const;
+  const MessageTotals& rx() const { return rx_; }
+  const MessageTotals& tx() const { return tx_; }
+
+ private:
+  // Beside the payload types of the other leg.
+  static constexpr uint8_t kUnknown = 0xff;
+  static constexpr uint8_t kUnroutable = 0xfe;
+
+  void RouteTo(Session* partner);
+  void NotePayloadType(uint8_t payload_type);
+  bool Allows(const RtcpPart& part) const;
+
+  // What every packet touches comes first.
+  Runtime& runtime_;
+  Output& output_;
+  Session* partner_ = nullptr;
+  PayloadSink* sink_ = nullptr;
+  Mode mode_;
+  const bool encrypted_;
+  bool adds_extension_ = false;
+  uint8_t mid_extension_id_ = 0;
+  // The payload type last received, with its route and its clock rate.
+  uint8_t payload_type_ = kUnknown;
+  uint8_t route_ = kUnknown;
+  uint32_t clock_rate_ = 0;
+  MessageTotals rx_;
+  MessageTotals tx_;
+  Numbering numbering_;
+  Reception reception_;
+
+  std::array<uint8_t, 128> routes_{};
+  ExtensionMap extensions_;
+  Media media_;
+  RtcpPolicy rtcp_;
+  RoundTrip round_trip_;
+};
+
+}  // namespace sluice::rtp
