@@ -180,8 +180,8 @@ class Testbed extends Lab {
 
 /**
  * A suite with a fresh lab. `options` are those of `scripts/lab up`. With `{ kamailio: true }` as
- * `peers`, Kamailio is the ALG's next hop and the core peer is behind it. With `{ core: false }` there
- * is no core peer.
+ * `peers`, Kamailio is the ALG's next hop and the core peer is behind it. With `{ core: false }`
+ * there is no core peer.
  */
 export function describeLab(name, options, body, peers) {
   describe(name, () => {

@@ -62,7 +62,7 @@ TEST(Config, NamesTheLineAndTheRemedy) {
       {"\"tcp\"", "\"udp\"", ":6: core.next_hop: has no listener"},
       {"dtls_role", "dtls_rule", ":9: policy.dtls_rule: unknown key"},
       {"side = \"access\"", "", ":10: listen.side: is missing"},
-      {"\"ws\"", "\"wss\"", ":12: listen.transport: \"wss\" is not known; use one of"},
+      {"\"ws\"", "\"sctp\"", ":12: listen.transport: \"sctp\" is not known; use one of"},
       {"192.0.2.10:8080", "0.0.0.0:8080", ":13: listen.address: is not one host's"},
       {"'tcp'", "'ws'", ":16: listen.transport"},
       {"198.51.100.10:5060", "192.0.2.10:8080", ":17: listen.address: is taken"},

@@ -260,14 +260,17 @@ TEST_F(Program, ClosesOnlyTheConnectionThatIsAtFault) {
   EXPECT_THAT(Upgrade(chat, "chat"), StartsWith("HTTP/1.1 400"));
   EXPECT_THAT(log_->ReadThrough("\n"), HasSubstr("subprotocol is not sip"));
 
-  const Descriptor large = Descriptor::Connect(SOCK_STREAM, kAccessPort);
-  large.Write(testing::Edit(Request("INVITE").ToString(), "Length: 0", "Length: 70000"));
-  EXPECT_EQ(large.ReadMessage().status, 513);
-  EXPECT_EQ(large.ReadSome(), "");
+  const Descriptor unframed = Descriptor::Connect(SOCK_STREAM, kAccessPort);
+  unframed.Write(testing::Edit(Request("INVITE").ToString(), "Length: 0", "Length: many"));
+  EXPECT_EQ(unframed.ReadMessage().status, 400);
+  EXPECT_EQ(unframed.ReadSome(), "");
 
   const Descriptor second = Descriptor::Connect(SOCK_STREAM, kAccessPort);
   EXPECT_EQ(ping(second), "\r\n");
-  EXPECT_EQ(Descriptor::Connect(SOCK_STREAM, kAccessPort).ReadSome(), "");
+  const Descriptor third = Descriptor::Connect(SOCK_STREAM, kAccessPort);
+  third.Write(Request("OPTIONS").ToString());
+  EXPECT_EQ(third.ReadMessage().status, 503);
+  EXPECT_EQ(third.ReadSome(), "");
   EXPECT_EQ(ping(good), "\r\n");
 }
 
