@@ -51,12 +51,18 @@ void AesGcm::Seal(const Nonce& nonce, ByteView associated, MutableByteView text,
   Run(encrypt_, nonce, associated, text, tag);
 }
 
-bool AesGcm::Open(const Nonce& nonce, ByteView associated, MutableByteView text,
-                  const uint8_t* tag) const {
+bool AesGcm::Open(const Nonce& nonce, ByteView associated, MutableByteView text, const uint8_t* tag,
+                  size_t tag_size) const {
   uint64_t expected[2];
   uint64_t given[2];
-  std::memcpy(given, tag, kTagSize);
   Run(decrypt_, nonce, associated, text, reinterpret_cast<uint8_t*>(expected));
+  if (tag_size == kTagSize) [[likely]] {
+    std::memcpy(given, tag, kTagSize);
+  } else {
+    Require(tag_size >= 8 && tag_size < kTagSize, "a GCM tag has 8 to 16 bytes");
+    std::memcpy(given, expected, kTagSize);
+    std::memcpy(given, tag, tag_size);
+  }
   uint64_t difference = (expected[0] ^ given[0]) | (expected[1] ^ given[1]);
   asm("" : "+r"(difference));  // Keeps the compiler from branching on each half.
   return difference == 0;

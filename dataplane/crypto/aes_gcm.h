@@ -24,9 +24,9 @@ class alignas(64) AesGcm {
   ~AesGcm();
 
   void Seal(const Nonce& nonce, ByteView associated, MutableByteView text, uint8_t* tag) const;
-  // After a failure `text` holds bytes that must not be used.
+  // After a failure `text` holds bytes that must not be used. A tag may be cut short.
   [[nodiscard]] bool Open(const Nonce& nonce, ByteView associated, MutableByteView text,
-                          const uint8_t* tag) const;
+                          const uint8_t* tag, size_t tag_size = kTagSize) const;
 
  private:
   using Cipher = void (*)(const gcm_key_data*, gcm_context_data*, uint8_t*, const uint8_t*,

@@ -1,4 +1,5 @@
 crypto_lib = static_library('sluice_crypto',
+  'aes_ctr.cc',
   'aes_gcm.cc',
   'certificate.cc',
   'fingerprint.cc',

@@ -24,8 +24,8 @@ bool StartsWith(ByteView fragments, HandshakeType type) {
 
 // What is needed only until the handshake ends.
 struct DtlsAssociation::Negotiation {
-  Negotiation(DtlsAssociation& owner, Role role)
-      : runner(owner.offload_, owner.identity_, role,
+  Negotiation(DtlsAssociation& owner, Role role, bool with_srtp)
+      : runner(owner.offload_, owner.identity_, role, with_srtp,
                [&owner](HandshakeStep step) { owner.OnStep(std::move(step)); }),
         resend(owner.runtime_.scheduler, [&owner] { owner.OnResendTimer(); }),
         deadline(owner.runtime_.scheduler, [&owner] { owner.Fail("the handshake timed out"); }) {
@@ -51,10 +51,10 @@ DtlsAssociation::DtlsAssociation(Runtime& runtime, Offload& offload,
 
 DtlsAssociation::~DtlsAssociation() = default;
 
-void DtlsAssociation::Start(Role role) {
+void DtlsAssociation::Start(Role role, bool with_srtp) {
   if (state_ != State::kWaiting) return;
   state_ = State::kHandshaking;
-  negotiation_ = std::make_unique<Negotiation>(*this, role);
+  negotiation_ = std::make_unique<Negotiation>(*this, role, with_srtp);
   advance_.Post();
 }
 
@@ -79,6 +79,11 @@ void DtlsAssociation::Close() {
   if (ended()) return;
   if (state_ != State::kWaiting) SendAlert(Alert::kWarning, Alert::kCloseNotify);
   End(State::kClosed);
+}
+
+std::optional<SrtpKeys> DtlsAssociation::TakeSrtpKeys() {
+  if (!established() || !srtp_keys_) return std::nullopt;
+  return std::move(*std::exchange(srtp_keys_, nullptr));
 }
 
 std::string_view DtlsAssociation::state() const {
@@ -212,6 +217,7 @@ void DtlsAssociation::OnStep(HandshakeStep step) {
   writer_.Send(flight_, protection_.get());
   if (progress.finished) {
     negotiation_.reset();
+    srtp_keys_ = std::move(progress.srtp_keys);
     state_ = State::kUnverified;
     return Advance();
   }
@@ -276,6 +282,7 @@ void DtlsAssociation::End(State state) {
   state_ = state;
   negotiation_.reset();
   protection_.reset();
+  srtp_keys_.reset();
   flight_ = Flight();
   ReceiveHeld();
 }

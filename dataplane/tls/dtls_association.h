@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -13,6 +14,7 @@
 #include "dataplane/tls/flight.h"
 #include "dataplane/tls/identity.h"
 #include "dataplane/tls/record.h"
+#include "dataplane/tls/srtp_keys.h"
 
 namespace sluice::tls {
 
@@ -48,14 +50,17 @@ class DtlsAssociation final : public DatagramPort {
                   DatagramPort& lower, Observer& observer);
   ~DtlsAssociation() override;
 
-  // Has an effect only while the state is "waiting".
-  void Start(Role role);
+  // Has an effect only while the state is "waiting". `with_srtp` offers or accepts DTLS-SRTP
+  // (RFC 5764), but does not demand it.
+  void Start(Role role, bool with_srtp = false);
   // At any time. An established association fails if its peer matches the new ones no longer.
   void SetRemoteFingerprints(std::vector<crypto::Fingerprint> fingerprints);
   void Receive(Packet packet);
   // Seals the packet in place, as one record.
   void Send(Packet packet) override;
   void Close();
+  // Once, and only while established. Nothing if the peer shares no protection profile.
+  std::optional<SrtpKeys> TakeSrtpKeys();
 
   bool established() const { return state_ == State::kEstablished; }
   // "waiting", "handshaking", "established", "closed" or "failed".
@@ -111,6 +116,7 @@ class DtlsAssociation final : public DatagramPort {
   Bytes held_;
   std::vector<crypto::Fingerprint> fingerprints_;
   Bytes peer_certificate_;
+  std::unique_ptr<SrtpKeys> srtp_keys_;
   Task advance_;
 };
 

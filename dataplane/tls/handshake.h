@@ -10,6 +10,7 @@
 #include "dataplane/tls/identity.h"
 #include "dataplane/tls/record.h"
 #include "dataplane/tls/record_protection.h"
+#include "dataplane/tls/srtp_keys.h"
 
 namespace sluice::tls {
 
@@ -25,12 +26,14 @@ class Handshake {
     // In DER, from the step that read it. The peer has proved its key only when `finished`.
     Bytes peer_certificate;
     bool finished = false;
+    // When `finished`, if both sides agreed on a protection profile.
+    std::unique_ptr<SrtpKeys> srtp_keys;
     std::string failure;
     // What to tell the peer of a failure.
     uint8_t alert = Alert::kHandshakeFailure;
   };
 
-  // Views of the library's memory.
+  // Views of the handshake's memory.
   struct Keys {
     TrafficKey client;
     TrafficKey server;
@@ -40,7 +43,7 @@ class Handshake {
 
   virtual Progress Step(std::span<const Bytes> records) = 0;
   // Once our Finished is in the output. Nothing if the suite is not AES-GCM with ECDHE.
-  virtual std::optional<Keys> keys() const = 0;
+  virtual std::optional<Keys> keys() = 0;
 };
 
 // A library's contexts for one certificate. All threads share it.

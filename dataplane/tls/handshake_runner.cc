@@ -10,12 +10,13 @@ class HandshakeRunner::StepJob final : public Job {
       : runner_(runner.self_),
         identity_(runner.identity_),
         role_(runner.role_),
+        with_srtp_(runner.with_srtp_),
         handshake_(std::move(runner.handshake_)),
         records_(std::move(records)) {}
 
   void Run() override {
     Handshake::Progress& progress = step_.progress;
-    if (!handshake_) handshake_ = identity_->library().NewHandshake(role_);
+    if (!handshake_) handshake_ = identity_->library(with_srtp_).NewHandshake(role_);
     if (!handshake_) {
       progress.failure = "out of memory";
       return;
@@ -61,16 +62,19 @@ class HandshakeRunner::StepJob final : public Job {
   std::shared_ptr<HandshakeRunner*> runner_;
   std::shared_ptr<const Identity> identity_;
   Role role_;
+  bool with_srtp_;
   std::unique_ptr<Handshake> handshake_;
   std::vector<Bytes> records_;
   HandshakeStep step_;
 };
 
 HandshakeRunner::HandshakeRunner(Offload& offload, std::shared_ptr<const Identity> identity,
-                                 Role role, std::function<void(HandshakeStep)> on_step)
+                                 Role role, bool with_srtp,
+                                 std::function<void(HandshakeStep)> on_step)
     : offload_(offload),
       identity_(std::move(identity)),
       role_(role),
+      with_srtp_(with_srtp),
       on_step_(std::move(on_step)),
       inbox_(role) {
   if (role == Role::kClient) Lend({});

@@ -28,7 +28,7 @@ class HandshakeRunner {
  public:
   // `on_step` may destroy the runner, and must after the step that finishes or fails.
   HandshakeRunner(Offload& offload, std::shared_ptr<const Identity> identity, Role role,
-                  std::function<void(HandshakeStep)> on_step);
+                  bool with_srtp, std::function<void(HandshakeStep)> on_step);
   HandshakeRunner(const HandshakeRunner&) = delete;
   HandshakeRunner& operator=(const HandshakeRunner&) = delete;
   ~HandshakeRunner() { *self_ = nullptr; }
@@ -45,6 +45,7 @@ class HandshakeRunner {
   Offload& offload_;
   std::shared_ptr<const Identity> identity_;
   Role role_;
+  bool with_srtp_;
   std::function<void(HandshakeStep)> on_step_;
   HandshakeInbox inbox_;
   // Null before the first step and while one is out.

@@ -21,14 +21,18 @@ class Identity {
   ~Identity();
 
   const crypto::Fingerprint& fingerprint() const { return certificate_->fingerprint(); }
-  const HandshakeLibrary& library() const { return *library_; }
+  const HandshakeLibrary& library(bool with_srtp) const {
+    return with_srtp ? *openssl_ : *wolfssl_;
+  }
 
  private:
   Identity(std::shared_ptr<const crypto::Certificate> certificate,
-           std::unique_ptr<const HandshakeLibrary> library);
+           std::unique_ptr<const HandshakeLibrary> wolfssl,
+           std::unique_ptr<const HandshakeLibrary> openssl);
 
   std::shared_ptr<const crypto::Certificate> certificate_;
-  std::unique_ptr<const HandshakeLibrary> library_;
+  std::unique_ptr<const HandshakeLibrary> wolfssl_;
+  std::unique_ptr<const HandshakeLibrary> openssl_;
 };
 
 }  // namespace sluice::tls

@@ -4,7 +4,8 @@ tls_lib = static_library('sluice_tls',
   'handshake_inbox.cc',
   'handshake_runner.cc',
   'identity.cc',
+  'openssl_handshake.cc',
   'record.cc',
   'wolfssl_handshake.cc',
-  dependencies: [crypto_dep, dependency('wolfssl', include_type: 'system')])
+  dependencies: [crypto_dep, dependency('openssl'), dependency('wolfssl', include_type: 'system')])
 tls_dep = declare_dependency(link_with: tls_lib, dependencies: crypto_dep)

@@ -11,22 +11,13 @@
 
 #include "absl/strings/str_cat.h"
 #include "dataplane/crypto/handle.h"
+#include "dataplane/tls/algorithms.h"
 
 namespace sluice::tls {
 namespace {
 
 using Context = crypto::Handle<WOLFSSL_CTX, wolfSSL_CTX_free>;
 using Session = crypto::Handle<WOLFSSL, wolfSSL_free>;
-
-constexpr char kEcdsaSuites[] = "ECDHE-ECDSA-AES128-GCM-SHA256:ECDHE-ECDSA-AES256-GCM-SHA384";
-constexpr char kRsaSuites[] = "ECDHE-RSA-AES128-GCM-SHA256:ECDHE-RSA-AES256-GCM-SHA384";
-// The same four (RFC 5289 section 3.2).
-constexpr int kSuiteNumbers[] = {0xc02b, 0xc02c, 0xc02f, 0xc030};
-// Left to itself, wolfSSL adds SHA-1, and lets a client sign only with the kind of key that we
-// have.
-constexpr char kSignatures[] =
-    "ECDSA+SHA256:ECDSA+SHA384:ECDSA+SHA512:RSA-PSS+SHA256:RSA-PSS+SHA384:RSA-PSS+SHA512:"
-    "RSA+SHA256:RSA+SHA384:RSA+SHA512";
 
 std::string ErrorText(int error) {
   char text[WOLFSSL_MAX_ERROR_SZ] = {};
@@ -72,11 +63,9 @@ class WolfSslHandshake final : public Handshake {
     return std::exchange(progress_, {});
   }
 
-  std::optional<Keys> keys() const override {
+  std::optional<Keys> keys() override {
     WOLFSSL* ssl = session_.get();
-    if (std::ranges::count(kSuiteNumbers, wolfSSL_get_current_cipher_suite(ssl)) == 0) {
-      return std::nullopt;
-    }
+    if (!IsOurSuite(wolfSSL_get_current_cipher_suite(ssl))) return std::nullopt;
     const auto size = static_cast<size_t>(wolfSSL_GetKeySize(ssl));
     const auto traffic_key = [size](const uint8_t* key, const uint8_t* salt) {
       return TrafficKey{{key, size}, {salt[0], salt[1], salt[2], salt[3]}};

@@ -15,7 +15,7 @@ using tls::Role;
 
 // Two of our own associations.
 struct Pair {
-  explicit Pair(uint64_t seed = 1) : simulation(seed) {}
+  explicit Pair(bool srtp, uint64_t seed = 1) : with_srtp(srtp), simulation(seed) {}
 
   static const std::shared_ptr<const tls::Identity>& IdentityOf(Role role) {
     static const std::array kIdentities = {NewIdentity(), NewIdentity()};
@@ -32,8 +32,8 @@ struct Pair {
     server.dtls->SetRemoteFingerprints({client.fingerprint});
   }
   void Start() {
-    client.dtls->Start(Role::kClient);
-    server.dtls->Start(Role::kServer);
+    client.dtls->Start(Role::kClient, with_srtp);
+    server.dtls->Start(Role::kServer, with_srtp);
   }
   bool WaitUntilUp(Duration limit = 31s) {
     return simulation.RunUntil(
@@ -45,14 +45,17 @@ struct Pair {
     return WaitUntilUp();
   }
 
+  bool with_srtp;
   Simulation simulation;
   Counters& counters = simulation.counters;
   Endpoint client{simulation, IdentityOf(Role::kClient), To(&server)};
   Endpoint server{simulation, IdentityOf(Role::kServer), To(&client)};
 };
 
-class Dtls : public ::testing::Test, public Pair {
+class Dtls : public ::testing::TestWithParam<bool>, public Pair {
  protected:
+  Dtls() : Pair(GetParam()) {}
+
   // Leaves the server with a finished handshake and no fingerprint.
   void ConnectTheClientOnly() {
     client.dtls->SetRemoteFingerprints({server.fingerprint});
@@ -61,10 +64,13 @@ class Dtls : public ::testing::Test, public Pair {
   }
 };
 
-TEST(DtlsOnABadLink, ConnectsAndDeliversEachRecordAtMostOnce) {
+INSTANTIATE_TEST_SUITE_P(By, Dtls, ::testing::Bool(),
+                         [](const auto& test) { return BackEndName(test.param); });
+
+TEST_P(Dtls, DeliversEachRecordAtMostOnceOverABadLink) {
   for (uint64_t seed = 1; seed <= 60; ++seed) {
     SCOPED_TRACE(seed);
-    Pair pair(seed);
+    Pair pair(with_srtp, seed);
     pair.client.link.faults =
         pair.server.link.faults = {.loss = 0.2, .duplication = 0.3, .reordering = 0.4};
     pair.server.offload.delay = 1ms * (seed % 30 + 1);
@@ -85,11 +91,11 @@ TEST(DtlsOnABadLink, ConnectsAndDeliversEachRecordAtMostOnce) {
 }
 
 // Whatever a changed byte does to the handshake, both sides reach an end, and never a false one.
-TEST(DtlsOnABadLink, SurvivesDamagedHandshakes) {
+TEST_P(Dtls, SurvivesDamagedHandshakes) {
   int failed = 0;
   for (uint64_t seed = 1; seed <= 200; ++seed) {
     SCOPED_TRACE(seed);
-    Pair pair(seed);
+    Pair pair(with_srtp, seed);
     Endpoint& sender = seed % 2 == 0 ? pair.client : pair.server;
     Endpoint& receiver = seed % 2 == 0 ? pair.server : pair.client;
     uint64_t countdown = seed / 2 % 3;
@@ -118,28 +124,48 @@ TEST(DtlsOnABadLink, SurvivesDamagedHandshakes) {
   EXPECT_LT(failed, 180);
 }
 
-TEST(DtlsIdentity, ServesSeveralThreadsAtOnce) {
+TEST_P(Dtls, SharesAnIdentityBetweenThreads) {
   std::vector<std::jthread> threads(4);
   for (std::jthread& thread : threads) {
-    thread = std::jthread([] {
-      for (int i = 0; i < 10; ++i) EXPECT_TRUE(Pair().Connect());
+    thread = std::jthread([this] {
+      for (int i = 0; i < 10; ++i) EXPECT_TRUE(Pair(with_srtp).Connect());
     });
   }
 }
 
-TEST_F(Dtls, HoldsAHelloThatComesBeforeStart) {
+TEST_P(Dtls, ConnectsToTheOtherBackEndWithoutSrtpKeys) {
   Introduce();
-  client.dtls->Start(Role::kClient);
+  client.dtls->Start(Role::kClient, with_srtp);
+  server.dtls->Start(Role::kServer, !with_srtp);
+  ASSERT_TRUE(WaitUntilUp());
+  EXPECT_FALSE(client.dtls->TakeSrtpKeys());
+  EXPECT_FALSE(server.dtls->TakeSrtpKeys());
+}
+
+TEST_P(Dtls, GivesSrtpKeysOnlyOnceThePeerIsVerified) {
+  ConnectTheClientOnly();
+  EXPECT_FALSE(server.dtls->TakeSrtpKeys());
+  Introduce();
+  ASSERT_TRUE(WaitUntilUp());
+  EXPECT_EQ(server.dtls->TakeSrtpKeys().has_value(), with_srtp);
+  EXPECT_FALSE(server.dtls->TakeSrtpKeys());
+  client.dtls->Close();
+  EXPECT_FALSE(client.dtls->TakeSrtpKeys());
+}
+
+TEST_P(Dtls, HoldsAHelloThatComesBeforeStart) {
+  Introduce();
+  client.dtls->Start(Role::kClient, with_srtp);
   simulation.RunFor(100ms);
   EXPECT_EQ(server.dtls->state(), "waiting");
   EXPECT_EQ(server.link.sent, 0);
   EXPECT_EQ(simulation.packets.in_use(), 0);
-  server.dtls->Start(Role::kServer);
+  server.dtls->Start(Role::kServer, with_srtp);
   EXPECT_TRUE(WaitUntilUp());
   EXPECT_EQ(counters[Counter::kDtlsRetransmissions], 0);
 }
 
-TEST_F(Dtls, HoldsBoundedDataUntilTheFingerprintComes) {
+TEST_P(Dtls, HoldsBoundedDataUntilTheFingerprintComes) {
   ConnectTheClientOnly();
   for (char mark = 'a'; mark < 'a' + 20; ++mark) client.Say(std::string(1024 - 37, mark));
   simulation.RunFor(40s);
@@ -156,7 +182,7 @@ TEST_F(Dtls, HoldsBoundedDataUntilTheFingerprintComes) {
   EXPECT_TRUE(std::ranges::is_sorted(server.heard));
 }
 
-TEST_F(Dtls, RelaysNothingIfALateFingerprintIsWrong) {
+TEST_P(Dtls, RelaysNothingIfALateFingerprintIsWrong) {
   ConnectTheClientOnly();
   client.Say("secret");
   simulation.RunFor(100ms);
@@ -168,7 +194,7 @@ TEST_F(Dtls, RelaysNothingIfALateFingerprintIsWrong) {
   EXPECT_EQ(client.closed, "the peer sent alert 42 (bad_certificate)");
 }
 
-TEST_F(Dtls, ChecksNewFingerprintsOnceEstablished) {
+TEST_P(Dtls, ChecksNewFingerprintsOnceEstablished) {
   ASSERT_TRUE(Connect());
   server.dtls->SetRemoteFingerprints({server.fingerprint, client.fingerprint});
   simulation.RunFor(100ms);
@@ -178,7 +204,7 @@ TEST_F(Dtls, ChecksNewFingerprintsOnceEstablished) {
   EXPECT_EQ(server.closed, DtlsAssociation::kFingerprintMismatch);
 }
 
-TEST_F(Dtls, HoldsDataAndACloseThatOvertakeTheHandshakesEnd) {
+TEST_P(Dtls, HoldsDataAndACloseThatOvertakeTheHandshakesEnd) {
   client.offload.delay = 50ms;
   server.on_event = [&] {
     server.Say("first");
@@ -193,7 +219,7 @@ TEST_F(Dtls, HoldsDataAndACloseThatOvertakeTheHandshakesEnd) {
   EXPECT_FALSE(server.closed);
 }
 
-TEST_F(Dtls, ReportsNothingAfterACloseFromWithinACallback) {
+TEST_P(Dtls, ReportsNothingAfterACloseFromWithinACallback) {
   ConnectTheClientOnly();
   client.Say("first");
   client.Say("second");
@@ -208,7 +234,7 @@ TEST_F(Dtls, ReportsNothingAfterACloseFromWithinACallback) {
   EXPECT_EQ(client.closed, "");
 }
 
-TEST_F(Dtls, GivesUpAfterThirtySeconds) {
+TEST_P(Dtls, GivesUpAfterThirtySeconds) {
   client.link.faults.loss = 1;
   Start();
   simulation.RunFor(29900ms);
@@ -220,15 +246,15 @@ TEST_F(Dtls, GivesUpAfterThirtySeconds) {
   EXPECT_EQ(counters[Counter::kDtlsFailed], 2);
 }
 
-TEST_F(Dtls, FailsAtOnceBetweenTwoClients) {
-  client.dtls->Start(Role::kClient);
-  server.dtls->Start(Role::kClient);
+TEST_P(Dtls, FailsAtOnceBetweenTwoClients) {
+  client.dtls->Start(Role::kClient, with_srtp);
+  server.dtls->Start(Role::kClient, with_srtp);
   simulation.RunFor(100ms);
   EXPECT_EQ(client.dtls->state(), "failed");
   EXPECT_EQ(server.dtls->state(), "failed");
 }
 
-TEST_F(Dtls, AnswersARepeatedFlightOnlySoOften) {
+TEST_P(Dtls, AnswersARepeatedFlightOnlySoOften) {
   Bytes hello;
   server.link.faults.loss = 1;
   client.link.filter = [&](ByteView datagram) { return hello = ToBytes(datagram), false; };
@@ -241,7 +267,7 @@ TEST_F(Dtls, AnswersARepeatedFlightOnlySoOften) {
   EXPECT_EQ(server.link.sent, 1 + DtlsAssociation::kMaxPromptedResends);
 }
 
-TEST_F(Dtls, ConnectsAfterThePoolRanDry) {
+TEST_P(Dtls, ConnectsAfterThePoolRanDry) {
   simulation.packets.set_limit(0);
   Introduce();
   Start();
@@ -250,7 +276,7 @@ TEST_F(Dtls, ConnectsAfterThePoolRanDry) {
   EXPECT_TRUE(WaitUntilUp());
 }
 
-TEST_F(Dtls, SealsAndOpensInThePacketsOwnBuffer) {
+TEST_P(Dtls, SealsAndOpensInThePacketsOwnBuffer) {
   ASSERT_TRUE(Connect());
   simulation.packets.set_limit(1);
   client.Say("in place");
@@ -264,10 +290,10 @@ TEST_F(Dtls, SealsAndOpensInThePacketsOwnBuffer) {
   EXPECT_EQ(counters[Counter::kDropDtlsNoRoom], 2);
 }
 
-TEST(DtlsAtAnyMoment, MayBeDestroyedOrClosed) {
+TEST_P(Dtls, MayBeDestroyedOrClosedAtAnyMoment) {
   int with_a_job_out = 0;
   for (Duration moment = 0ms; moment < 42ms; moment += 1ms) {
-    Pair pair;
+    Pair pair(with_srtp);
     pair.Introduce();
     pair.Start();
     pair.simulation.RunFor(moment);

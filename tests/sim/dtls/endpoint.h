@@ -20,6 +20,8 @@ inline std::shared_ptr<const tls::Identity> NewIdentity() {
   return tls::Identity::Create(crypto::Certificate::Generate()).value();
 }
 
+inline std::string BackEndName(bool with_srtp) { return with_srtp ? "OpenSsl" : "WolfSsl"; }
+
 inline bool HasRecord(ByteView datagram, tls::ContentType type, uint64_t epoch) {
   while (const auto header = tls::RecordHeader::Parse(datagram)) {
     if (header->type == type && header->epoch() == epoch) return true;

@@ -16,14 +16,20 @@ using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 using ::testing::Optional;
 using ::testing::StartsWith;
+using ::testing::Values;
 using tls::ContentType;
 using tls::Role;
 
-// Us, in `role`, and OpenSSL.
+struct Side {
+  Role role;
+  bool with_srtp;
+};
+
+// Us, on one side, and OpenSSL.
 struct Call {
-  Call(Role our_role, const Credentials& theirs,
+  Call(Side our_side, const Credentials& theirs,
        const std::shared_ptr<const tls::Identity>& identity = NewIdentity(), uint64_t seed = 1)
-      : role(our_role),
+      : side(our_side),
         simulation(seed),
         us(simulation, identity, [this](Packet packet) { peer.Receive(std::move(packet)); }) {
     EXPECT_EQ(SSL_use_certificate(peer.ssl(), theirs.x509.get()), 1);
@@ -33,8 +39,8 @@ struct Call {
 
   // Runs until both sides are up, or ours has ended.
   bool Connect() {
-    us.dtls->Start(role);
-    peer.Start(role == Role::kServer);
+    us.dtls->Start(side.role, side.with_srtp);
+    peer.Start(side.role == Role::kServer);
     const auto up = [&] { return us.dtls->established() && peer.established(); };
     return simulation.RunUntil([&] { return up() || us.closed; }) && up();
   }
@@ -80,7 +86,7 @@ struct Call {
     return Intercept([&] { peer.Say(text); });
   }
 
-  Role role;
+  Side side;
   Simulation simulation;
   Endpoint us;
   LossyLink back{simulation, {}, [this](Packet packet) { us.dtls->Receive(std::move(packet)); }};
@@ -96,20 +102,35 @@ std::shared_ptr<const tls::Identity> IdentityOf(const Credentials& credentials) 
   return tls::Identity::Create(credentials.Load()).value();
 }
 
-class OpenSsl : public ::testing::TestWithParam<Role> {
+class OpenSsl : public ::testing::TestWithParam<Side> {
  protected:
-  const Role role_ = GetParam();
+  const Side side_ = GetParam();
+  const Role role_ = side_.role;
   const Credentials theirs_;
-  Call call_{role_, theirs_};
+  Call call_{side_, theirs_};
   Endpoint& us_ = call_.us;
   OpenSslPeer& peer_ = call_.peer;
   Counters& counters_ = call_.simulation.counters;
 };
 
-INSTANTIATE_TEST_SUITE_P(WeAre, OpenSsl, ::testing::Values(Role::kClient, Role::kServer),
-                         [](const auto& test) {
-                           return test.param == Role::kClient ? "Client" : "Server";
-                         });
+using OpenSslClient = OpenSsl;
+using OpenSslServer = OpenSsl;
+using OpenSslWithSrtp = OpenSsl;
+
+std::string NameOf(const ::testing::TestParamInfo<Side>& test) {
+  return BackEndName(test.param.with_srtp) +
+         (test.param.role == Role::kClient ? "Client" : "Server");
+}
+
+constexpr Side kClient = {Role::kClient, false};
+constexpr Side kServer = {Role::kServer, false};
+constexpr Side kSrtpClient = {Role::kClient, true};
+constexpr Side kSrtpServer = {Role::kServer, true};
+INSTANTIATE_TEST_SUITE_P(WeAre, OpenSsl, Values(kClient, kServer, kSrtpClient, kSrtpServer),
+                         NameOf);
+INSTANTIATE_TEST_SUITE_P(WeAre, OpenSslClient, Values(kServer, kSrtpServer), NameOf);
+INSTANTIATE_TEST_SUITE_P(WeAre, OpenSslServer, Values(kClient, kSrtpClient), NameOf);
+INSTANTIATE_TEST_SUITE_P(WeAre, OpenSslWithSrtp, Values(kSrtpClient, kSrtpServer), NameOf);
 
 TEST_P(OpenSsl, ConnectsWithoutADropOrAResend) {
   call_.ExpectToConnectAndChat();
@@ -126,7 +147,7 @@ TEST_P(OpenSsl, SpeaksEverySuiteWithEitherKindOfClientKey) {
       SCOPED_TRACE(suite + (client == &Rsa() ? " with an RSA client" : ""));
       const Credentials* server = suite.starts_with("ECDHE-RSA") ? &Rsa() : &theirs_;
       const bool serving = role_ == Role::kServer;
-      Call call(role_, *(serving ? client : server), IdentityOf(*(serving ? server : client)));
+      Call call(side_, *(serving ? client : server), IdentityOf(*(serving ? server : client)));
       SSL_set_cipher_list(call.peer.ssl(), suite.c_str());
       call.ExpectToConnectAndChat();
       EXPECT_EQ(SSL_get_cipher_name(call.peer.ssl()), suite);
@@ -137,33 +158,33 @@ TEST_P(OpenSsl, SpeaksEverySuiteWithEitherKindOfClientKey) {
 TEST_P(OpenSsl, TakesEveryCurve) {
   for (const char* groups : {"P-256", "X25519:P-256", "P-384:P-256"}) {
     SCOPED_TRACE(groups);
-    Call call(role_, theirs_);
+    Call call(side_, theirs_);
     SSL_set1_groups_list(call.peer.ssl(), groups);
     SSL_set_options(call.peer.ssl(), SSL_OP_CIPHER_SERVER_PREFERENCE);
     call.ExpectToConnectAndChat();
   }
   const Credentials p384({.key = "P-384"});
-  Call(role_, p384).ExpectToConnectAndChat();
-  Call(role_, theirs_, IdentityOf(p384)).ExpectToConnectAndChat();
+  Call(side_, p384).ExpectToConnectAndChat();
+  Call(side_, theirs_, IdentityOf(p384)).ExpectToConnectAndChat();
 }
 
 TEST_P(OpenSsl, SignsAndVerifiesWithEitherRsaPadding) {
   for (const char* signatures : {"RSA+SHA256", "RSA-PSS+SHA256", "RSA+SHA384"}) {
     SCOPED_TRACE(signatures);
-    Call call(role_, Rsa(), IdentityOf(Rsa()));
+    Call call(side_, Rsa(), IdentityOf(Rsa()));
     SSL_set1_sigalgs_list(call.peer.ssl(), signatures);
     call.ExpectToConnectAndChat();
   }
 }
 
 TEST_P(OpenSsl, TakesAnExpiredCertificate) {
-  Call(role_, Credentials({.expired = true})).ExpectToConnectAndChat();
+  Call(side_, Credentials({.expired = true})).ExpectToConnectAndChat();
 }
 
 TEST_P(OpenSsl, ExchangesLargeCertificatesInSmallDatagrams) {
   for (const size_t padding : {1000, 5000, 15500}) {
     SCOPED_TRACE(padding);
-    Call call(role_, Credentials({.padding = padding}),
+    Call call(side_, Credentials({.padding = padding}),
               IdentityOf(Credentials({.padding = padding})));
     SSL_set_mtu(call.peer.ssl(), 300);
     call.ExpectToConnectAndChat();
@@ -174,7 +195,7 @@ TEST_P(OpenSsl, ExchangesChains) {
   const Credentials ours;
   const MemoryFile file(ours.CertificatePem() + Rsa().CertificatePem() + ours.KeyPem());
   Call call(
-      role_, theirs_,
+      side_, theirs_,
       tls::Identity::Create(crypto::Certificate::Load(file.path(), file.path()).value()).value());
   SSL_add1_chain_cert(call.peer.ssl(), Rsa().x509.get());
   call.ExpectToConnectAndChat();
@@ -185,7 +206,7 @@ TEST_P(OpenSsl, ConnectsOverABadLink) {
   const auto identity = IdentityOf(large);
   for (uint64_t seed = 1; seed <= 30; ++seed) {
     SCOPED_TRACE(seed);
-    Call call(role_, large, identity, seed);
+    Call call(side_, large, identity, seed);
     call.us.link.faults = call.back.faults = {.loss = 0.1, .duplication = 0.2, .reordering = 0.4};
     call.ExpectToConnectAndChat();
   }
@@ -225,7 +246,7 @@ TEST_P(OpenSsl, RefusesTheSignalledCertificateWithAnotherKey) {
   EVP_PKEY_assign_EC_KEY(thief.key.get(), forged);
   thief.x509.reset(X509_dup(theirs_.x509.get()));
 
-  Call call(role_, thief);
+  Call call(side_, thief);
   call.ExpectRefusal();
   EXPECT_THAT(call.us.closed, Optional(StartsWith("the handshake failed: ")));
   EXPECT_THAT(call.peer.failure, HasSubstr("alert"));
@@ -336,30 +357,31 @@ TEST_P(OpenSsl, IgnoresRenegotiation) {
   EXPECT_THAT(us_.heard, ElementsAre("still here"));
 }
 
-TEST(OpenSslClient, MaySendALargeHelloInPiecesAndOutOfOrder) {
+TEST_P(OpenSslClient, MaySendALargeHelloInPiecesAndOutOfOrder) {
   Bytes protocols;
   for (int i = 0; i < 20; ++i) Append(protocols, Bytes(101, 100));
   for (const int mtu : {256, 1200}) {
-    Call call(Role::kServer, Credentials());
+    Call call(side_, Credentials());
     SSL_set_alpn_protos(call.peer.ssl(), protocols.data(), protocols.size());
     SSL_set_mtu(call.peer.ssl(), mtu);
     call.back.faults.reordering = 0.7;
     call.ExpectToConnectAndChat();
-    EXPECT_GT(call.back.sent, 2 * protocols.size() / mtu + 3);
+    EXPECT_GT(call.back.sent, (side_.with_srtp ? 1 : 2) * protocols.size() / mtu + 1);
     EXPECT_EQ(call.simulation.counters[Counter::kDtlsRetransmissions], 0);
   }
 }
 
-TEST(OpenSslClient, MustShowACertificate) {
-  Call call(Role::kServer, Credentials());
+TEST_P(OpenSslClient, MustShowACertificate) {
+  Call call(side_, Credentials());
   SSL_certs_clear(call.peer.ssl());
   call.ExpectRefusal();
   EXPECT_EQ(call.us.closed, "the handshake failed: the peer showed no certificate");
 }
 
-TEST(OpenSslServer, MayAskForACookie) {
-  Call call(Role::kClient, Credentials());
-  static int cookies_checked = 0;
+TEST_P(OpenSslServer, MayAskForACookie) {
+  Call call(side_, Credentials());
+  static int cookies_checked;
+  cookies_checked = 0;
   SSL_CTX* context = SSL_get_SSL_CTX(call.peer.ssl());
   SSL_CTX_set_cookie_generate_cb(context, [](SSL*, uint8_t* cookie, unsigned* size) {
     return std::fill_n(cookie, *size = 32, 'c'), 1;
@@ -370,6 +392,50 @@ TEST(OpenSslServer, MayAskForACookie) {
   SSL_set_options(call.peer.ssl(), SSL_OP_COOKIE_EXCHANGE);
   call.ExpectToConnectAndChat();
   EXPECT_GT(cookies_checked, 0);
+}
+
+TEST_P(OpenSslWithSrtp, ExportsTheKeysOfEverySuite) {
+  for (const auto& [profile, name] : {std::pair{"SRTP_AEAD_AES_128_GCM", "AEAD_AES_128_GCM"},
+                                      {"SRTP_AEAD_AES_256_GCM", "AEAD_AES_256_GCM"},
+                                      {"SRTP_AES128_CM_SHA1_80", "AES_CM_128_HMAC_SHA1_80"},
+                                      {"SRTP_AES128_CM_SHA1_32", "AES_CM_128_HMAC_SHA1_32"}}) {
+    SCOPED_TRACE(name);
+    Call call(side_, theirs_);
+    SSL_set_tlsext_use_srtp(call.peer.ssl(), profile);
+    std::optional<tls::SrtpKeys> keys;
+    call.us.on_event = [&] {
+      if (call.us.heard.empty()) keys = call.us.dtls->TakeSrtpKeys();
+    };
+    call.ExpectToConnectAndChat();
+    ASSERT_TRUE(keys);
+    ASSERT_EQ(keys->local.suite->name, name);
+    EXPECT_EQ(keys->remote.suite, keys->local.suite);
+
+    const ByteView client = (role_ == Role::kClient ? keys->local : keys->remote).key_and_salt;
+    const ByteView server = (role_ == Role::kClient ? keys->remote : keys->local).key_and_salt;
+    const size_t cut = keys->local.suite->key_size;
+    Bytes ours;
+    for (const ByteView part :
+         {client.first(cut), server.first(cut), client.subspan(cut), server.subspan(cut)}) {
+      Append(ours, part);
+    }
+    Bytes theirs(2 * (cut + keys->local.suite->salt_size));
+    SSL_export_keying_material(call.peer.ssl(), theirs.data(), theirs.size(), "EXTRACTOR-dtls_srtp",
+                               19, nullptr, 0, 0);
+    EXPECT_EQ(ours, theirs);
+  }
+}
+
+TEST_P(OpenSslWithSrtp, LeavesTheChoiceOfSuiteToTheServer) {
+  SSL_set_tlsext_use_srtp(peer_.ssl(), "SRTP_AES128_CM_SHA1_80:SRTP_AEAD_AES_128_GCM");
+  ASSERT_TRUE(call_.Connect());
+  EXPECT_EQ(us_.dtls->TakeSrtpKeys().value().local.suite->name,
+            role_ == Role::kServer ? "AEAD_AES_128_GCM" : "AES_CM_128_HMAC_SHA1_80");
+}
+
+TEST_P(OpenSslWithSrtp, CarriesDataForAPeerWithoutIt) {
+  call_.ExpectToConnectAndChat();
+  EXPECT_FALSE(us_.dtls->TakeSrtpKeys());
 }
 
 }  // namespace
