@@ -140,7 +140,7 @@ class AmrEncoder final : public Encoder {
   const std::vector<uint8_t> modes_;
   size_t wanted_ = modes_.size() - 1;
   size_t current_ = wanted_;
-  bool may_change_ = true;
+  bool may_change_ = false;
 };
 
 }  // namespace

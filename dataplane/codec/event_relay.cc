@@ -14,8 +14,9 @@ constexpr uint8_t kVolume = 0x3f;
 constexpr int64_t kSegment = 0xffff;
 // How long audio stays off for an event whose end may be lost.
 constexpr Ticks kPatience = 150ms;
-// RFC 3550 appendix A.1.
+// Beyond these a lower sequence number is a wrap or a restart, not a straggler.
 constexpr int kMaxMisorder = 100;
+constexpr Ticks kMaxLag = 1s;
 
 }  // namespace
 
@@ -40,7 +41,7 @@ bool EventRelay::Follow(const Arrival& packet, uint32_t clock_rate, Ticks start)
     const bool same_code = code == event_->code;
     if (same_code && packet.timestamp == event_->timestamp) return true;
     const auto age = static_cast<uint16_t>(event_->sequence - packet.sequence);
-    if (age < kMaxMisorder) return false;
+    if (age < kMaxMisorder && packet.time - event_->arrival < kMaxLag) return false;
     if (same_code && !event_->ended && packet.timestamp - event_->timestamp == kSegment) {
       event_->earlier_segments += SamplesToTicks(kSegment, clock_rate);
       return true;
@@ -65,6 +66,7 @@ void EventRelay::Relay(const Arrival& packet, uint32_t clock_rate, Ticks start, 
   }
   event.timestamp = packet.timestamp;
   event.sequence = packet.sequence;
+  event.arrival = packet.time;
   event.duration = std::max(event.duration, duration);
   event.ended = ends;
 

@@ -32,6 +32,7 @@ class EventRelay {
     uint32_t ssrc = 0;
     uint32_t timestamp = 0;
     uint16_t sequence = 0;
+    Ticks arrival{};
     Ticks earlier_segments{};
 
     bool announced = false;
