@@ -2,6 +2,7 @@
 #include <set>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
@@ -37,6 +38,15 @@ std::string StreamText(const v1::StreamStatus& stream) {
   };
   facts.Add({"Received:", volume(stream.rx_messages(), stream.rx_bytes())});
   facts.Add({"Sent:", volume(stream.tx_messages(), stream.tx_bytes())});
+  if (stream.has_quality()) {
+    const v1::RtpQuality& quality = stream.quality();
+    facts.Add({"Loss:", absl::StrFormat("%d packets, %.2f%%", quality.packets_lost(),
+                                        quality.loss_percent())});
+    facts.Add({"Jitter:", absl::StrFormat("%.1f ms", quality.jitter_ms())});
+    facts.Add({"Round trip:", quality.has_round_trip_ms()
+                                  ? absl::StrFormat("%.1f ms", quality.round_trip_ms())
+                                  : "unknown"});
+  }
   Table layers({"LAYER", "STATE", "DETAIL"});
   for (const v1::LayerStatus& layer : stream.layers()) {
     layers.Add({layer.name(), layer.state(), layer.detail()});

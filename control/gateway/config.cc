@@ -175,6 +175,8 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
                  "give a path of 1 to 107 bytes, without '%', '?', '#' or a leading \"//\"");
   }
   config.certificate = ReadCertificate(root.Table("tls"));
+  config.transcoders_per_worker =
+      root.Table("transcoding").Integer("streams_per_worker", 0, 100000, 40);
 
   worker::Options& options = config.dataplane;
   options.hugepages = root.Table("dpdk").Boolean("hugepages", true);

@@ -16,6 +16,7 @@ struct Config {
   std::string socket;
   // Null: one is generated at each start.
   std::shared_ptr<const crypto::Certificate> certificate;
+  size_t transcoders_per_worker = 0;
   worker::Options dataplane;
 };
 

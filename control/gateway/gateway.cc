@@ -26,8 +26,9 @@ absl::StatusOr<std::unique_ptr<Gateway>> Gateway::Start(const Config& config) {
   self->dataplane_ = *std::move(dataplane);
   for (const auto& worker : self->dataplane_->workers()) {
     auto engine = worker->Call([&] {
-      return context::Engine::Create(worker->runtime(), worker->host(), worker->offload(),
-                                     *identity, std::bind_front(&Gateway::Publish, self.get()));
+      return context::Engine::Create({worker->runtime(), worker->host(), worker->offload(),
+                                      worker->codec_offload(), config.transcoders_per_worker,
+                                      *identity, std::bind_front(&Gateway::Publish, self.get())});
     });
     if (!engine.ok()) return engine.status();
     self->shards_.emplace_back(std::make_unique<Shard>(*worker))->engine = *std::move(engine);

@@ -6,6 +6,7 @@ gateway_lib = static_library('sluice_gateway',
   'replay_cache.cc',
   'replies.cc',
   'requests.cc',
+  'rtp_requests.cc',
   'socket_claim.cc',
   dependencies: gateway_deps,
   override_options: ['optimization=1'])

@@ -19,6 +19,7 @@ struct WorkerSnapshot {
   int cpu = 0;
   size_t contexts = 0;
   size_t closing_streams = 0;
+  size_t transcoders = 0;
   Counters counters;
   // By interface.
   std::vector<size_t> ports_used;
@@ -26,7 +27,7 @@ struct WorkerSnapshot {
 
 WorkerSnapshot TakeSnapshot(worker::Worker& worker, const context::Engine& engine) {
   WorkerSnapshot snapshot{sched_getcpu(), engine.contexts(), engine.closing_streams(),
-                          worker.runtime().counters};
+                          engine.transcoders(), worker.runtime().counters};
   for (const auto& interface : worker.host().interfaces()) {
     snapshot.ports_used.push_back(interface->own_ports().size() - interface->free_ports());
   }
@@ -60,6 +61,7 @@ void AddWorker(const WorkerSnapshot& snapshot, v1::GetStatusResponse& response) 
   worker.set_cpu(snapshot.cpu);
   worker.set_contexts(snapshot.contexts);
   worker.set_closing_streams(snapshot.closing_streams);
+  worker.set_transcoded_streams(snapshot.transcoders);
   worker.set_rx_packets(snapshot.counters[Counter::kRxPackets]);
   worker.set_tx_packets(snapshot.counters[Counter::kTxPackets]);
   response.set_contexts(response.contexts() + snapshot.contexts);

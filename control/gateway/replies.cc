@@ -18,6 +18,7 @@ void Write(const context::LocalStream& stream, v1::LocalStream& message) {
   message.set_stream_id(stream.id);
   message.set_transport(ToApi(stream.transport));
   if (stream.address) Write(*stream.address, *message.mutable_local_connection_address());
+  if (stream.rtcp_address) Write(*stream.rtcp_address, *message.mutable_local_rtcp_address());
   if (stream.ice) {
     v1::LocalIce& ice = *message.mutable_ice();
     ice.set_ufrag(stream.ice->ufrag);
@@ -38,6 +39,16 @@ void Write(const context::LocalStream& stream, v1::LocalStream& message) {
   }
 }
 
+void Write(const rtp::Quality& quality, v1::RtpQuality& message) {
+  message.set_packets_lost(quality.lost);
+  if (quality.expected > 0) {
+    message.set_loss_percent(100 * static_cast<double>(quality.lost) /
+                             static_cast<double>(quality.expected));
+  }
+  message.set_jitter_ms(quality.jitter / 1.0ms);
+  if (quality.round_trip) message.set_round_trip_ms(*quality.round_trip / 1.0ms);
+}
+
 void Write(const context::StreamStatus& stream, v1::StreamStatus& message) {
   message.set_stream_id(stream.id);
   message.set_transport(ToApi(stream.transport));
@@ -53,6 +64,7 @@ void Write(const context::StreamStatus& stream, v1::StreamStatus& message) {
   message.set_rx_bytes(stream.rx.bytes);
   message.set_tx_messages(stream.tx.messages);
   message.set_tx_bytes(stream.tx.bytes);
+  if (stream.quality) Write(*stream.quality, *message.mutable_quality());
 }
 
 v1::EventType ToApi(context::EventType type) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "control/gateway/rtp_requests.h"
 #include "control/gateway/transports.h"
 #include "dataplane/context/refusal.h"
 
@@ -139,6 +140,7 @@ absl::Status Read(const v1::Stream& stream, context::StreamSpec& spec) {
   part("data_channel", stream.has_data_channel(), stream.data_channel(), spec.data_channel);
   part("tcp", stream.has_tcp(), stream.tcp(), spec.tcp);
   part("msrp", stream.has_msrp(), stream.msrp(), spec.msrp);
+  if (status.ok()) status = ReadRtpParts(stream, spec);
   return status;
 }
 

@@ -12,6 +12,9 @@ inline constexpr std::pair<v1::Transport, context::Transport> kTransports[] = {
     {v1::TRANSPORT_UDP_DTLS_SCTP, context::Transport::kUdpDtlsSctp},
     {v1::TRANSPORT_DATA_CHANNEL, context::Transport::kDataChannel},
     {v1::TRANSPORT_TCP_MSRP, context::Transport::kTcpMsrp},
+    {v1::TRANSPORT_RTP, context::Transport::kRtp},
+    {v1::TRANSPORT_SRTP, context::Transport::kSrtp},
+    {v1::TRANSPORT_UDP_DTLS_SRTP, context::Transport::kUdpDtlsSrtp},
 };
 
 inline std::optional<context::Transport> FromApi(v1::Transport transport) {

@@ -3,32 +3,27 @@
 #include "dataplane/context/refusal.h"
 
 namespace sluice::context {
-namespace {
 
-absl::Status CheckParts(const StreamSpec& spec) {
-  return AllowOnly(spec, {"remote_connection_address", "ice", "tls", "sctp"});
+AssociationStream::AssociationStream(const Place& place, std::shared_ptr<DtlsTransport> under)
+    : Stream(place, Transport::kUdpDtlsSctp),
+      under_(std::move(under)),
+      sctp_(place.services.sctp, under_->dtls(), *this,
+            {.max_packet_size = DtlsTransport::MaxPayload(place.interface) & ~size_t{3}}) {
+  under_->Join(*this);
+  under_->SetDataPort(*this);
 }
 
-}  // namespace
-
-AssociationStream::AssociationStream(const Place& place, const StreamSpec& spec)
-    : Stream(place, Transport::kUdpDtlsSctp),
-      transport_(place, spec.ice.has_value(), *this),
-      sctp_(place.services.sctp, transport_.dtls(), *this,
-            {.max_packet_size = DtlsTransport::MaxPayload(place.interface) & ~size_t{3}}) {}
-
-absl::Status AssociationStream::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
-  SLUICE_RETURN_IF_REFUSED(CheckParts(spec));
-  return UdpPath::CheckNew(spec, interface);
+absl::Status AssociationStream::CheckNew(const StreamSpec& spec) {
+  return AllowOnly(spec, {"remote_connection_address", "ice", "tls", "sctp", "bundle_id"});
 }
 
 absl::Status AssociationStream::CheckChange(const StreamSpec& spec) const {
-  SLUICE_RETURN_IF_REFUSED(CheckParts(spec));
+  SLUICE_RETURN_IF_REFUSED(CheckNew(spec));
   if (sctp_started_ && spec.sctp && spec.sctp->remote_port &&
       spec.sctp->remote_port != remote_sctp_port_) {
     return TooLate("sctp.remote_port", "the association has begun; replace the stream");
   }
-  return transport_.CheckChange(spec, place().interface);
+  return under_->CheckChange(spec, place().interface);
 }
 
 void AssociationStream::Apply(const StreamSpec& spec) {
@@ -36,27 +31,29 @@ void AssociationStream::Apply(const StreamSpec& spec) {
   if (spec.sctp && spec.sctp->remote_max_message_size) {
     sctp_.SetRemoteMaxMessageSize(*spec.sctp->remote_max_message_size);
   }
-  transport_.Apply(spec);
+  under_->Apply(spec);
   StartSctpIfReady();
 }
 
 void AssociationStream::StartSctpIfReady() {
-  if (sctp_started_ || ended_ || !remote_sctp_port_ || !transport_.dtls().established()) return;
+  if (sctp_started_ || ended_ || !remote_sctp_port_ || !under_->dtls().established()) return;
   sctp_started_ = true;
   sctp_.Start(*remote_sctp_port_);
 }
 
-void AssociationStream::OnDtlsEstablished() {
-  dtls_was_established_ = true;
+void AssociationStream::OnSecured() {
   Report(EventType::kTlsEstablished);
   StartSctpIfReady();
 }
 
-void AssociationStream::OnDtlsClosed(std::string_view failure) {
-  dtls_failure_ = failure;
+void AssociationStream::OnTransportEnded(EventType event, std::string_view cause) {
   sctp_.Abort();
-  End(dtls_was_established_ ? EventType::kReleasedBearer : EventType::kTlsEstablishmentFailure,
-      failure.empty() ? "the peer closed DTLS" : failure);
+  End(event, cause);
+}
+
+void AssociationStream::LeaveTransport() {
+  under_->ClearDataPort(*this);
+  under_->Leave(*this);
 }
 
 void AssociationStream::OnSctpEstablished() {
@@ -66,7 +63,7 @@ void AssociationStream::OnSctpEstablished() {
 
 void AssociationStream::OnSctpClosed(std::string_view failure) {
   sctp_failure_ = failure;
-  transport_.dtls().Close();
+  LeaveTransport();
   End(EventType::kReleasedBearer, failure.empty() ? "the peer shut SCTP down" : failure);
 }
 
@@ -79,7 +76,7 @@ void AssociationStream::End(EventType event, std::string_view cause) {
 bool AssociationStream::BeginClosing() {
   if (!sctp_was_established_ && !std::exchange(ended_, true)) {
     sctp_.Abort();
-    transport_.dtls().Close();
+    LeaveTransport();
   }
   if (ended_) return false;
   if (channels_ == 0) sctp_.Shutdown();
@@ -92,14 +89,14 @@ void AssociationStream::RemoveChannel() {
 
 LocalStream AssociationStream::Local() const {
   LocalStream local = Stream::Local();
-  transport_.Describe(local);
+  under_->Describe(local);
   local.sctp = LocalSctp{sctp_.local_port(), sctp::Association::kMaxMessageSize};
   return local;
 }
 
 StreamStatus AssociationStream::Status() const {
   StreamStatus status{.id = id(), .transport = transport()};
-  transport_.Describe(status, dtls_failure_);
+  under_->Describe(status);
   status.layers.push_back(
       {"sctp", sctp_.state(), remote_sctp_port_ ? sctp_failure_ : "no remote port was given"});
   return status;

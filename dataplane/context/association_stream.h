@@ -11,12 +11,18 @@ namespace sluice::context {
 
 // UDP/DTLS/SCTP: the deaggregation stream that carries data channels (TS 23.334 5.20.2).
 class AssociationStream final : public Stream,
-                                private tls::DtlsAssociation::Observer,
+                                private UdpTransport::User,
+                                private DatagramPort,
                                 private sctp::Association::Observer {
  public:
-  AssociationStream(const Place& place, const StreamSpec& spec);
+  AssociationStream(const Place& place, std::shared_ptr<DtlsTransport> under);
+  ~AssociationStream() override {
+    sctp_.Abort();
+    LeaveTransport();
+  }
 
-  static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
+  // Of the stream alone, without its transport.
+  static absl::Status CheckNew(const StreamSpec& spec);
   absl::Status CheckChange(const StreamSpec& spec) const override;
   void Apply(const StreamSpec& spec) override;
   LocalStream Local() const override;
@@ -32,23 +38,23 @@ class AssociationStream final : public Stream,
 
  private:
   bool BeginClosing() override;
-  void OnDtlsEstablished() override;
-  void OnDtlsData(Packet packet) override { sctp_.Receive(std::move(packet)); }
-  void OnDtlsClosed(std::string_view failure) override;
+  void OnSecured() override;
+  void OnTransportEnded(EventType event, std::string_view cause) override;
+  // From DTLS.
+  void Send(Packet packet) override { sctp_.Receive(std::move(packet)); }
   void OnSctpEstablished() override;
   void OnSctpClosed(std::string_view failure) override;
   void StartSctpIfReady();
   void End(EventType event, std::string_view cause);
+  void LeaveTransport();
 
-  DtlsTransport transport_;
+  std::shared_ptr<DtlsTransport> under_;
   sctp::Association sctp_;
   std::optional<uint16_t> remote_sctp_port_;
   size_t channels_ = 0;
-  bool dtls_was_established_ = false;
   bool sctp_started_ = false;
   bool sctp_was_established_ = false;
   bool ended_ = false;
-  std::string dtls_failure_;
   std::string sctp_failure_;
 };
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/rtp_stream.h"
 #include "dataplane/context/termination_check.h"
 
 namespace sluice::context {
@@ -63,6 +64,10 @@ void Context::Connect() {
   for (const auto& [id, stream] : terminations_[0]->streams()) {
     Stream* other = terminations_[1]->Find(id);
     if (other == nullptr) continue;
+    if (CarriesRtp(stream->transport())) {
+      RtpStream::Connect(static_cast<RtpStream&>(*stream), static_cast<RtpStream&>(*other));
+      continue;
+    }
     stream->Face(*other);
     other->Face(*stream);
     MessagePort* a = stream->message_port();

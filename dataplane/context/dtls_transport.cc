@@ -14,14 +14,23 @@ bool LooksLikeDtls(ByteView datagram) {
 
 }  // namespace
 
-DtlsTransport::DtlsTransport(const Place& place, bool with_ice,
-                             tls::DtlsAssociation::Observer& observer)
+DtlsTransport::DtlsTransport(const Place& place, bool with_ice, bool with_srtp)
     : path_(place.services.runtime, place.interface, with_ice, *this),
-      dtls_(place.services.runtime, place.services.offload, place.services.identity, path_,
-            observer),
-      observer_(observer),
+      dtls_(place.services.runtime, place.services.offload, place.services.identity, path_, *this),
       runtime_(place.services.runtime),
-      identity_(place.services.identity) {}
+      identity_(place.services.identity) {
+  if (with_srtp) carrier_ = std::make_unique<RtpCarrier>(runtime_, path_, true);
+}
+
+void DtlsTransport::Leave(User& user) {
+  if (std::erase(users_, &user) == 0 || !users_.empty()) return;
+  ended_ = true;
+  dtls_.Close();
+}
+
+void DtlsTransport::ClearDataPort(const DatagramPort& port) {
+  if (data_port_ == &port) data_port_ = nullptr;
+}
 
 size_t DtlsTransport::MaxPayload(const net::Interface& interface) {
   constexpr size_t kSafePathMtu = 1280;
@@ -58,20 +67,52 @@ void DtlsTransport::Apply(const StreamSpec& spec) {
 }
 
 void DtlsTransport::StartIfReady() {
-  if (started_ || !role_ || !path_.usable()) return;
+  if (started_ || ended_ || !role_ || !path_.usable()) return;
   started_ = true;
-  dtls_.Start(*role_);
+  dtls_.Start(*role_, carrier_ != nullptr);
 }
 
-void DtlsTransport::OnPathDatagram(Packet datagram) {
-  if (!LooksLikeDtls(datagram.view())) return runtime_.Count(Counter::kDropUnknownProtocol);
-  dtls_.Receive(std::move(datagram));
+bool DtlsTransport::OnPathDatagram(Packet datagram) {
+  if (LooksLikeDtls(datagram.view())) {
+    dtls_.Receive(std::move(datagram));
+    return true;
+  }
+  if (carrier_) return carrier_->Receive(std::move(datagram));
+  runtime_.Count(Counter::kDropUnknownProtocol);
+  return false;
 }
 
 void DtlsTransport::OnPathLost() {
-  if (!started_ || dtls_.state() == "closed" || dtls_.state() == "failed") return;
+  if (!started_ || ended_) return;
   dtls_.Close();
-  observer_.OnDtlsClosed("the peer fell silent");
+  OnDtlsClosed("the peer fell silent");
+}
+
+void DtlsTransport::OnDtlsEstablished() {
+  was_established_ = true;
+  const std::optional<tls::SrtpKeys> keys = dtls_.TakeSrtpKeys();
+  lacks_srtp_ = !keys;
+  if (keys) {
+    carrier_->SetLocalKey(keys->local);
+    carrier_->SetRemoteKey(keys->remote);
+  }
+  for (User* user : std::vector(users_)) user->OnSecured();
+}
+
+void DtlsTransport::OnDtlsData(Packet packet) {
+  if (data_port_ == nullptr) return runtime_.Count(Counter::kDropUnknownProtocol);
+  data_port_->Send(std::move(packet));
+}
+
+void DtlsTransport::OnDtlsClosed(std::string_view failure) {
+  ended_ = true;
+  failure_ = failure;
+  if (carrier_) carrier_->ForgetKeys();
+  for (User* user : std::vector(users_)) {
+    user->OnTransportEnded(
+        was_established_ ? EventType::kReleasedBearer : EventType::kTlsEstablishmentFailure,
+        failure.empty() ? "the peer closed DTLS" : failure);
+  }
 }
 
 void DtlsTransport::Describe(LocalStream& local) const {
@@ -79,13 +120,13 @@ void DtlsTransport::Describe(LocalStream& local) const {
   local.fingerprint = identity_->fingerprint();
 }
 
-void DtlsTransport::Describe(StreamStatus& status, std::string_view failure) const {
+void DtlsTransport::Describe(StreamStatus& status) const {
   path_.Describe(status);
   std::string detail = !role_                         ? "no role was given"
                        : *role_ == tls::Role::kClient ? "client"
                                                       : "server";
   if (remote_fingerprints_.empty()) detail += ", no fingerprint was given";
-  if (!failure.empty()) detail += ": " + std::string(failure);
+  if (!failure_.empty()) detail += ": " + failure_;
   status.layers.push_back({"dtls", dtls_.state(), std::move(detail)});
 }
 

@@ -1,45 +1,66 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "dataplane/context/stream.h"
 #include "dataplane/context/udp_path.h"
+#include "dataplane/context/udp_transport.h"
 #include "dataplane/tls/dtls_association.h"
 
 namespace sluice::context {
 
-// UDP, ICE and DTLS. The handshake starts once both the role and the peer's address are known.
-class DtlsTransport final : private UdpPath::Observer {
+// UDP, ICE and DTLS. The handshake starts once both the role and the peer's address are known, and
+// the association is closed when its last user leaves.
+class DtlsTransport final : public UdpTransport,
+                            private UdpPath::Observer,
+                            private tls::DtlsAssociation::Observer {
  public:
-  DtlsTransport(const Place& place, bool with_ice, tls::DtlsAssociation::Observer& observer);
+  // `with_srtp`: the handshake also keys SRTP, which cannot be made up for later.
+  DtlsTransport(const Place& place, bool with_ice, bool with_srtp);
 
-  absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const;
-  void Apply(const StreamSpec& spec);
+  absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const override;
+  void Apply(const StreamSpec& spec) override;
+  void Join(User& user) override { users_.push_back(&user); }
+  void Leave(User& user) override;
+  RtpCarrier& carrier() override { return *carrier_; }
+  void Describe(LocalStream& local) const override;
+  void Describe(StreamStatus& status) const override;
 
   tls::DtlsAssociation& dtls() { return dtls_; }
-  const tls::DtlsAssociation& dtls() const { return dtls_; }
+  bool ended() const { return ended_; }
+  // Whether the handshake is over without keys for SRTP.
+  bool lacks_srtp() const { return lacks_srtp_; }
+  // Who gets the application data. A later one takes an earlier one's place.
+  void SetDataPort(DatagramPort& port) { data_port_ = &port; }
+  void ClearDataPort(const DatagramPort& port);
   // The most that one record may hold, for the whole IP packet to fit 1280 bytes.
   static size_t MaxPayload(const net::Interface& interface);
 
-  void Describe(LocalStream& local) const;
-  void Describe(StreamStatus& status, std::string_view failure) const;
-
  private:
   void OnPathUsable() override { StartIfReady(); }
-  void OnPathDatagram(Packet datagram) override;
+  bool OnPathDatagram(Packet datagram) override;
   void OnPathLost() override;
+  void OnDtlsEstablished() override;
+  void OnDtlsData(Packet packet) override;
+  void OnDtlsClosed(std::string_view failure) override;
   void StartIfReady();
 
+  DatagramPort* data_port_ = nullptr;
+  std::unique_ptr<RtpCarrier> carrier_;
   UdpPath path_;
   tls::DtlsAssociation dtls_;
-  tls::DtlsAssociation::Observer& observer_;
   Runtime& runtime_;
+  std::vector<User*> users_;
   std::shared_ptr<const tls::Identity> identity_;
   std::optional<tls::Role> role_;
   std::vector<crypto::Fingerprint> remote_fingerprints_;
   bool started_ = false;
+  bool was_established_ = false;
+  bool lacks_srtp_ = false;
+  bool ended_ = false;
+  std::string failure_;
 };
 
 }  // namespace sluice::context

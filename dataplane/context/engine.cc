@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "dataplane/codec/farm.h"
 #include "dataplane/context/closing_streams.h"
 #include "dataplane/context/context.h"
 #include "dataplane/context/refusal.h"
@@ -17,12 +18,20 @@ absl::Status NoSuchContext() { return NotFound("context_id", "there is no such c
 }  // namespace
 
 struct Engine::State {
-  State(Runtime& runtime, net::Host& network, Offload& offload, std::unique_ptr<sctp::Stack> stack)
-      : host(network),
-        tcp(runtime),
+  State(Setup setup, std::unique_ptr<sctp::Stack> stack)
+      : host(setup.host),
+        tcp(setup.runtime),
         sctp(std::move(stack)),
-        services{runtime, offload, tcp, *sctp, closing},
-        closing(runtime.scheduler) {}
+        farm(setup.runtime, setup.codecs, setup.max_transcoders),
+        services{setup.runtime,
+                 setup.handshakes,
+                 tcp,
+                 *sctp,
+                 farm,
+                 closing,
+                 std::move(setup.identity),
+                 std::move(setup.report)},
+        closing(setup.runtime.scheduler) {}
 
   Context* Find(ContextId id) {
     const auto found = contexts.find(id);
@@ -32,20 +41,17 @@ struct Engine::State {
   net::Host& host;
   tcp::Shared tcp;
   std::unique_ptr<sctp::Stack> sctp;
+  codec::Farm farm;
   Services services;
   ClosingStreams closing;
   std::map<ContextId, Context> contexts;
 };
 
-absl::StatusOr<std::unique_ptr<Engine>> Engine::Create(
-    Runtime& runtime, net::Host& host, Offload& offload,
-    std::shared_ptr<const tls::Identity> identity, std::function<void(Event)> report) {
-  absl::StatusOr<std::unique_ptr<sctp::Stack>> stack = sctp::Stack::Create(runtime);
+absl::StatusOr<std::unique_ptr<Engine>> Engine::Create(Setup setup) {
+  absl::StatusOr<std::unique_ptr<sctp::Stack>> stack = sctp::Stack::Create(setup.runtime);
   if (!stack.ok()) return stack.status();
-  auto state = std::make_unique<State>(runtime, host, offload, *std::move(stack));
-  state->services.identity = std::move(identity);
-  state->services.report = std::move(report);
-  host.set_closed_tcp_port_handler(
+  auto state = std::make_unique<State>(std::move(setup), *std::move(stack));
+  state->host.set_closed_tcp_port_handler(
       std::bind_front(&tcp::Shared::OnPacketForClosedPort, &state->tcp));
   return std::unique_ptr<Engine>(new Engine(std::move(state)));
 }
@@ -110,6 +116,8 @@ std::vector<ContextId> Engine::Ids(ContextId after, size_t limit) const {
 }
 
 size_t Engine::contexts() const { return state_->contexts.size(); }
+
+size_t Engine::transcoders() const { return state_->farm.size(); }
 
 size_t Engine::closing_streams() const { return state_->closing.size(); }
 

@@ -20,10 +20,18 @@ namespace sluice::context {
 // One worker's contexts, and the commands on them. Used on that worker's thread alone.
 class Engine {
  public:
-  // `report` must not call the engine.
-  static absl::StatusOr<std::unique_ptr<Engine>> Create(
-      Runtime& runtime, net::Host& host, Offload& offload,
-      std::shared_ptr<const tls::Identity> identity, std::function<void(Event)> report);
+  struct Setup {
+    Runtime& runtime;
+    net::Host& host;
+    Offload& handshakes;
+    Offload& codecs;
+    size_t max_transcoders = 0;
+    std::shared_ptr<const tls::Identity> identity;
+    // Must not call the engine.
+    std::function<void(Event)> report;
+  };
+
+  static absl::StatusOr<std::unique_ptr<Engine>> Create(Setup setup);
   ~Engine();
 
   // The caller picks the id of a new context, which must be unused.
@@ -43,6 +51,7 @@ class Engine {
   std::vector<ContextId> Ids(ContextId after, size_t limit) const;
   size_t contexts() const;
   size_t closing_streams() const;
+  size_t transcoders() const;
 
  private:
   struct State;

@@ -7,10 +7,14 @@ context_lib = static_library('sluice_context',
   'engine.cc',
   'msrp_paths.cc',
   'msrp_stream.cc',
+  'rtp_carrier.cc',
+  'rtp_ports.cc',
+  'rtp_stream.cc',
   'stream.cc',
   'tcp_path.cc',
   'termination.cc',
   'termination_check.cc',
+  'transcoding.cc',
   'udp_path.cc',
-  dependencies: [net_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, msrp_dep])
+  dependencies: [net_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, rtp_dep, srtp_dep, codec_dep, msrp_dep])
 context_dep = declare_dependency(link_with: context_lib, dependencies: [net_dep, tls_dep])

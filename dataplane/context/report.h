@@ -29,6 +29,7 @@ struct LocalStream {
   std::optional<LocalIce> ice;
   std::optional<crypto::Fingerprint> fingerprint;
   std::optional<LocalSctp> sctp;
+  std::optional<SocketAddress> rtcp_address;
 };
 
 struct ConnectionPoint {
@@ -52,6 +53,7 @@ struct StreamStatus {
   std::vector<LayerStatus> layers;
   MessageTotals rx;
   MessageTotals tx;
+  std::optional<rtp::Quality> quality;
 };
 
 struct TerminationStatus {

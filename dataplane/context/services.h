@@ -7,6 +7,9 @@
 #include "dataplane/base/runtime.h"
 #include "dataplane/context/report.h"
 
+namespace sluice::codec {
+class Farm;
+}
 namespace sluice::sctp {
 class Stack;
 }
@@ -24,6 +27,7 @@ struct Services {
   Offload& offload;
   tcp::Shared& tcp;
   sctp::Stack& sctp;
+  codec::Farm& farm;
   ClosingStreams& closing;
   std::shared_ptr<const tls::Identity> identity;
   std::function<void(Event)> report;

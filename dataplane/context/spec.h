@@ -7,6 +7,8 @@
 
 #include "dataplane/base/address.h"
 #include "dataplane/crypto/fingerprint.h"
+#include "dataplane/crypto/srtp_key.h"
+#include "dataplane/rtp/media.h"
 #include "dataplane/tls/identity.h"
 
 // What a controller asks for. Each value is valid by itself; whether it fits its stream and its
@@ -17,7 +19,12 @@ using ContextId = uint64_t;
 using TerminationId = uint32_t;
 using StreamId = uint16_t;
 
-enum class Transport : uint8_t { kUdpDtlsSctp, kDataChannel, kTcpMsrp };
+enum class Transport : uint8_t { kUdpDtlsSctp, kDataChannel, kTcpMsrp, kRtp, kSrtp, kUdpDtlsSrtp };
+
+inline bool CarriesRtp(Transport transport) {
+  return transport == Transport::kRtp || transport == Transport::kSrtp ||
+         transport == Transport::kUdpDtlsSrtp;
+}
 
 struct IceSpec {
   std::optional<std::string> received_ufrag;
@@ -55,6 +62,22 @@ struct MsrpSpec {
   std::optional<std::string> local_path;
 };
 
+struct RtcpSpec {
+  rtp::RtcpPolicy policy;
+  bool multiplexed = false;
+  std::optional<IpAddress> remote_ip;
+  std::optional<uint16_t> remote_port;
+};
+
+struct GateSpec {
+  bool latching = false;
+};
+
+struct SdesSpec {
+  std::optional<crypto::SrtpKey> local;
+  std::optional<crypto::SrtpKey> remote;
+};
+
 struct StreamSpec {
   StreamId id = 0;
   std::optional<Transport> transport;
@@ -65,6 +88,12 @@ struct StreamSpec {
   std::optional<DataChannelSpec> data_channel;
   std::optional<TcpSpec> tcp;
   std::optional<MsrpSpec> msrp;
+  std::optional<rtp::Media> rtp;
+  std::optional<RtcpSpec> rtcp;
+  std::optional<GateSpec> gate;
+  std::optional<SdesSpec> sdes;
+  std::optional<rtp::Mode> mode;
+  uint32_t bundle_id = 0;
 };
 
 struct TerminationSpec {

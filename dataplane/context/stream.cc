@@ -34,6 +34,12 @@ absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string
       {"data_channel", spec.data_channel.has_value()},
       {"tcp", spec.tcp.has_value()},
       {"msrp", spec.msrp.has_value()},
+      {"rtp", spec.rtp.has_value()},
+      {"rtcp", spec.rtcp.has_value()},
+      {"gate", spec.gate.has_value()},
+      {"sdes", spec.sdes.has_value()},
+      {"mode", spec.mode.has_value()},
+      {"bundle_id", spec.bundle_id != 0},
   };
   for (const auto& [name, is_present] : present) {
     if (is_present && std::ranges::find(parts, name) == parts.end()) {
@@ -43,15 +49,16 @@ absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string
   return absl::OkStatus();
 }
 
+absl::Status CheckReachable(std::string_view field, const IpAddress& ip,
+                            const net::Interface& interface) {
+  if (ip == interface.ip()) return Invalid(field, "is the gateway's own address");
+  if (interface.Reaches(ip)) return absl::OkStatus();
+  return Invalid(field, "realm " + interface.plan().realm + " has no route to " + ip.ToString());
+}
+
 absl::Status CheckReachable(const StreamSpec& spec, const net::Interface& interface) {
   if (!spec.remote) return absl::OkStatus();
-  if (spec.remote->ip == interface.ip()) {
-    return Invalid("remote_connection_address.ip", "is the gateway's own address");
-  }
-  if (interface.Reaches(spec.remote->ip)) return absl::OkStatus();
-  return Invalid(
-      "remote_connection_address.ip",
-      "realm " + interface.plan().realm + " has no route to " + spec.remote->ip.ToString());
+  return CheckReachable("remote_connection_address.ip", spec.remote->ip, interface);
 }
 
 }  // namespace sluice::context

@@ -77,6 +77,8 @@ class Stream {
 // Refuses each part of the spec but those named, which are field names of the API.
 absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string_view> parts);
 // Refuses a Remote Connection Address that packets could not be sent to.
+absl::Status CheckReachable(std::string_view field, const IpAddress& ip,
+                            const net::Interface& interface);
 absl::Status CheckReachable(const StreamSpec& spec, const net::Interface& interface);
 
 }  // namespace sluice::context

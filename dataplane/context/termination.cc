@@ -6,12 +6,23 @@
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/closing_streams.h"
 #include "dataplane/context/msrp_stream.h"
+#include "dataplane/context/rtp_ports.h"
+#include "dataplane/context/rtp_stream.h"
 
 namespace sluice::context {
 
 Stream* Termination::Find(StreamId id) const {
   const auto found = streams_.find(id);
   return found == streams_.end() ? nullptr : found->second.get();
+}
+
+uint32_t Termination::BundleOf(StreamId id) const {
+  const auto found = bundled_.find(id);
+  return found == bundled_.end() ? 0 : found->second.id;
+}
+
+const DtlsTransport& Termination::TransportOf(StreamId id) const {
+  return *bundled_.at(id).transport;
 }
 
 void Termination::Apply(const TerminationSpec& spec) {
@@ -21,18 +32,19 @@ void Termination::Apply(const TerminationSpec& spec) {
     for (const StreamSpec& stream : spec.streams) {
       if (Find(stream.id) != nullptr) continue;
       if ((stream.transport == Transport::kDataChannel) == components) {
-        streams_[stream.id] = Create(stream);
+        streams_[stream.id] = Create(stream, spec);
       }
     }
   }
   for (const StreamSpec& stream : spec.streams) Find(stream.id)->Apply(stream);
 }
 
-std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec) {
+std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec,
+                                            const TerminationSpec& command) {
   const Place place{services_, interface_, context_id_, id_, spec.id};
   switch (*spec.transport) {
     case Transport::kUdpDtlsSctp:
-      return std::make_shared<AssociationStream>(place, spec);
+      return std::make_shared<AssociationStream>(place, DtlsFor(place, spec, command));
     case Transport::kDataChannel: {
       const auto& association = streams_.at(spec.data_channel->association_stream_id);
       return std::make_shared<ChannelStream>(
@@ -40,15 +52,40 @@ std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec) {
     }
     case Transport::kTcpMsrp:
       return std::make_shared<MsrpStream>(place);
+    case Transport::kRtp:
+    case Transport::kSrtp:
+      return std::make_shared<RtpStream>(place, *spec.transport,
+                                         std::make_shared<RtpPorts>(place, spec));
+    case Transport::kUdpDtlsSrtp:
+      return std::make_shared<RtpStream>(place, *spec.transport, DtlsFor(place, spec, command));
   }
   return nullptr;
 }
 
+std::shared_ptr<DtlsTransport> Termination::DtlsFor(const Place& place, const StreamSpec& spec,
+                                                    const TerminationSpec& command) {
+  if (spec.bundle_id == 0) {
+    return std::make_shared<DtlsTransport>(place, spec.ice.has_value(),
+                                           spec.transport == Transport::kUdpDtlsSrtp);
+  }
+  for (const auto& [id, bundle] : bundled_) {
+    if (bundle.id == spec.bundle_id) return (bundled_[spec.id] = bundle).transport;
+  }
+  const bool with_ice = std::ranges::any_of(command.streams, [&](const StreamSpec& member) {
+    return member.bundle_id == spec.bundle_id && member.ice;
+  });
+  bundled_[spec.id] = {spec.bundle_id, std::make_shared<DtlsTransport>(place, with_ice, true)};
+  return bundled_[spec.id].transport;
+}
+
 void Termination::Remove(std::vector<StreamId> ids) {
   // Channels go before their association.
-  std::ranges::stable_partition(
+  std::ranges::partition(
       ids, [&](StreamId id) { return Find(id)->transport() == Transport::kDataChannel; });
-  for (const StreamId id : ids) services_.closing.Release(std::move(streams_.extract(id).mapped()));
+  for (const StreamId id : ids) {
+    bundled_.erase(id);
+    services_.closing.Release(std::move(streams_.extract(id).mapped()));
+  }
 }
 
 void Termination::ReleaseAll() {

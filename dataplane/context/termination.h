@@ -7,6 +7,8 @@
 
 namespace sluice::context {
 
+class DtlsTransport;
+
 // One side of a context: its streams, all in one realm.
 class Termination {
  public:
@@ -19,6 +21,10 @@ class Termination {
   TerminationId id() const { return id_; }
   const Streams& streams() const { return streams_; }
   Stream* Find(StreamId id) const;
+  // 0 for a stream in no bundle.
+  uint32_t BundleOf(StreamId id) const;
+  // Of a stream in a bundle.
+  const DtlsTransport& TransportOf(StreamId id) const;
   Services& services() const { return services_; }
   const net::Interface& interface() const { return interface_; }
 
@@ -30,13 +36,21 @@ class Termination {
   TerminationStatus Status() const;
 
  private:
-  std::shared_ptr<Stream> Create(const StreamSpec& spec);
+  struct Bundle {
+    uint32_t id = 0;
+    std::shared_ptr<DtlsTransport> transport;
+  };
+
+  std::shared_ptr<Stream> Create(const StreamSpec& spec, const TerminationSpec& command);
+  std::shared_ptr<DtlsTransport> DtlsFor(const Place& place, const StreamSpec& spec,
+                                         const TerminationSpec& command);
   void Remove(std::vector<StreamId> ids);
 
   Services& services_;
   net::Interface& interface_;
   const ContextId context_id_;
   const TerminationId id_;
+  std::map<StreamId, Bundle> bundled_;
   Streams streams_;
 };
 

@@ -4,10 +4,13 @@
 #include <map>
 #include <set>
 
+#include "dataplane/codec/farm.h"
 #include "dataplane/context/association_stream.h"
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/msrp_stream.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/rtp_ports.h"
+#include "dataplane/context/rtp_stream.h"
 #include "dataplane/sctp/stack.h"
 
 namespace sluice::context {
@@ -51,35 +54,95 @@ class Check {
   }
 
   absl::Status CheckStream(const StreamSpec& spec) {
-    if (const Stream* stream = Kept(spec.id)) {
-      if (spec.transport && *spec.transport != stream->transport()) {
-        return TooLate("transport", "cannot change; remove the stream in the same command");
-      }
-      return stream->CheckChange(spec);
+    const Stream* stream = Kept(spec.id);
+    SLUICE_RETURN_IF_REFUSED(stream != nullptr ? CheckChange(*stream, spec) : CheckNew(spec));
+    const uint32_t bundle = stream != nullptr ? termination_.BundleOf(spec.id) : spec.bundle_id;
+    if (bundle != 0 && (spec.remote || spec.ice || spec.tls) &&
+        !described_bundles_.insert(bundle).second) {
+      return Invalid("bundle_id",
+                     "another stream of the bundle has its address, ice or tls already");
     }
+    const Stream* partner = Partner(spec.id);
+    if (!spec.rtp || partner == nullptr) return absl::OkStatus();
+    const auto& other = static_cast<const RtpStream&>(*partner);
+    if (spec.rtp->audio != other.media().audio) {
+      return Invalid("rtp.media", "differs from that of the other termination's stream");
+    }
+    if (!other.transcoding() && rtp::NeedTranscoding(*spec.rtp, other.media())) ++new_transcoders_;
+    return absl::OkStatus();
+  }
+
+  absl::Status CheckChange(const Stream& stream, const StreamSpec& spec) const {
+    if (spec.transport && *spec.transport != stream.transport()) {
+      return TooLate("transport", "cannot change; remove the stream in the same command");
+    }
+    if (spec.bundle_id != 0 && spec.bundle_id != termination_.BundleOf(spec.id)) {
+      return TooLate("bundle_id", "cannot change; replace the stream");
+    }
+    return stream.CheckChange(spec);
+  }
+
+  absl::Status CheckNew(const StreamSpec& spec) {
     if (!spec.transport) return Invalid("transport", "is required for a new stream");
     ++new_streams_;
     SLUICE_RETURN_IF_REFUSED(CheckPairing(spec));
     switch (*spec.transport) {
       case Transport::kUdpDtlsSctp:
-        ++new_ports_;
         ++new_associations_;
-        return AssociationStream::CheckNew(spec, termination_.interface());
+        SLUICE_RETURN_IF_REFUSED(AssociationStream::CheckNew(spec));
+        return CheckNewOnDtls(spec);
       case Transport::kDataChannel:
         SLUICE_RETURN_IF_REFUSED(ChannelStream::CheckNew(spec));
         return Within("data_channel", CheckNewChannel(*spec.data_channel));
       case Transport::kTcpMsrp:
         ++new_ports_;
         return MsrpStream::CheckNew(spec, termination_.interface());
+      case Transport::kRtp:
+      case Transport::kSrtp:
+        ++(RtpPorts::NeedsRtcpPort(spec) ? new_port_pairs_ : new_ports_);
+        SLUICE_RETURN_IF_REFUSED(RtpStream::CheckNew(spec));
+        return RtpPorts::CheckNew(spec, termination_.interface());
+      case Transport::kUdpDtlsSrtp:
+        SLUICE_RETURN_IF_REFUSED(RtpStream::CheckNew(spec));
+        return CheckNewOnDtls(spec);
     }
     return absl::OkStatus();
   }
 
+  absl::Status CheckNewOnDtls(const StreamSpec& spec) {
+    const bool association = spec.transport == Transport::kUdpDtlsSctp;
+    const DtlsTransport* shared = nullptr;
+    bool has_association =
+        association && spec.bundle_id != 0 && !bundles_with_sctp_.insert(spec.bundle_id).second;
+    for (const auto& [id, stream] : termination_.streams()) {
+      if (spec.bundle_id == 0 || removed_.contains(id) ||
+          termination_.BundleOf(id) != spec.bundle_id)
+        continue;
+      shared = &termination_.TransportOf(id);
+      has_association |= stream->transport() == Transport::kUdpDtlsSctp;
+    }
+    if (association && has_association) return Invalid("bundle_id", "a bundle has one association");
+    if (shared == nullptr) {
+      if (spec.bundle_id == 0 || new_bundles_.insert(spec.bundle_id).second) ++new_ports_;
+      return UdpPath::CheckNew(spec, termination_.interface());
+    }
+    if (shared->ended()) return TooLate("bundle_id", "the bundle's DTLS has ended");
+    if (!association && shared->lacks_srtp()) {
+      return TooLate("bundle_id", "the bundle's handshake gave no keys for SRTP");
+    }
+    return shared->CheckChange(spec, termination_.interface());
+  }
+
+  const Stream* Partner(StreamId id) const {
+    return other_ != nullptr ? other_->Find(id) : nullptr;
+  }
+
   absl::Status CheckPairing(const StreamSpec& spec) const {
-    const Stream* partner = other_ != nullptr ? other_->Find(spec.id) : nullptr;
+    const Stream* partner = Partner(spec.id);
     if (partner == nullptr) return absl::OkStatus();
     const Transport theirs = partner->transport();
-    if ((theirs == Transport::kUdpDtlsSctp) != (spec.transport == Transport::kUdpDtlsSctp)) {
+    if ((theirs == Transport::kUdpDtlsSctp) != (spec.transport == Transport::kUdpDtlsSctp) ||
+        CarriesRtp(theirs) != CarriesRtp(*spec.transport)) {
       return Invalid("stream_id", "the other termination has a stream of another kind by this id");
     }
     if (theirs == Transport::kDataChannel && spec.transport == theirs) {
@@ -122,12 +185,17 @@ class Check {
       return Exhausted("termination.streams",
                        "a termination holds at most " + std::to_string(Termination::kMaxStreams));
     }
-    if (new_ports_ > termination_.interface().free_ports()) {
+    // A single port may break up a pair.
+    if (new_port_pairs_ > 0 ? !termination_.interface().HasFreePairs(new_port_pairs_ + new_ports_)
+                            : new_ports_ > termination_.interface().free_ports()) {
       return Exhausted("termination.realm",
                        "no port is free in realm " + termination_.interface().plan().realm);
     }
     if (new_associations_ > termination_.services().sctp.free_ports()) {
       return Exhausted("termination.streams", "no SCTP port is free");
+    }
+    if (new_transcoders_ > termination_.services().farm.free()) {
+      return Exhausted("termination.streams", "the legs share no codec, and no transcoder is free");
     }
     return absl::OkStatus();
   }
@@ -137,6 +205,11 @@ class Check {
   const TerminationSpec& spec_;
   std::set<StreamId> removed_;
   std::map<StreamId, std::set<uint16_t>> new_channels_;
+  std::set<uint32_t> described_bundles_;
+  std::set<uint32_t> new_bundles_;
+  std::set<uint32_t> bundles_with_sctp_;
+  size_t new_port_pairs_ = 0;
+  size_t new_transcoders_ = 0;
   size_t new_streams_ = 0;
   size_t new_ports_ = 0;
   size_t new_associations_ = 0;

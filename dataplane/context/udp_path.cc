@@ -5,12 +5,14 @@
 
 namespace sluice::context {
 
-UdpPath::UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer)
+UdpPath::UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer,
+                 uint16_t port)
     : observer_(observer),
-      socket_(interface, net::Protocol::kUdp, *this),
       runtime_(runtime),
-      ice_(with_ice ? std::make_unique<ice::LiteAgent>(runtime, socket_) : nullptr),
-      silence_(runtime.scheduler, [this] { CheckSilence(); }) {}
+      socket_(interface, net::Protocol::kUdp, *this, port),
+      silence_(runtime.scheduler, [this] { CheckSilence(); }) {
+  if (with_ice) ice_ = std::make_unique<ice::LiteAgent>(runtime, socket_);
+}
 
 // With ICE the signalled address is only a default, and often a private one or a placeholder.
 absl::Status UdpPath::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
@@ -25,12 +27,22 @@ absl::Status UdpPath::CheckChange(const StreamSpec& spec, const net::Interface& 
 
 void UdpPath::Apply(const StreamSpec& spec) {
   if (!ice_) {
-    if (spec.remote) SetDestination(spec.remote);
+    if (spec.remote) Signal(*spec.remote);
   } else if (spec.ice) {
     if (spec.ice->restart) ice_->Restart();
     if (spec.ice->received_ufrag) ice_->SetRemoteUfrag(*spec.ice->received_ufrag);
-    SetDestination(ice_->selected());
+    Update();
   }
+}
+
+void UdpPath::Signal(const SocketAddress& remote) {
+  latch_.Signal(remote, runtime_.now());
+  Update();
+}
+
+void UdpPath::SetScope(net::Latch::Scope scope) {
+  latch_.SetScope(scope);
+  Update();
 }
 
 void UdpPath::Send(Packet datagram) {
@@ -41,18 +53,28 @@ void UdpPath::Send(Packet datagram) {
 void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
   if (ice::LooksLikeStun(datagram.view()) && ice_) [[unlikely]] {
     if (ice_->OnStun(datagram.view(), source)) last_heard_ = runtime_.now();
-    return SetDestination(ice_->selected());
+    return Update();
   }
-  if (destination_ != source && !(ice_ && ice_->IsValidated(source))) {
-    return runtime_.Count(Counter::kDropUnknownSource);
-  }
+  if (source_ != source) [[unlikely]]
+    return OnOtherSource(std::move(datagram), source);
   last_heard_ = runtime_.now();
   observer_.OnPathDatagram(std::move(datagram));
 }
 
-void UdpPath::SetDestination(const std::optional<SocketAddress>& destination) {
+void UdpPath::OnOtherSource(Packet datagram, const SocketAddress& source) {
+  if (ice_ ? !ice_->IsValidated(source) : !latch_.Admits(source, runtime_.now())) {
+    return runtime_.Count(Counter::kDropUnknownSource);
+  }
+  last_heard_ = runtime_.now();
+  if (!observer_.OnPathDatagram(std::move(datagram)) || ice_) return;
+  latch_.Confirm(source);
+  Update();
+}
+
+void UdpPath::Update() {
   const bool was_usable = usable();
-  destination_ = destination;
+  destination_ = ice_ ? ice_->selected() : latch_.destination();
+  source_ = ice_ ? destination_ : latch_.source();
   if (!usable() || was_usable) return;
   if (ice_) silence_.Start(kMaxSilence);
   observer_.OnPathUsable();

@@ -7,49 +7,64 @@
 #include "dataplane/context/report.h"
 #include "dataplane/ice/lite_agent.h"
 #include "dataplane/net/interface.h"
+#include "dataplane/net/latch.h"
 
 namespace sluice::context {
 
 // A UDP port and the one peer that it talks to: the one that ICE validated or, without ICE, the
-// one that was signalled.
+// one that its latch admits.
 class UdpPath final : public DatagramPort, private PacketReceiver {
  public:
   class Observer {
    public:
     virtual ~Observer() = default;
     // There is a destination now.
-    virtual void OnPathUsable() = 0;
-    virtual void OnPathDatagram(Packet datagram) = 0;
+    virtual void OnPathUsable() {}
+    // Returns whether the datagram shows that its source is the peer.
+    virtual bool OnPathDatagram(Packet datagram) = 0;
     // With ICE only: the peer has sent nothing, not even a keep-alive, for kMaxSilence.
-    virtual void OnPathLost() = 0;
+    virtual void OnPathLost() {}
   };
 
   // ICE asks for a keep-alive every 15 s (RFC 8445 section 11).
   static constexpr Duration kMaxSilence = 40s;
 
-  UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer);
+  // `port` is a free one, or 0 for the next.
+  UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer,
+          uint16_t port = 0);
 
   static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
   absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const;
   void Apply(const StreamSpec& spec);
+  // Without ICE.
+  void Signal(const SocketAddress& remote);
+  void SetScope(net::Latch::Scope scope);
 
   void Send(Packet datagram) override;
   bool usable() const { return destination_.has_value(); }
+  bool has_ice() const { return ice_ != nullptr; }
+  SocketAddress local() const { return socket_.local(); }
+  const net::Latch& latch() const { return latch_; }
 
   void Describe(LocalStream& local) const;
   void Describe(StreamStatus& status) const;
 
  private:
   void OnPacket(Packet datagram, const SocketAddress& source) override;
-  void SetDestination(const std::optional<SocketAddress>& destination);
+  void OnOtherSource(Packet datagram, const SocketAddress& source);
+  void Update();
   void CheckSilence();
 
+  // What every packet touches comes first.
   std::optional<SocketAddress> destination_;
+  // The source that needs no further look.
+  std::optional<SocketAddress> source_;
   Time last_heard_;
   Observer& observer_;
-  net::Socket socket_;
   Runtime& runtime_;
   std::unique_ptr<ice::LiteAgent> ice_;
+  net::Socket socket_;
+  net::Latch latch_{net::Latch::Scope::kSignalledOnly};
   Timer silence_;
 };
 

@@ -23,12 +23,21 @@ Interface::Interface(Runtime& runtime, Wire& wire, const Plan& plan, const Inter
             if (frame) wire_.Transmit(plan_.device, std::move(frame));
           }) {}
 
+uint16_t Interface::FindFreePair(size_t nth) const {
+  for (size_t step = 1; step <= sockets_.size(); ++step) {
+    const size_t slot = (next_slot_ + step) % sockets_.size();
+    const auto port = static_cast<uint16_t>(own_ports_.first + slot);
+    if (port % 2 != 0 || port == own_ports_.last) continue;
+    if (sockets_[slot] == nullptr && sockets_[slot + 1] == nullptr && --nth == 0) return port;
+  }
+  return 0;
+}
+
 // Going round the range leaves a released port unused for as long as possible.
-uint16_t Interface::Claim(Socket& socket) {
+uint16_t Interface::Claim(Socket& socket, uint16_t port) {
   assert(free_ports_ > 0);
-  do {
-    if (++next_slot_ == sockets_.size()) next_slot_ = 0;
-  } while (sockets_[next_slot_] != nullptr);
+  next_slot_ = port != 0 ? port - own_ports_.first : (next_slot_ + 1) % sockets_.size();
+  while (sockets_[next_slot_] != nullptr) next_slot_ = (next_slot_ + 1) % sockets_.size();
   sockets_[next_slot_] = &socket;
   --free_ports_;
   return static_cast<uint16_t>(own_ports_.first + next_slot_);

@@ -33,6 +33,9 @@ class Interface {
   const MacAddress& mac() const { return mac_; }
   const PortRange& own_ports() const { return own_ports_; }
   size_t free_ports() const { return free_ports_; }
+  // An even port that is free together with the next (RFC 3550 section 11), or 0.
+  uint16_t NextFreePair() const { return FindFreePair(1); }
+  bool HasFreePairs(size_t count) const { return FindFreePair(count) != 0; }
   Neighbours& neighbours() { return neighbours_; }
   // Whether there is a way to `destination`.
   bool Reaches(const IpAddress& destination) const { return NextHop(destination).has_value(); }
@@ -58,7 +61,8 @@ class Interface {
 
   std::optional<IpAddress> NextHop(const IpAddress& destination) const;
   void Route(Packet frame, const IpAddress& destination, RouteCache& cache);
-  uint16_t Claim(Socket& socket);
+  uint16_t FindFreePair(size_t nth) const;
+  uint16_t Claim(Socket& socket, uint16_t port);
   void Vacate(uint16_t port);
 
   Runtime& runtime_;
@@ -74,14 +78,15 @@ class Interface {
   Neighbours neighbours_;
 };
 
-// Holds one local port for as long as it lives. The interface must have a free one.
+// Holds one local port for as long as it lives. `port` is a free one, or 0 for the next, of which
+// the interface must have one.
 class Socket final : public PacketSender {
  public:
-  Socket(Interface& interface, Protocol protocol, PacketReceiver& receiver)
+  Socket(Interface& interface, Protocol protocol, PacketReceiver& receiver, uint16_t port = 0)
       : interface_(interface),
         receiver_(receiver),
         protocol_(protocol),
-        port_(interface.Claim(*this)) {}
+        port_(interface.Claim(*this, port)) {}
   Socket(const Socket&) = delete;
   Socket& operator=(const Socket&) = delete;
   ~Socket() override { interface_.Vacate(port_); }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <utility>
 
 #include "dataplane/base/address.h"
 #include "dataplane/base/clock.h"

@@ -84,7 +84,8 @@ ExtensionMap::ExtensionMap(const Media& from, const Media& to)
     : mid_id_(MidExtensionId(to)), mid_(to.mid) {
   for (const Extension& extension : from.extensions) {
     const auto same = std::ranges::find(to.extensions, extension.uri, &Extension::uri);
-    if (same != to.extensions.end() && same->uri != kMidUri) ids_.emplace_back(extension.id, same->id);
+    if (same != to.extensions.end() && same->uri != kMidUri)
+      ids_.emplace_back(extension.id, same->id);
   }
 }
 

@@ -10,7 +10,8 @@ bool Repairs(const MediaFormat& rtx, uint8_t payload_type) {
   return rtx.Is("rtx") && rtx.Parameter("apt") == std::to_string(payload_type);
 }
 
-std::optional<uint8_t> MapRetransmission(const MediaFormat& rtx, const Media& from, const Media& to) {
+std::optional<uint8_t> MapRetransmission(const MediaFormat& rtx, const Media& from,
+                                         const Media& to) {
   const auto original = std::ranges::find_if(from.local, [&](const MediaFormat& format) {
     return !format.auxiliary() && Repairs(rtx, format.payload_type);
   });

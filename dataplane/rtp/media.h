@@ -31,8 +31,26 @@ struct AppType {
   std::optional<uint8_t> subtype;
 };
 
+struct Mode {
+  bool sends = true;
+  bool receives = true;
+};
+
+struct RtcpPolicy {
+  bool enabled = true;
+  std::vector<AppType> allowed_apps;
+};
+
+struct Quality {
+  uint64_t expected = 0;
+  uint64_t lost = 0;
+  Duration jitter{};
+  std::optional<Duration> round_trip;
+};
+
 // The payload type under which `to`'s peer takes a payload of `format`, one of `from.local`.
-std::optional<uint8_t> MapPayloadType(const MediaFormat& format, const Media& from, const Media& to);
+std::optional<uint8_t> MapPayloadType(const MediaFormat& format, const Media& from,
+                                      const Media& to);
 // Whether each leg's peer can take some codec that the other's may send.
 bool ShareACodec(const Media& a, const Media& b);
 // Whether the legs share none, and the gateway can transcode between them.

@@ -19,7 +19,8 @@ std::optional<uint16_t> Numbering::Map(const Header& header, const Runtime& runt
       runtime.Count(Counter::kDropRtpTooManySources);
       return std::nullopt;
     }
-    sources_.push_back({.ssrc = header.ssrc, .highest = static_cast<uint16_t>(header.sequence - 1)});
+    sources_.push_back(
+        {.ssrc = header.ssrc, .highest = static_cast<uint16_t>(header.sequence - 1)});
     source = sources_.end() - 1;
   }
   const int step = static_cast<int16_t>(header.sequence + source->offset - source->highest);
@@ -53,7 +54,8 @@ void Numbering::Unmap(const RtcpPart& part) const {
   const auto unmap = [this](uint32_t ssrc, uint8_t* sequence) {
     if (const Source* source = Find(ssrc)) Store16(sequence, Load16(sequence) - source->offset);
   };
-  for (size_t i = 0; i < part.blocks(); ++i) unmap(Load32(part.Block(i).data()), &part.Block(i)[10]);
+  for (size_t i = 0; i < part.blocks(); ++i)
+    unmap(Load32(part.Block(i).data()), &part.Block(i)[10]);
   // RFC 4585 section 6.2.1.
   if (part.type() != RtcpPart::kTransportFeedback || part.count() != RtcpPart::kGenericNack) return;
   for (size_t at = RtcpPart::kFeedbackHeaderSize; at < part.bytes.size(); at += 4) {

@@ -15,6 +15,7 @@ class OwnSource {
   // The session outlives it.
   OwnSource(Runtime& runtime, Session& session);
 
+  void OnMediaChanged() { mid_ = ExtensionMap(Media(), session_.media()); }
   void Send(uint8_t payload_type, bool marker, uint32_t timestamp, ByteView payload);
 
  private:
@@ -23,7 +24,7 @@ class OwnSource {
 
   Runtime& runtime_;
   Session& session_;
-  const ExtensionMap mid_;
+  ExtensionMap mid_;
   Header last_;
   Time last_sent_;
   uint32_t clock_rate_ = 0;

@@ -28,7 +28,8 @@ void Reception::OnPacket(const Header& header, uint32_t clock_rate, Time now) {
   if (clock_rate == 0) return;
   if (clock_rate == source.clock_rate) {
     const int64_t ticks = static_cast<int32_t>(header.timestamp - source.timestamp);
-    const int64_t change = std::abs((now - source.arrival).count() - ticks * 1'000'000 / clock_rate);
+    const int64_t change =
+        std::abs((now - source.arrival).count() - ticks * 1'000'000 / clock_rate);
     if (change < kMaxTransitChange) source.jitter += change - (source.jitter + 8) / 16;
   }
   source.clock_rate = clock_rate;
@@ -78,12 +79,15 @@ uint64_t Reception::lost() const {
   return sum;
 }
 
-Duration Reception::jitter() const { return Duration(sources_.empty() ? 0 : sources_[0].jitter / 16); }
+Duration Reception::jitter() const {
+  return Duration(sources_.empty() ? 0 : sources_[0].jitter / 16);
+}
 
 bool Reception::WriteBlock(MutableByteView block, Time now) {
   if (sources_.empty() || sources_[0].received == sources_[0].received_prior) return false;
   Source& source = sources_[0];
-  const uint64_t expected = source.expected() - std::exchange(source.expected_prior, source.expected());
+  const uint64_t expected =
+      source.expected() - std::exchange(source.expected_prior, source.expected());
   const uint64_t received = source.received - std::exchange(source.received_prior, source.received);
   Store32(&block[0], source.ssrc);
   block[4] = expected > received ? static_cast<uint8_t>((expected - received) * 256 / expected) : 0;

@@ -60,7 +60,8 @@ void Session::ReceiveRtp(Packet packet, const Header& header) {
   if (!mode_.receives) return runtime_.Count(Counter::kDropRtpMode);
   if (partner_ == nullptr) {
     if (sink_ == nullptr) return runtime_.Count(Counter::kDropRtpNotConnected);
-    return sink_->OnPayload(header, packet.view().subspan(header.payload_offset, header.payload_size));
+    return sink_->OnPayload(header,
+                            packet.view().subspan(header.payload_offset, header.payload_size));
   }
   if (route_ == kUnroutable) return runtime_.Count(Counter::kDropRtpPayloadType);
   packet.data()[1] = route_ | (header.marker ? Header::kMarkerBit : 0);
@@ -115,7 +116,8 @@ void Session::SendRtcp(Packet packet) {
 bool Session::Allows(const RtcpPart& part) const {
   return part.type() != RtcpPart::kApp ||
          std::ranges::any_of(rtcp_.allowed_apps, [&](const AppType& allowed) {
-           return allowed.name == part.Word(2) && allowed.subtype.value_or(part.count()) == part.count();
+           return allowed.name == part.Word(2) &&
+                  allowed.subtype.value_or(part.count()) == part.count();
          });
 }
 

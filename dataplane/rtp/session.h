@@ -29,23 +29,6 @@ class PayloadSink {
   virtual void OnPayload(const Header& header, ByteView payload) = 0;
 };
 
-struct Mode {
-  bool sends = true;
-  bool receives = true;
-};
-
-struct RtcpPolicy {
-  bool enabled = true;
-  std::vector<AppType> allowed_apps;
-};
-
-struct Quality {
-  uint64_t expected = 0;
-  uint64_t lost = 0;
-  Duration jitter{};
-  std::optional<Duration> round_trip;
-};
-
 // One leg's RTP session. Two that are joined form a translator (RFC 3550 section 7): SSRCs,
 // timestamps and RTCP go from end to end, under each leg's own payload types and extension ids.
 class Session {

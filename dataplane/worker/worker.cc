@@ -28,11 +28,10 @@ void PinTo(int cpu) {
   sched_setaffinity(0, sizeof cpus, &cpus);
 }
 
-class CryptoThread final : public Offload {
+class OffloadThread final : public Offload {
  public:
-  CryptoThread(size_t worker, Mailbox& home)
-      : home_(home), thread_("crypto-" + std::to_string(worker)) {}
-  ~CryptoThread() override { stopping_ = true; }
+  OffloadThread(const std::string& name, Mailbox& home) : home_(home), thread_(name) {}
+  ~OffloadThread() override { stopping_ = true; }
 
   void Lend(std::unique_ptr<Job> job) override {
     thread_.mailbox().Post([this, job = std::move(job)]() mutable {
@@ -57,7 +56,8 @@ struct Worker::State {
         pool(*setup.memory, counters),
         queues(setup.index, setup.port_ids, setup.rings, pool, counters),
         host(runtime, queues, setup.plan, setup.index),
-        crypto(setup.index, mailbox) {}
+        crypto("crypto-" + std::to_string(setup.index), mailbox),
+        codecs("codec-" + std::to_string(setup.index), mailbox) {}
 
   Scheduler scheduler;
   Counters counters;
@@ -66,7 +66,8 @@ struct Worker::State {
   Runtime runtime{scheduler, pool, counters, random};
   Queues queues;
   net::Host host;
-  CryptoThread crypto;
+  OffloadThread crypto;
+  OffloadThread codecs;
 };
 
 Worker::Worker(Setup setup) : thread_([this, setup = std::move(setup)] { Run(setup); }) {}
@@ -79,6 +80,7 @@ Worker::~Worker() {
 Runtime& Worker::runtime() { return state_->runtime; }
 net::Host& Worker::host() { return state_->host; }
 Offload& Worker::offload() { return state_->crypto; }
+Offload& Worker::codec_offload() { return state_->codecs; }
 
 void Worker::Run(const Setup& setup) {
   pthread_setname_np(pthread_self(), ("worker-" + std::to_string(setup.index)).c_str());
@@ -87,7 +89,7 @@ void Worker::Run(const Setup& setup) {
   {
     State state(setup, mailbox_);
     state_ = &state;
-    // Only now, so that the crypto thread has not inherited the worker's CPU.
+    // Only now, so that the other threads have not inherited the worker's CPU.
     if (setup.cpu) PinTo(*setup.cpu);
     // A NIC's link may take seconds to come up.
     int announcements = 0;

@@ -46,7 +46,9 @@ class Worker {
   // For use on the worker's thread only.
   Runtime& runtime();
   net::Host& host();
+  // A thread for handshakes, and another for transcoding, so that neither waits for the other.
   Offload& offload();
+  Offload& codec_offload();
 
  private:
   struct State;

@@ -1,0 +1,57 @@
+#include "dataplane/context/rtp_carrier.h"
+
+namespace sluice::context {
+
+void RtpCarrier::SetLocalKey(const crypto::SrtpKey& key) {
+  if (std::exchange(local_key_, key) != key) sender_.emplace(runtime_, key);
+}
+
+void RtpCarrier::SetRemoteKey(const crypto::SrtpKey& key) {
+  if (std::exchange(remote_key_, key) != key) receiver_.emplace(runtime_, key);
+}
+
+void RtpCarrier::ForgetKeys() {
+  sender_.reset();
+  receiver_.reset();
+  local_key_ = remote_key_ = {};
+}
+
+bool RtpCarrier::HasKey(bool present) const {
+  if (!present) runtime_.Count(Counter::kDropSrtpNoKey);
+  return present;
+}
+
+bool RtpCarrier::Receive(Packet datagram) {
+  if (!rtp::LooksLikeRtpOrRtcp(datagram.view())) {
+    runtime_.Count(Counter::kDropUnknownProtocol);
+    return false;
+  }
+  if (encrypted_ && !HasKey(receiver_.has_value())) return false;
+  if (rtp::IsRtcp(datagram.view())) {
+    return (!encrypted_ || receiver_->UnprotectRtcp(datagram)) &&
+           demux_.ReceiveRtcp(std::move(datagram));
+  }
+  return (!encrypted_ || receiver_->UnprotectRtp(datagram)) &&
+         demux_.ReceiveRtp(std::move(datagram));
+}
+
+void RtpCarrier::SendRtp(Packet packet) {
+  if (encrypted_ && !(HasKey(sender_.has_value()) && sender_->ProtectRtp(packet))) return;
+  path_.Send(std::move(packet));
+}
+
+void RtpCarrier::SendRtcp(Packet packet) {
+  if (encrypted_ && !(HasKey(sender_.has_value()) && sender_->ProtectRtcp(packet))) return;
+  rtcp_path_->Send(std::move(packet));
+}
+
+void RtpCarrier::Describe(StreamStatus& status) const {
+  if (!encrypted_) return;
+  if (keyed()) {
+    status.layers.push_back({"srtp", "established", std::string(local_key_.suite->name)});
+  } else {
+    status.layers.push_back({"srtp", "waiting", "there is no key"});
+  }
+}
+
+}  // namespace sluice::context

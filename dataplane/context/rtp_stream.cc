@@ -1,0 +1,129 @@
+#include "dataplane/context/rtp_stream.h"
+
+#include <algorithm>
+
+#include "dataplane/context/refusal.h"
+#include "dataplane/context/transcoding.h"
+
+namespace sluice::context {
+namespace {
+
+absl::Status CheckParts(const StreamSpec& spec, Transport transport) {
+  if (transport == Transport::kRtp) {
+    return AllowOnly(spec, {"remote_connection_address", "ice", "rtp", "rtcp", "mode", "gate"});
+  }
+  if (transport == Transport::kSrtp) {
+    return AllowOnly(spec,
+                     {"remote_connection_address", "ice", "rtp", "rtcp", "mode", "gate", "sdes"});
+  }
+  if (spec.rtcp && spec.rtcp->policy.enabled && !spec.rtcp->multiplexed) {
+    return NotBuilt("rtcp.multiplexed", "is required with DTLS");
+  }
+  return AllowOnly(spec,
+                   {"remote_connection_address", "ice", "rtp", "rtcp", "mode", "tls", "bundle_id"});
+}
+
+std::string_view ModeText(rtp::Mode mode) {
+  if (mode.sends) return mode.receives ? "sendrecv" : "sendonly";
+  return mode.receives ? "recvonly" : "inactive";
+}
+
+}  // namespace
+
+RtpStream::RtpStream(const Place& place, Transport transport, std::shared_ptr<UdpTransport> under)
+    : Stream(place, transport),
+      session_(runtime(), under->carrier(), under->carrier().encrypted()),
+      under_(std::move(under)) {
+  under_->carrier().demux().Add(session_);
+  under_->Join(*this);
+}
+
+RtpStream::~RtpStream() {
+  Disconnect();
+  under_->carrier().demux().Remove(session_);
+  under_->Leave(*this);
+}
+
+absl::Status RtpStream::CheckNew(const StreamSpec& spec) {
+  if (!spec.rtp) return Invalid("rtp", "is required for a new RTP stream");
+  return CheckParts(spec, *spec.transport);
+}
+
+absl::Status RtpStream::CheckChange(const StreamSpec& spec) const {
+  SLUICE_RETURN_IF_REFUSED(CheckParts(spec, transport()));
+  if (spec.rtp && spec.rtp->audio != media().audio) {
+    return TooLate("rtp.media", "cannot change; replace the stream");
+  }
+  return under_->CheckChange(spec, place().interface);
+}
+
+void RtpStream::Apply(const StreamSpec& spec) {
+  if (spec.rtp) session_.SetMedia(*spec.rtp);
+  if (spec.rtcp) session_.set_rtcp(spec.rtcp->policy);
+  if (spec.mode) session_.set_mode(*spec.mode);
+  under_->Apply(spec);
+}
+
+void RtpStream::OnSecured() {
+  if (under_->carrier().keyed()) return Report(EventType::kTlsEstablished);
+  Report(EventType::kTlsEstablishmentFailure, "the peer's handshake gave no keys for SRTP");
+}
+
+void RtpStream::Connect(RtpStream& a, RtpStream& b) {
+  const bool transcode = rtp::NeedTranscoding(a.media(), b.media());
+  if (transcode && a.transcoding_ && a.transcoding_->Resume()) return;
+  a.Disconnect();
+  a.other_ = &b;
+  b.other_ = &a;
+  if (transcode) {
+    a.transcoding_ = b.transcoding_ =
+        std::make_shared<Transcoding>(a.runtime(), a.place().services.farm, a.session_, b.session_);
+  } else if (!a.media().remote.empty() && !b.media().remote.empty()) {
+    rtp::Session::Join(a.session_, b.session_);
+  }
+}
+
+void RtpStream::Disconnect() {
+  if (other_ == nullptr) return;
+  other_->transcoding_.reset();
+  transcoding_.reset();
+  session_.Separate();
+  std::exchange(other_, nullptr)->other_ = nullptr;
+}
+
+LocalStream RtpStream::Local() const {
+  LocalStream local = Stream::Local();
+  under_->Describe(local);
+  return local;
+}
+
+LayerStatus RtpStream::RtpLayer() const {
+  if (media().remote.empty()) return {"rtp", "waiting", "no remote codec was given"};
+  if (other_ == nullptr || other_->media().remote.empty()) {
+    return {"rtp", "waiting", "the other leg is not set up"};
+  }
+  if (!transcoding() && !rtp::ShareACodec(media(), other_->media())) {
+    return {"rtp", "failed", "the legs share no codec, and the gateway cannot transcode theirs"};
+  }
+  const auto codec = std::ranges::find_if(media().remote, [&](const MediaFormat& format) {
+    if (transcoding()) return format.transcodable();
+    return !format.auxiliary() &&
+           std::ranges::any_of(other_->media().local,
+                               std::bind_front(&MediaFormat::Matches, &format));
+  });
+  return {"rtp", transcoding() ? "transcoding" : "relaying",
+          codec->name + "/" + std::to_string(codec->clock_rate) + ", " +
+              std::string(ModeText(session_.mode()))};
+}
+
+StreamStatus RtpStream::Status() const {
+  StreamStatus status{
+      .id = id(), .transport = transport(), .rx = session_.rx(), .tx = session_.tx()};
+  under_->Describe(status);
+  under_->carrier().Describe(status);
+  status.layers.push_back(RtpLayer());
+  status.quality = session_.quality();
+  return status;
+}
+
+}  // namespace sluice::context

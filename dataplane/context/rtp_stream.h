@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+
+#include "dataplane/context/stream.h"
+#include "dataplane/context/udp_transport.h"
+#include "dataplane/rtp/session.h"
+
+namespace sluice::context {
+
+class Transcoding;
+
+// Audio or video, as RTP, SRTP or DTLS-SRTP.
+class RtpStream final : public Stream, private UdpTransport::User {
+ public:
+  RtpStream(const Place& place, Transport transport, std::shared_ptr<UdpTransport> under);
+  ~RtpStream() override;
+
+  // Of the stream alone, without its transport.
+  static absl::Status CheckNew(const StreamSpec& spec);
+  absl::Status CheckChange(const StreamSpec& spec) const override;
+  void Apply(const StreamSpec& spec) override;
+  LocalStream Local() const override;
+  StreamStatus Status() const override;
+
+  // Relays if the two share a codec, and otherwise transcodes if that is possible.
+  static void Connect(RtpStream& a, RtpStream& b);
+  const rtp::Media& media() const { return session_.media(); }
+  bool transcoding() const { return transcoding_ != nullptr; }
+
+ private:
+  bool BeginClosing() override { return false; }
+  void OnSecured() override;
+  void OnTransportEnded(EventType event, std::string_view cause) override { Report(event, cause); }
+  void Disconnect();
+  LayerStatus RtpLayer() const;
+
+  rtp::Session session_;
+  std::shared_ptr<UdpTransport> under_;
+  RtpStream* other_ = nullptr;
+  std::shared_ptr<Transcoding> transcoding_;
+};
+
+}  // namespace sluice::context
