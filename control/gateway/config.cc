@@ -136,6 +136,7 @@ void ReadRealm(const ConfigTable& table, worker::Options& options) {
                  "give a router's address within " + realm.address.ToString());
     }
   }
+  realm.hairpin = table.Boolean("hairpin", false);
   realm.ports = ReadPortRange(table, options.workers);
   for (const net::InterfacePlan& other : options.interfaces) {
     if (other.realm == realm.realm) table.Fail("name", "is used twice", "give each realm its own");

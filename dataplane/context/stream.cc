@@ -51,8 +51,9 @@ absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string
 
 absl::Status CheckReachable(std::string_view field, const IpAddress& ip,
                             const net::Interface& interface) {
-  if (ip == interface.ip()) return Invalid(field, "is the gateway's own address");
   if (interface.Reaches(ip)) return absl::OkStatus();
+  if (ip == interface.ip())
+    return Invalid(field, "is the gateway's own, in a realm without hairpin");
   return Invalid(field, "realm " + interface.plan().realm + " has no route to " + ip.ToString());
 }
 

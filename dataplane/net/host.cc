@@ -62,7 +62,7 @@ void Host::Handle(size_t device, Packet frame, bool handed_over) {
   const bool to_us = std::memcmp(frame.data(), plan_.macs[device].data(), 6) == 0;
   const uint16_t type = Load16(frame.data() + 12);
   if (to_us && type == kEtherTypeIpv4) [[likely]] {
-    return HandleIpv4(device, std::move(frame));
+    return HandleIpv4(device, std::move(frame), handed_over);
   }
   if (!to_us && (type != kEtherTypeArp || LoadMac(frame.data()) != kBroadcastMac)) {
     return runtime_.Count(Counter::kDropFrameNotOurs);
@@ -95,7 +95,7 @@ void Host::HandleArp(size_t device, const Packet& frame, bool handed_over) {
   if (answer) wire_.Transmit(device, std::move(answer));
 }
 
-void Host::HandleIpv4(size_t device, Packet frame) {
+void Host::HandleIpv4(size_t device, Packet frame, bool handed_over) {
   const uint8_t* ip = frame.data() + kEthernetSize;
   const size_t available = frame.size() - kEthernetSize;
   if (available < kIpv4Size) return runtime_.Count(Counter::kDropIpMalformed);
@@ -111,6 +111,7 @@ void Host::HandleIpv4(size_t device, Packet frame) {
   }
   Interface* interface = FindInterface(device, IpAddress::V4(Load32(ip + 16)));
   if (interface == nullptr) return runtime_.Count(Counter::kDropIpNotOurs);
+  if (source == interface->ip() && !handed_over) return runtime_.Count(Counter::kDropIpMalformed);
   if ((Load16(ip + 6) & kMoreFragmentsAndOffset) != 0) {
     return runtime_.Count(Counter::kDropIpFragment);
   }

@@ -39,7 +39,7 @@ class Host {
  private:
   void Handle(size_t device, Packet frame, bool handed_over);
   void HandleArp(size_t device, const Packet& frame, bool handed_over);
-  void HandleIpv4(size_t device, Packet frame);
+  void HandleIpv4(size_t device, Packet frame, bool handed_over);
   void HandleIcmp(Interface& interface, Packet message, const IpAddress& source);
   void HandleSegment(Interface& interface, Protocol protocol, Packet segment,
                      const IpAddress& source);

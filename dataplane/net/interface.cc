@@ -10,6 +10,7 @@ Interface::Interface(Runtime& runtime, Wire& wire, const Plan& plan, const Inter
       wire_(wire),
       plan_(own),
       mac_(plan.macs[own.device]),
+      worker_(worker),
       own_ports_(own.ports.SliceOf(worker, plan.workers)),
       sockets_(own_ports_.size()),
       free_ports_(own_ports_.size()),
@@ -80,6 +81,7 @@ void Interface::SendIp(Packet packet, Protocol protocol, const IpAddress& destin
 }
 
 std::optional<IpAddress> Interface::NextHop(const IpAddress& destination) const {
+  if (destination == ip() && !plan_.hairpin) return std::nullopt;
   if (destination.is_v4() != ip().is_v4()) return std::nullopt;
   return plan_.address.Contains(destination) ? destination : plan_.next_hop;
 }
@@ -87,6 +89,10 @@ std::optional<IpAddress> Interface::NextHop(const IpAddress& destination) const 
 void Interface::Route(Packet frame, const IpAddress& destination, RouteCache& cache) {
   const std::optional<IpAddress> hop = NextHop(destination);
   if (!hop) return runtime_.Count(Counter::kDropNoRoute);
+  if (destination == ip()) {
+    CopyTo(frame.data(), mac_);
+    return wire_.HandOver(worker_, plan_.device, std::move(frame));
+  }
   cache = {destination, neighbours_.Find(*hop), neighbours_.generation()};
   if (cache.neighbour != nullptr) {
     cache.neighbour->used = true;

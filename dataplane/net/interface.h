@@ -69,6 +69,7 @@ class Interface {
   Wire& wire_;
   const InterfacePlan plan_;
   const MacAddress mac_;
+  const size_t worker_;
   const PortRange own_ports_;
   std::vector<Socket*> sockets_;
   size_t free_ports_;

@@ -36,6 +36,8 @@ struct InterfacePlan {
   IpPrefix address;
   std::optional<IpAddress> next_hop;
   PortRange ports;
+  // Streams may send to each other at this address, as two clients of one gateway need.
+  bool hairpin = false;
 };
 
 // The same for every worker, and fixed while they run.

@@ -11,7 +11,7 @@ class Wire {
  public:
   virtual ~Wire() = default;
   virtual void Transmit(size_t device, Packet frame) = 0;
-  // Passes a received frame to another worker's Host::ReceiveHandedOver.
+  // Passes a frame to a worker's Host::ReceiveHandedOver, in a later pass. It may be this worker.
   virtual void HandOver(size_t worker, size_t device, Packet frame) = 0;
 };
 

@@ -33,7 +33,6 @@ size_t Queues::Poll(net::Host& host) {
     total += count;
   }
   counters_.Add(Counter::kRxPackets, total);
-  if (rings_.size() == 1) return total;
 
   const unsigned count = rte_ring_sc_dequeue_burst(
       rings_[queue_], reinterpret_cast<void**>(burst.data()), kBurst, nullptr);

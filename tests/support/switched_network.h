@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <string_view>
+#include <tuple>
 #include <vector>
 
 #include "dataplane/net/host.h"
@@ -40,13 +41,24 @@ class SwitchedNetwork {
 
    private:
     struct Cable final : net::Wire {
-      Cable(SwitchedNetwork& to, Machine& from) : network(to), machine(from) {}
+      Cable(SwitchedNetwork& to, Machine& from)
+          : network(to),
+            machine(from),
+            empty_ring(to.simulation_.scheduler, [this] { EmptyRing(); }) {}
       void Transmit(size_t, Packet frame) override { network.link.Send(std::move(frame)); }
       void HandOver(size_t worker, size_t device, Packet frame) override {
-        machine.hosts[worker]->ReceiveHandedOver(device, std::move(frame));
+        ring.emplace_back(worker, device, std::move(frame));
+        empty_ring.Post();
+      }
+      void EmptyRing() {
+        for (auto& [worker, device, frame] : std::exchange(ring, {})) {
+          machine.hosts[worker]->ReceiveHandedOver(device, std::move(frame));
+        }
       }
       SwitchedNetwork& network;
       Machine& machine;
+      std::vector<std::tuple<size_t, size_t, Packet>> ring;
+      Task empty_ring;
     };
 
     std::vector<std::unique_ptr<Cable>> wires_;

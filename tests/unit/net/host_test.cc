@@ -138,6 +138,23 @@ TEST_F(HostTest, SendsToOtherNetworksOnlyThroughANextHop) {
   EXPECT_EQ(Load32(&frames.back()[30]), far.ip.v4());
 }
 
+TEST_F(HostTest, ReachesItsOwnPortsOnlyWithHairpin) {
+  at_a.SendTo(sim.packets.Copy(AsBytes("refused")), at_a.local());
+  EXPECT_EQ(sim.counters[Counter::kDropNoRoute], 1);
+
+  InterfacePlan plan = InterfaceAt("192.0.2.3/24");
+  plan.hairpin = true;
+  const auto& hosts = network.Add({plan}, 2).hosts;
+  Socket from(*hosts[0]->FindRealm(""), Protocol::kUdp, unused);
+  Socket same_worker(*hosts[0]->FindRealm(""), Protocol::kUdp, inbox);
+  Socket other_worker(*hosts[1]->FindRealm(""), Protocol::kUdp, inbox);
+  from.SendTo(sim.packets.Copy(AsBytes("near")), same_worker.local());
+  from.SendTo(sim.packets.Copy(AsBytes("far")), other_worker.local());
+  sim.RunFor(10ms);
+  EXPECT_EQ(inbox.texts, (std::vector<std::string>{"near", "far"}));
+  EXPECT_TRUE(frames.empty());
+}
+
 TEST_F(HostTest, NamesEachDrop) {
   const Bytes good = GoodFrame();
   const std::pair<Counter, std::function<void(Bytes&)>> cases[] = {
@@ -149,6 +166,7 @@ TEST_F(HostTest, NamesEachDrop) {
       {Counter::kDropIpMalformed, [](Bytes& f) { f.pop_back(); }},
       {Counter::kDropIpMalformed, [](Bytes& f) { f[14] = 0x44; }},
       {Counter::kDropIpMalformed, [](Bytes& f) { f[26] = 224; }},
+      {Counter::kDropIpMalformed, [](Bytes& f) { f[29] = 1, MendIpChecksum(f); }},
       {Counter::kDropIpChecksum, [](Bytes& f) { f[24] ^= 1; }},
       {Counter::kDropIpNotOurs, [](Bytes& f) { f[33] = 77, MendIpChecksum(f); }},
       {Counter::kDropIpFragment, [](Bytes& f) { f[20] = 0x20, MendIpChecksum(f); }},
