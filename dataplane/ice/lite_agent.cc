@@ -59,7 +59,10 @@ bool LiteAgent::OnCheck(const StunMessage& check, const SocketAddress& source) {
   const size_t colon = std::min(username.find(':'), username.size());
   const std::string_view ufrag = username.substr(0, colon);
   const std::string_view remote_ufrag = username.substr(std::min(colon + 1, username.size()));
-  if (previous_ && ufrag == previous_->ufrag && check.IsSignedWith(previous_->key)) {
+  // Only on the old pair. Until it has our answer, Chromium tries the old credentials from its new
+  // port, and a success would move its data to an address that we have not validated.
+  if (previous_ && source == previous_->address && ufrag == previous_->ufrag &&
+      check.IsSignedWith(previous_->key)) {
     Answer(check, source, previous_->key);
     return true;
   }

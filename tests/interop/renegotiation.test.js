@@ -76,6 +76,10 @@ describeLab('later offers', [], (lab) => {
           }
         }
         await until('a new ICE pair', async () => ((await client.selectedPair()) ?? pair) !== pair);
+        await until('the gateway to leave the old pair', async () => {
+          const [{ context_id: id }] = (await lab.ctl('context', 'list')).contexts;
+          return /^ +ice +established /m.test(await lab.run('ctl', 'context', 'show', id));
+        });
       };
       const count = await whileChatting(call, [sendFile, closeFile, restartIce]);
       t.diagnostic(`${count} messages`);

@@ -146,6 +146,8 @@ TEST_F(LiteAgentTest, KeepsTheOldPathThroughARestartUntilANewOneIsNominated) {
   EXPECT_NE(agent.local().ufrag, old.gateway_ufrag);
   EXPECT_NE(agent.local().password, old.password);
   EXPECT_EQ(Ask(first, old), 200);
+  EXPECT_EQ(Ask(second, old), 401);
+  EXPECT_FALSE(agent.IsValidated(second));
   EXPECT_EQ(Ask(second, {.ufrag = "anew"}), 200);
   EXPECT_EQ(agent.selected(), first);
   EXPECT_TRUE(agent.IsValidated(second));
