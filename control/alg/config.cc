@@ -1,8 +1,13 @@
 #include "control/alg/config.h"
 
 #include <algorithm>
+#include <utility>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "control/sdp/number.h"
 #include "control/sip/fields.h"
 
 namespace sluice::alg {
@@ -124,6 +129,52 @@ std::optional<sip::TlsOptions> ReadTls(const ConfigTable& table,
   return needed ? std::optional(std::move(tls)) : std::nullopt;
 }
 
+interwork::Security ReadSecurity(const ConfigTable& table, std::string_view key,
+                                 const std::vector<std::string_view>& choices) {
+  const std::string choice = table.Choice(key, choices);
+  if (choice == "dtls") return interwork::Security::kDtls;
+  return choice == "sdes" ? interwork::Security::kSdes : interwork::Security::kNone;
+}
+
+void ReadTranscode(const ConfigTable& table, std::vector<std::string>& codecs) {
+  if (!table.Has("transcode")) return;
+  std::vector<std::string> left = std::exchange(codecs, table.Strings("transcode", "PCMA"));
+  const std::string remedy = "choose among " + absl::StrJoin(left, ", ");
+  for (const std::string& name : codecs) {
+    if (std::erase_if(left, [&](const auto& one) { return absl::EqualsIgnoreCase(one, name); }) ==
+        0) {
+      table.Fail("transcode", "has an unknown or repeated codec", remedy);
+    }
+  }
+}
+
+void ReadAppTypes(const ConfigTable& table, std::vector<interwork::RtcpAppType>& types) {
+  constexpr char kKey[] = "rtcp_app_types";
+  constexpr size_t kNameSize = 4;
+  for (const std::string& text : table.Strings(kKey, "3GM7")) {
+    interwork::RtcpAppType& type = types.emplace_back();
+    type.name = text.substr(0, kNameSize);
+    if (text.size() > kNameSize && text[kNameSize] == '/') {
+      type.subtype = sdp::ParseNumber<uint8_t>(text.substr(kNameSize + 1));
+    }
+    if (!std::ranges::all_of(text, absl::ascii_isprint) ||
+        (type.subtype ? *type.subtype > 31 : text.size() != kNameSize)) {
+      table.Fail(
+          kKey, "has a malformed type",
+          R"(write four characters, and perhaps a subtype up to 31, like "3GM7" or "3GM7/0")");
+    }
+  }
+  if (types.size() > 16) table.Fail(kKey, "has more than 16 types", "leave out the subtypes");
+}
+
+void ReadMediaPolicy(const ConfigTable& table, interwork::Policy& policy) {
+  policy.access_media = ReadSecurity(table, "access_media", {"dtls", "rtp", "sdes"});
+  policy.core_media = ReadSecurity(table, "core_media", {"rtp", "sdes"});
+  policy.later_media = table.Boolean("later_media", policy.later_media);
+  ReadTranscode(table, policy.transcode);
+  ReadAppTypes(table, policy.rtcp_app_types);
+}
+
 void ReadLimit(const ConfigTable& table, std::string_view key, size_t& limit) {
   limit = table.Integer(key, 1, 10'000'000, limit);
 }
@@ -138,6 +189,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   config.next_hop = ReadNextHop(root.Table("core"), config.listeners);
   config.tls = ReadTls(root.Table("tls"), config.listeners);
   ReadPolicy(root.Table("policy"), config);
+  ReadMediaPolicy(root.Table("policy"), config.policy);
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
   ReadLimit(limits, "connections", config.limits.connections.per_side);

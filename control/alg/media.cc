@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "control/sip/random.h"
 
@@ -12,7 +13,8 @@ interwork::SessionIds DrawIds(const std::string& call_id) {
   // 56 bits, as a session id must fit a signed 64-bit number (RFC 3264 section 5).
   return {.call_id = call_id,
           .origin = std::stoull(sip::RandomHex(7), nullptr, 16),
-          .tls_id = sip::RandomHex(16)};
+          .tls_id = sip::RandomHex(16),
+          .random_bytes = [](size_t size) { return absl::HexStringToBytes(sip::RandomHex(size)); }};
 }
 
 sip::Refusal SdpRefusal(const absl::Status& status, bool answer) {

@@ -19,18 +19,13 @@ constexpr uint64_t kDefaultMaxMessageSize = 65536;
 constexpr uint16_t kChannelIds = 256;
 
 struct AssociationEnd {
-  TransportEnd transport;
   uint16_t sctp_port = 0;
   uint64_t max_message_size = kDefaultMaxMessageSize;
   std::optional<sdp::Sctpmap> sctpmap;
 };
 
-absl::StatusOr<AssociationEnd> ReadEnd(const Reading& reading, const sdp::Media& media,
-                                       const Association* before) {
-  absl::StatusOr<TransportEnd> transport =
-      ReadTransportEnd(reading, media, before != nullptr ? &before->transport : nullptr);
-  if (!transport.ok()) return transport.status();
-  AssociationEnd end{*std::move(transport)};
+absl::StatusOr<AssociationEnd> ReadEnd(const sdp::Media& media) {
+  AssociationEnd end;
   if (media.formats[0] == kApplication) {
     end.sctp_port =
         sdp::ParseNumber<uint16_t>(media.Attribute("sctp-port").value_or("")).value_or(0);
@@ -87,38 +82,25 @@ Association& Replace(Negotiation& negotiation, Association& old) {
   return successor;
 }
 
-// A DTLS association carries one SCTP association, so one in each group can stay bundled.
-bool CanBundle(const Reading& reading, const sdp::Media& media) {
-  const std::vector<std::string> group =
-      sdp::BundleGroup(reading.description, media.Attribute("mid").value_or(""));
-  const auto rival = [&](const Slot& slot) {
-    const Association* other = FindOpen(reading.negotiation.associations, slot.stream_id);
-    return other != nullptr && other->transport.bundled &&
-           std::ranges::count(group, slot.outline.Attribute("mid").value_or("")) != 0;
-  };
-  return !group.empty() && std::ranges::none_of(reading.negotiation.legs.client.slots, rival);
-}
-
 // Opens `before`, or what takes its place.
 absl::StatusOr<Association*> Open(Reading& reading, const sdp::Media& media, Association* before,
                                   Slot& slot) {
-  absl::StatusOr<AssociationEnd> end = ReadEnd(reading, media, before);
+  absl::StatusOr<AssociationEnd> end = ReadEnd(media);
   if (!end.ok()) return end.status();
-  const bool bundled = CanBundle(reading, media);
-  if (media.port == 0 && !bundled) {
-    return absl::UnimplementedError("a bundle-only association needs a BUNDLE group of its own");
-  }
+  const bool renewed =
+      before != nullptr && ((before->sctp_port != 0 && before->sctp_port != end->sctp_port) ||
+                            (reading.is_offer() && reading.ended.contains(before->stream_id)));
+  const absl::StatusOr<Transport*> transport =
+      ReadTransport(reading, media, renewed ? Load::kNewSctp : Load::kSctp, before);
+  if (!transport.ok()) return transport.status();
   Association* association = before;
   if (before == nullptr) {
     association = &AddAssociation(reading.negotiation);
-  } else if (NeedsNewTransport(reading, before->transport, end->transport) ||
-             (before->transport.client && before->sctp_port != end->sctp_port) ||
-             (reading.is_offer() && reading.ended.contains(before->stream_id))) {
+  } else if ((*transport)->stream_id != before->transport_id) {
     association = &Replace(reading.negotiation, *before);
   }
+  Attach(*association, **transport, Load::kSctp);
   association->fate = Fate::kOpen;
-  association->transport.bundled = bundled;
-  SetTransportEnd(reading, association->transport, std::move(end->transport));
   association->sctp_port = end->sctp_port;
   association->max_message_size = end->max_message_size;
   if (reading.is_offer()) association->sctpmap = std::move(end->sctpmap);
@@ -135,18 +117,11 @@ absl::Status ReadEachChannel(Reading& reading, const sdp::Media& media,
   return absl::OkStatus();
 }
 
-std::string UnusedMid(const Leg& leg) {
-  for (size_t number = leg.slots.size();; ++number) {
-    std::string mid = absl::StrCat(number);
-    const auto has_it = [&](const Slot& slot) { return slot.outline.Attribute("mid") == mid; };
-    if (std::ranges::none_of(leg.slots, has_it)) return mid;
-  }
-}
-
 // Even for the DTLS client (RFC 8864 section 6.1). An answerer mostly takes that role, so ours are
 // odd while it is open. The search goes on in a ring, as a closed channel's reset takes time.
 uint16_t UnusedChannelId(const Negotiation& negotiation, Association& association) {
-  const int parity = association.transport.role == sdp::Setup::kActive ? 0 : 1;
+  const int parity =
+      Find(negotiation.transports, association.transport_id)->role == sdp::Setup::kActive ? 0 : 1;
   for (;;) {
     const uint16_t id = association.next_channel_id++ % kChannelIds;
     const auto has_it = [&](const MsrpSession& session) {
@@ -164,7 +139,7 @@ bool IsAssociation(const sdp::Media& media) {
           absl::EqualsIgnoreCase(media.proto, "DTLS/SCTP")) &&
          (media.formats[0] == kApplication ||
           absl::StrContains(media.Attribute("sctpmap").value_or(""), kApplication)) &&
-         (media.port != 0 || media.Attribute("bundle-only")) && media.Attribute("sctp-port") != "0";
+         !IsClosed(media) && media.Attribute("sctp-port") != "0";
 }
 
 absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slot& slot) {
@@ -199,8 +174,7 @@ absl::Status OfferChannel(Reading& reading, MsrpSession& session) {
   Association* association = found != negotiation.associations.end() ? &*found : nullptr;
   if (association == nullptr) {
     association = &AddAssociation(negotiation);
-    association->transport.ice = negotiation.client_has_ice.value_or(reading.policy.offer_ice);
-    association->transport.bundled = association->transport.ice;
+    OfferTransport(reading, *association, Load::kSctp);
     sdp::Media outline{.type = "application", .proto = "UDP/DTLS/SCTP", .formats = {kApplication}};
     outline.AddAttribute("mid", UnusedMid(negotiation.legs.client));
     const absl::Status status = TakeSlot(negotiation.legs.client, *association, std::move(outline));
@@ -219,7 +193,7 @@ bool HasOpenChannel(const Negotiation& negotiation, const Association& associati
 
 void DescribeAssociation(const Writing& writing, SdpType type, const Association& association,
                          sdp::Media& media) {
-  DescribeTransport(writing, type, association, association.transport, media);
+  DescribeTransport(writing, type, association, media);
   const v1::LocalSctp& sctp = writing.LocalOf(association)->sctp();
   if (std::optional<sdp::Sctpmap> sctpmap = association.sctpmap) {
     sctpmap->port = sctp.port();
@@ -249,10 +223,11 @@ void DescribeAssociation(const Writing& writing, SdpType type, const Association
   }
 }
 
-void WantAssociation(const Association& association, WantedStreams& wanted) {
+void WantAssociation(const Negotiation& negotiation, const Association& association,
+                     WantedStreams& wanted) {
   WantedStream& added = Want(wanted, association.stream_id, v1::TRANSPORT_UDP_DTLS_SCTP);
-  WantTransport(association.transport, added);
-  if (!association.transport.client) return;
+  WantTransport(negotiation, association, added);
+  if (association.sctp_port == 0) return;
   added.stream.mutable_sctp()->set_remote_port(association.sctp_port);
   added.stream.mutable_sctp()->set_remote_max_message_size(association.max_message_size);
 }

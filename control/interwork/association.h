@@ -22,6 +22,7 @@ bool HasOpenChannel(const Negotiation& negotiation, const Association& associati
 void DescribeAssociation(const Writing& writing, SdpType type, const Association& association,
                          sdp::Media& media);
 
-void WantAssociation(const Association& association, WantedStreams& wanted);
+void WantAssociation(const Negotiation& negotiation, const Association& association,
+                     WantedStreams& wanted);
 
 }  // namespace sluice::interwork

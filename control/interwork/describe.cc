@@ -3,6 +3,8 @@
 #include "absl/strings/match.h"
 #include "control/interwork/association.h"
 #include "control/interwork/msrp.h"
+#include "control/interwork/rtp.h"
+#include "control/interwork/transport.h"
 
 namespace sluice::interwork {
 namespace {
@@ -43,7 +45,8 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
     sdp::Media& media = description.media.emplace_back(slot.outline);
     const Association* association = FindOpen(negotiation.associations, slot.stream_id);
     const MsrpSession* session = FindOpen(negotiation.msrp, slot.stream_id);
-    if (association == nullptr && session == nullptr) continue;
+    const RtpMedium* rtp = FindOpen(negotiation.rtp, slot.stream_id);
+    if (association == nullptr && session == nullptr && rtp == nullptr) continue;
     const v1::LocalStream* local = writing.LocalOf({slot.stream_id});
     if (local == nullptr) return absl::InternalError("the gateway gave no local address");
     media.port = local->local_connection_address().port();
@@ -55,23 +58,28 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
     }
     if (session != nullptr) {
       DescribeMessageSection(writing, type, *session, media);
-      continue;
-    }
-    DescribeAssociation(writing, type, *association, media);
-    if (mid && association->transport.bundled) {
-      session_level.AddAttribute("group", absl::StrCat("BUNDLE ", *mid));
+    } else if (rtp != nullptr) {
+      DescribeRtp(writing, type, *rtp, media);
+    } else {
+      DescribeAssociation(writing, type, *association, media);
     }
   }
+  if (writing.to == Party::kClient) DescribeBundles(negotiation, session_level);
   return description;
 }
 
 WantedStreams WantedOf(const Writing& writing) {
   WantedStreams wanted;
   for (const Association& association : writing.negotiation.associations) {
-    if (association.open() && writing.to == Party::kClient) WantAssociation(association, wanted);
+    if (association.open() && writing.to == Party::kClient) {
+      WantAssociation(writing.negotiation, association, wanted);
+    }
   }
   for (const MsrpSession& session : writing.negotiation.msrp) {
     if (session.open()) WantMsrp(writing, session, wanted);
+  }
+  for (const RtpMedium& medium : writing.negotiation.rtp) {
+    if (medium.open()) WantRtp(writing, medium, wanted);
   }
   return wanted;
 }

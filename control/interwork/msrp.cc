@@ -63,7 +63,9 @@ absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& 
         absl::StrCat("the association has over ", kMaxSharedSize, " bytes of other lines"));
   }
   lines.insert(lines.begin(), shared.lines.begin(), shared.lines.end());
-  if (!association.transport.ice && HasZeroAddress(reading.description, media)) StopReceiving(*end);
+  if (!Find(reading.negotiation.transports, association.transport_id)->ice &&
+      HasZeroAddress(reading.description, media))
+    StopReceiving(*end);
   return end;
 }
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "control/interwork/party.h"
+#include "control/interwork/rtp_leg.h"
 #include "control/sdp/attributes.h"
 #include "control/sdp/description.h"
 #include "dataplane/base/address.h"
@@ -18,6 +19,7 @@ namespace sluice::interwork {
 
 inline constexpr size_t kMaxAssociations = 4;
 inline constexpr size_t kMaxChannels = 16;
+inline constexpr size_t kMaxRtpMedia = 8;
 
 enum class SdpType { kOffer, kAnswer };
 
@@ -37,6 +39,8 @@ struct Medium {
   Fate fate = Fate::kOpen;
   // It was open at a commit.
   bool agreed = false;
+  // Of the client's ICE and DTLS, if it rides on them itself.
+  uint32_t transport_id = 0;
 };
 
 // The client's end of ICE and DTLS.
@@ -56,8 +60,14 @@ struct TransportEnd {
 
 // One ICE and DTLS transport towards the client, which the sections of a BUNDLE group share.
 struct Transport {
+  // That of its first medium, which it may outlast. It is the gateway's bundle id.
+  uint32_t stream_id = 0;
   bool ice = false;
+  // Its sections are in a BUNDLE group.
   bool bundled = false;
+  // The gateway has it under a bundle id, so that it keys SRTP and further streams can join it.
+  bool shareable = false;
+  bool agreed = false;
   // Both are empty until the client's SDP has come. The role is the gateway's.
   std::optional<TransportEnd> client;
   std::optional<sdp::Setup> role;
@@ -66,7 +76,6 @@ struct Transport {
 
 // An SCTP association. Its stream is the H.248 deaggregation stream, on the access leg alone.
 struct Association : Medium {
-  Transport transport;
   uint16_t sctp_port = 0;
   uint64_t max_message_size = 0;
   // Only for a client that uses the older form.
@@ -100,6 +109,18 @@ struct MsrpSession : Medium {
   uint32_t core_peer = 0;
 };
 
+// Audio or video.
+struct RtpMedium : Medium {
+  bool audio = true;
+  PerParty<RtpLeg> legs;
+  // For each payload type of our latest offer, the offerer's. A codec that we added has none.
+  std::map<uint8_t, uint8_t> origins;
+  // The latest offer is ours alone.
+  bool own_offer = false;
+  // The latest answer left the legs with no codec in common.
+  bool transcoded = false;
+};
+
 // A place in one leg's list of "m=" lines.
 struct Slot {
   // Of the medium in it, or 0.
@@ -114,6 +135,8 @@ struct Leg {
   std::vector<Slot> slots;
   // The SDP that the party has from us no longer holds.
   bool stale = false;
+  // Of the party's latest audio or video.
+  std::optional<Security> security;
 };
 
 template <typename List>
@@ -135,14 +158,19 @@ struct Negotiation {
   void ForEachKind(const Visit& visit) {
     visit(associations);
     visit(msrp);
+    visit(rtp);
+  }
+
+  const Medium* FindMedium(uint32_t stream_id) const {
+    if (const Medium* medium = Find(associations, stream_id)) return medium;
+    if (const Medium* medium = Find(msrp, stream_id)) return medium;
+    return Find(rtp, stream_id);
   }
 
   uint32_t NewStreamId() {
-    for (bool taken = true; taken;) {
+    do {
       last_stream_id = last_stream_id % UINT16_MAX + 1;
-      taken = false;
-      ForEachKind([&](const auto& list) { taken = taken || Find(list, last_stream_id); });
-    }
+    } while (FindMedium(last_stream_id) != nullptr || Find(transports, last_stream_id) != nullptr);
     return last_stream_id;
   }
 
@@ -150,6 +178,8 @@ struct Negotiation {
   // In the order in which they were made.
   std::list<Association> associations;
   std::list<MsrpSession> msrp;
+  std::list<RtpMedium> rtp;
+  std::list<Transport> transports;
   // What the client's latest transport did.
   std::optional<bool> client_has_ice;
   uint32_t last_stream_id = 0;

@@ -2,7 +2,10 @@
 
 #include "absl/strings/match.h"
 #include "control/interwork/association.h"
+#include "control/interwork/codecs.h"
 #include "control/interwork/msrp.h"
+#include "control/interwork/rtp.h"
+#include "control/interwork/transport.h"
 
 namespace sluice::interwork {
 namespace {
@@ -29,6 +32,7 @@ void DeclineAll(Negotiation& negotiation, Party from) {
     }
   };
   decline(negotiation.msrp);
+  decline(negotiation.rtp);
   if (from == Party::kClient) decline(negotiation.associations);
 }
 
@@ -44,6 +48,9 @@ void CloseTheRest(List& list, size_t limit) {
 void CloseEnded(Negotiation& negotiation, const std::set<uint32_t>& ended) {
   for (Association& association : negotiation.associations) {
     if (ended.contains(association.stream_id)) association.fate = Fate::kClosed;
+  }
+  for (RtpMedium& medium : negotiation.rtp) {
+    if (ended.contains(medium.stream_id)) medium.fate = Fate::kClosed;
   }
   for (MsrpSession& session : negotiation.msrp) {
     const Association* association = Find(negotiation.associations, session.association_id);
@@ -62,6 +69,7 @@ void GiveOwnPaths(Negotiation& negotiation) {
 
 absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot& slot) {
   slot.outline = Outline(media);
+  if (IsRtp(media)) return ReadRtpOffer(reading, media, slot);
   if (reading.from == Party::kClient) {
     if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
   } else if (media.type == "message") {
@@ -70,12 +78,18 @@ absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot&
   return absl::OkStatus();
 }
 
-absl::Status OfferToOtherLeg(Reading& reading) {
-  for (MsrpSession& session : reading.negotiation.msrp) {
-    if (!session.open()) continue;
+// Offers the media of one of the offerer's sections.
+absl::Status OfferToOtherLeg(Reading& reading, uint32_t stream_id) {
+  Negotiation& negotiation = reading.negotiation;
+  if (RtpMedium* medium = FindOpen(negotiation.rtp, stream_id)) return OfferRtp(reading, *medium);
+  for (MsrpSession& session : negotiation.msrp) {
+    if (!session.open() ||
+        (session.stream_id != stream_id && session.association_id != stream_id)) {
+      continue;
+    }
     const absl::Status status = session.association_id == 0
                                     ? OfferChannel(reading, session)
-                                    : OfferMessageSection(reading.negotiation, session);
+                                    : OfferMessageSection(negotiation, session);
     if (!status.ok()) return status;
   }
   return absl::OkStatus();
@@ -84,16 +98,16 @@ absl::Status OfferToOtherLeg(Reading& reading) {
 bool WasOffered(const Medium* medium) { return medium != nullptr && medium->fate != Fate::kClosed; }
 
 absl::Status ReadAnsweredSection(Reading& reading, size_t index, Slot& slot) {
-  const bool association = WasOffered(Find(reading.negotiation.associations, slot.stream_id));
-  if (!association && !WasOffered(Find(reading.negotiation.msrp, slot.stream_id))) {
-    return absl::OkStatus();
-  }
+  const Negotiation& negotiation = reading.negotiation;
+  if (!WasOffered(negotiation.FindMedium(slot.stream_id))) return absl::OkStatus();
   if (index >= reading.description.media.size()) {
     return UnimplementedError("the answer has fewer media sections than the offer");
   }
   const sdp::Media& media = reading.description.media[index];
-  return association ? ReadAssociationAnswer(reading, media, slot)
-                     : ReadMessageSection(reading, media, slot);
+  if (Find(negotiation.rtp, slot.stream_id) != nullptr) return ReadRtpAnswer(reading, media, slot);
+  return Find(negotiation.associations, slot.stream_id) != nullptr
+             ? ReadAssociationAnswer(reading, media, slot)
+             : ReadMessageSection(reading, media, slot);
 }
 
 }  // namespace
@@ -102,8 +116,8 @@ absl::Status ApplyOffer(Reading& reading) {
   Negotiation& negotiation = reading.negotiation;
   Leg& leg = negotiation.legs[reading.from];
   reading.refusal = reading.from == Party::kClient
-                        ? "the SDP has no UDP/DTLS/SCTP section with an a=dcmap for MSRP"
-                        : "the SDP has no m=message section";
+                        ? "the SDP has no audio, video, or data channel with an a=dcmap for MSRP"
+                        : "the SDP has no audio, video or m=message section";
   DeclineAll(negotiation, reading.from);
   leg.slots.resize(reading.description.media.size());
   for (size_t i = 0; i < leg.slots.size(); ++i) {
@@ -114,12 +128,17 @@ absl::Status ApplyOffer(Reading& reading) {
   CloseTheRest(negotiation.associations, kMaxAssociations);
   CloseEnded(negotiation, reading.ended);
   CloseTheRest(negotiation.msrp, kMaxChannels);
+  CloseTheRest(negotiation.rtp, kMaxRtpMedia);
   if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
     return UnimplementedError(reading.refusal);
   }
   GiveOwnPaths(negotiation);
   leg.session = reading.description.session;
-  return OfferToOtherLeg(reading);
+  absl::Status status;
+  for (const Slot& slot : leg.slots) {
+    if (status.ok() && slot.stream_id != 0) status = OfferToOtherLeg(reading, slot.stream_id);
+  }
+  return status;
 }
 
 absl::Status ApplyAnswer(Reading& reading) {
@@ -134,7 +153,7 @@ absl::Status ApplyAnswer(Reading& reading) {
     if (!status.ok()) return status;
   }
   if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
-    return UnimplementedError("the answer declines every MSRP session");
+    return UnimplementedError("the answer declines every medium");
   }
   // A new association is of no use if the core takes none of its channels.
   for (Association& association : negotiation.associations) {
@@ -150,6 +169,7 @@ void ApplyOwnOffer(Negotiation& negotiation, Party to, const std::set<uint32_t>&
   CloseEnded(negotiation, ended);
   if (to == Party::kCore) GiveOwnPaths(negotiation);
   for (MsrpSession& session : negotiation.msrp) KeepMsrpRoles(session, to);
+  for (RtpMedium& medium : negotiation.rtp) OfferSameFormats(medium, to);
 }
 
 void ApplyCommit(Negotiation& negotiation) {
@@ -166,18 +186,25 @@ void ApplyCommit(Negotiation& negotiation) {
       if (!kept.contains(slot.stream_id)) slot.stream_id = 0;
     }
   }
+  CommitTransports(negotiation);
   negotiation.committed = true;
 }
 
 bool NeedsOffer(const Negotiation& negotiation, Party to) {
-  return negotiation.legs[to].stale ||
+  // It may send that codec, which the other party would not get.
+  const auto misled = [&](const RtpMedium& medium) { return medium.legs[to].prefers_added_codec; };
+  return negotiation.legs[to].stale || std::ranges::any_of(negotiation.rtp, misled) ||
          (to == Party::kCore && std::ranges::any_of(negotiation.msrp, AwaitsOwnPath));
 }
 
 bool HasLiveMedia(const Negotiation& negotiation, const std::set<uint32_t>& ended) {
-  return std::ranges::any_of(negotiation.msrp, [&](const MsrpSession& session) {
-    return session.open() && !HasEnded(session, ended);
-  });
+  const auto flows = [&](const Medium& medium) {
+    return medium.open() && !ended.contains(medium.stream_id);
+  };
+  return std::ranges::any_of(negotiation.rtp, flows) ||
+         std::ranges::any_of(negotiation.msrp, [&](const MsrpSession& session) {
+           return session.open() && !HasEnded(session, ended);
+         });
 }
 
 }  // namespace sluice::interwork

@@ -1,10 +1,22 @@
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "control/sdp/attributes.h"
 
 namespace sluice::interwork {
+
+// What protects the RTP of one leg.
+enum class Security { kNone, kSdes, kDtls };
+
+// An RTCP APP packet's name and subtype (RFC 3550 section 6.7). Without a subtype, any.
+struct RtcpAppType {
+  std::string name;
+  std::optional<uint8_t> subtype;
+};
 
 // The operator's choices, the same for every call.
 struct Policy {
@@ -17,6 +29,14 @@ struct Policy {
   // Whether a new transport that we offer to a client has ICE, until the client's own SDP has shown
   // what it does. A client that answers without ICE is served too.
   bool offer_ice = true;
+  // What we offer to each party, until its own SDP has shown what it does. The core gets no DTLS.
+  Security access_media = Security::kDtls;
+  Security core_media = Security::kNone;
+  // The codecs that an audio offer gains, in this order. These are all that the gateway has.
+  std::vector<std::string> transcode = {"opus", "AMR-WB", "AMR", "G722", "PCMA", "PCMU"};
+  // Whether the DTLS of a bundled association is made ready for audio and video that come later.
+  bool later_media = true;
+  std::vector<RtcpAppType> rtcp_app_types;
 };
 
 }  // namespace sluice::interwork

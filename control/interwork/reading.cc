@@ -2,8 +2,13 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 
 namespace sluice::interwork {
+
+bool IsClosed(const sdp::Media& media) {
+  return media.port == 0 && !media.Attribute("bundle-only");
+}
 
 bool StaysOnItsLeg(absl::string_view attribute) {
   constexpr absl::string_view kNames[] = {"bundle-only", "candidate",
@@ -18,9 +23,14 @@ bool StaysOnItsLeg(absl::string_view attribute) {
                                           "sctp-init",   "sctp-port",
                                           "sctpmap",     "setup",
                                           "tls-id"};
+  constexpr absl::string_view kRtpNames[] = {
+      "3ge2ae",   "acap",      "acfg", "cryptex",    "fmtp",    "framesize", "imageattr",
+      "key-mgmt", "pcfg",      "rid",  "rtcp",       "rtcp-fb", "rtcp-mux",  "rtcp-mux-only",
+      "rtpmap",   "simulcast", "ssrc", "ssrc-group", "tcap",    "zrtp-hash"};
   const std::string name = absl::AsciiStrToLower(sdp::AttributeName(attribute));
   return absl::StartsWith(name, "ice-") || absl::StartsWith(name, "tra-") ||
-         std::count(std::begin(kNames), std::end(kNames), name) != 0;
+         std::count(std::begin(kNames), std::end(kNames), name) != 0 ||
+         std::count(std::begin(kRtpNames), std::end(kRtpNames), name) != 0;
 }
 
 sdp::Section CrossingLines(const sdp::Section& section) {
@@ -51,6 +61,14 @@ absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& descripti
         "without ICE, c= and m= must give a unicast IP address and a port");
   }
   return SocketAddress{*ip, media.port};
+}
+
+std::string UnusedMid(const Leg& leg) {
+  for (size_t number = leg.slots.size();; ++number) {
+    std::string mid = absl::StrCat(number);
+    const auto has_it = [&](const Slot& slot) { return slot.outline.Attribute("mid") == mid; };
+    if (std::ranges::none_of(leg.slots, has_it)) return mid;
+  }
 }
 
 absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <set>
 #include <string>
@@ -26,6 +27,7 @@ struct Reading {
 
   Negotiation& negotiation;
   const Policy& policy;
+  const std::function<std::string(size_t)>& random_bytes;
   // The streams whose bearers have ended.
   const std::set<uint32_t>& ended;
   Party from;
@@ -35,9 +37,15 @@ struct Reading {
   sdp::Description description;
   // Why the latest medium was declined.
   std::string refusal;
+  // Those that this SDP has made, which the gateway does not have yet.
+  std::set<const Transport*> new_transports;
 };
 
-// True for an attribute about the transport of one leg, which never crosses to the other.
+// Port 0, unless that only says that the section has its BUNDLE group's.
+bool IsClosed(const sdp::Media& media);
+
+// True for an attribute about the transport or the numbers of one leg, which never crosses to the
+// other as it is.
 bool StaysOnItsLeg(absl::string_view attribute);
 
 // The "i=", "b=" and "a=" lines that cross to the other leg. A direction is not among them.
@@ -51,6 +59,8 @@ bool HasZeroAddress(const sdp::Description& description, const sdp::Media& media
 absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& description,
                                                const sdp::Media& media,
                                                const std::optional<SocketAddress>& before);
+
+std::string UnusedMid(const Leg& leg);
 
 // A slot for a medium that we offer: one of its type that an earlier exchange left empty (RFC 3264
 // section 8.1), or a new last one.

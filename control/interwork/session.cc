@@ -132,8 +132,9 @@ class Session::State {
     if (!description.ok()) return description.status();
     // Ids go on after a rollback, so that a late event is not taken for another stream's.
     exchange.negotiation.last_stream_id = last_stream_id_;
-    Reading reading{exchange.negotiation,   policy_, ended_, from, type, exchange.answered,
-                    *std::move(description)};
+    Reading reading{
+        exchange.negotiation,   policy_, ids_.random_bytes, ended_, from, type, exchange.answered,
+        *std::move(description)};
     absl::Status status = type == SdpType::kOffer ? ApplyOffer(reading) : ApplyAnswer(reading);
     if (status.ok()) last_stream_id_ = exchange.negotiation.last_stream_id;
     return status;
@@ -220,7 +221,7 @@ class Session::State {
   }
 
   Writing WritingOf(const Negotiation& negotiation, Party to) const {
-    return {negotiation, to, terminations_[to].local(), ids_.tls_id};
+    return {negotiation, policy_, to, terminations_[to].local(), ids_.tls_id};
   }
 
   bool Holds(uint32_t stream_id) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -23,6 +24,8 @@ struct SessionIds {
   std::string call_id;
   uint64_t origin = 0;
   std::string tls_id;
+  // Draws so many secret bytes, for an SDES key.
+  std::function<std::string(size_t)> random_bytes;
 };
 
 // The offers and answers (RFC 3264) of one call. It does no I/O, and does not know which SIP

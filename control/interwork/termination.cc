@@ -15,6 +15,8 @@ constexpr size_t kMaxTextSize = 256;
 std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& wanted) {
   v1::Stream change = wanted.stream;
   change.clear_transport();
+  change.clear_bundle_id();
+  if (change.mode() == held.stream.mode()) change.clear_mode();
   const google::protobuf::Reflection& reflection = *v1::Stream::GetReflection();
   std::vector<const google::protobuf::FieldDescriptor*> fields;
   reflection.ListFields(change, &fields);
@@ -39,6 +41,36 @@ std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& w
   if (change.ByteSizeLong() == 0) return std::nullopt;
   change.set_stream_id(wanted.stream.stream_id());
   return change;
+}
+
+// Copies what the streams of a bundle share.
+void CopyTransport(const WantedStream& from, WantedStream& to) {
+  to.ice_restarts = from.ice_restarts;
+  const v1::Stream& source = from.stream;
+  if (source.has_ice()) *to.stream.mutable_ice() = source.ice();
+  if (source.has_tls()) *to.stream.mutable_tls() = source.tls();
+  if (source.has_remote_connection_address()) {
+    *to.stream.mutable_remote_connection_address() = source.remote_connection_address();
+  }
+}
+
+bool InOneBundle(const WantedStream& a, const WantedStream& b) {
+  return a.stream.bundle_id() != 0 && a.stream.bundle_id() == b.stream.bundle_id();
+}
+
+// One that joins a bundle says of the transport only what changes.
+v1::Stream NewStream(const WantedStreams& held, const WantedStream& wanted) {
+  for (const auto& [id, member] : held) {
+    if (!InOneBundle(member, wanted)) continue;
+    WantedStream shared;
+    CopyTransport(member, shared);
+    v1::Stream stream = Change(shared, wanted).value_or(v1::Stream());
+    stream.set_stream_id(wanted.stream.stream_id());
+    stream.set_transport(wanted.stream.transport());
+    stream.set_bundle_id(wanted.stream.bundle_id());
+    return stream;
+  }
+  return wanted.stream;
 }
 
 template <typename Request>
@@ -88,14 +120,15 @@ std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scop
   v1::ConfigureConnectionPointRequest request;
   WantedStreams next = held_;
   for (const auto& [id, stream] : wanted) {
-    const auto [held, added] = next.try_emplace(id, stream);
-    if (added) {
-      *request.mutable_termination()->add_streams() = stream.stream;
-    } else if (scope != Scope::kAdd) {
-      if (std::optional<v1::Stream> change = Change(held->second, stream)) {
-        *request.mutable_termination()->add_streams() = *std::move(change);
-      }
-      held->second = stream;
+    const auto held = next.find(id);
+    if (held != next.end() && scope == Scope::kAdd) continue;
+    std::optional<v1::Stream> change =
+        held == next.end() ? NewStream(next, stream) : Change(held->second, stream);
+    if (change) *request.mutable_termination()->add_streams() = *std::move(change);
+    next[id] = stream;
+    // So no other stream of the command says it again, which the gateway would refuse.
+    for (auto& [other_id, other] : next) {
+      if (InOneBundle(other, stream)) CopyTransport(stream, other);
     }
   }
   for (const auto& [id, stream] : held_) {

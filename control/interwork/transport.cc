@@ -1,6 +1,8 @@
 #include "control/interwork/transport.h"
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 
 namespace sluice::interwork {
 namespace {
@@ -90,8 +92,6 @@ absl::Status ReadDtls(const Reading& reading, const sdp::Media& media, Transport
   return absl::OkStatus();
 }
 
-}  // namespace
-
 absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp::Media& media,
                                               const Transport* before) {
   TransportEnd end;
@@ -101,6 +101,7 @@ absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp:
   return end;
 }
 
+// True if `end` cannot go on with the DTLS association of `transport` (RFC 8842 sections 3 and 4).
 bool NeedsNewTransport(const Reading& reading, const Transport& transport,
                        const TransportEnd& end) {
   // The gateway cannot turn a stream's ICE on or off.
@@ -133,9 +134,157 @@ void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
   transport.client = std::move(end);
 }
 
-void DescribeTransport(const Writing& writing, SdpType type, const Medium& owner,
-                       const Transport& transport, sdp::Media& media) {
-  const v1::LocalStream& local = *writing.LocalOf(owner);
+template <typename List, typename Test>
+bool AnyOn(const Transport& transport, const List& media, const Test& test) {
+  return std::ranges::any_of(media, [&](const Medium& medium) {
+    return medium.transport_id == transport.stream_id && test(medium);
+  });
+}
+
+bool Always(const Medium& /*medium*/) { return true; }
+
+bool HasOpenMedium(const Negotiation& negotiation, const Transport& transport) {
+  const auto open = std::mem_fn(&Medium::open);
+  return AnyOn(transport, negotiation.associations, open) ||
+         AnyOn(transport, negotiation.rtp, open);
+}
+
+// An association can end alone, so it tells of its DTLS only if nothing else does.
+bool HasEnded(const Reading& reading, const Transport& transport) {
+  const Negotiation& negotiation = reading.negotiation;
+  const auto ended = [&](const Medium& medium) { return reading.ended.contains(medium.stream_id); };
+  return AnyOn(transport, negotiation.rtp, Always)
+             ? AnyOn(transport, negotiation.rtp, ended)
+             : AnyOn(transport, negotiation.associations, ended);
+}
+
+bool CanCarry(const Reading& reading, const Transport& transport, Load load, const Medium* before) {
+  if (load == Load::kSrtp)
+    return transport.shareable || reading.new_transports.contains(&transport);
+  return !AnyOn(transport, reading.negotiation.associations,
+                [&](const Medium& other) { return &other != before || load == Load::kNewSctp; });
+}
+
+// What a BUNDLE group rides on: the transport that one of its sections has just been given, or else
+// one that they had. `own` is the first choice among those.
+Transport* TransportOfGroup(Reading& reading, const std::vector<std::string>& group,
+                            Transport* own) {
+  Negotiation& negotiation = reading.negotiation;
+  Transport* found = nullptr;
+  for (size_t i = 0; i < reading.description.media.size(); ++i) {
+    const sdp::Media& section = reading.description.media[i];
+    const Medium* medium = negotiation.FindMedium(negotiation.legs.client.slots[i].stream_id);
+    if (medium == nullptr || IsClosed(section) ||
+        std::ranges::count(group, section.Attribute("mid").value_or("")) == 0) {
+      continue;
+    }
+    Transport* transport = Find(negotiation.transports, medium->transport_id);
+    if (transport == nullptr || !transport->bundled) continue;
+    if (medium->open()) return transport;
+    if (found == nullptr || transport == own) found = transport;
+  }
+  return found;
+}
+
+Transport& AddTransport(Reading& reading, bool bundled) {
+  Transport& transport = reading.negotiation.transports.emplace_back();
+  transport.bundled = bundled;
+  // DTLS can key SRTP only in its first handshake.
+  transport.shareable = bundled && reading.policy.later_media;
+  reading.new_transports.insert(&transport);
+  return transport;
+}
+
+}  // namespace
+
+bool HasFingerprint(const sdp::Description& description, const sdp::Media& media) {
+  return TransportAttribute(description, media, "fingerprint").has_value();
+}
+
+absl::StatusOr<Transport*> ReadTransport(Reading& reading, const sdp::Media& media, Load load,
+                                         const Medium* before) {
+  Negotiation& negotiation = reading.negotiation;
+  const std::vector<std::string> group =
+      sdp::BundleGroup(reading.description, media.Attribute("mid").value_or(""));
+  Transport* own = before != nullptr ? Find(negotiation.transports, before->transport_id) : nullptr;
+  Transport* shared = TransportOfGroup(reading, group, own);
+  const bool settled = shared != nullptr && HasOpenMedium(negotiation, *shared);
+  const bool fits = shared == nullptr || CanCarry(reading, *shared, load, before);
+  if (settled && fits) return shared;
+
+  // A section that the group's transport cannot carry leaves the group.
+  const bool bundled = !group.empty() && (fits || (shared == own && !settled));
+  if (media.port == 0 && !bundled) {
+    return UnimplementedError("a bundle-only section cannot join its BUNDLE group");
+  }
+  Transport* transport = bundled && shared != nullptr ? shared : own;
+  absl::StatusOr<TransportEnd> end = ReadTransportEnd(reading, media, transport);
+  if (!end.ok()) return end.status();
+  if (transport == nullptr || HasOpenMedium(negotiation, *transport) ||
+      !CanCarry(reading, *transport, load, before) ||
+      NeedsNewTransport(reading, *transport, *end) ||
+      (reading.is_offer() && HasEnded(reading, *transport))) {
+    transport = &AddTransport(reading, bundled);
+  }
+  transport->bundled = bundled;
+  SetTransportEnd(reading, *transport, *std::move(end));
+  return transport;
+}
+
+void Attach(Medium& medium, Transport& transport, Load load) {
+  if (transport.stream_id == 0) transport.stream_id = medium.stream_id;
+  if (load == Load::kSrtp) transport.shareable = true;
+  medium.transport_id = transport.stream_id;
+}
+
+void OfferTransport(Reading& reading, Medium& medium, Load load) {
+  Negotiation& negotiation = reading.negotiation;
+  bool alone = true;
+  for (Transport& transport : negotiation.transports) {
+    if (!HasOpenMedium(negotiation, transport)) continue;
+    alone = false;
+    if (transport.bundled && CanCarry(reading, transport, load, nullptr)) {
+      return Attach(medium, transport, load);
+    }
+  }
+  const bool ice = negotiation.client_has_ice.value_or(reading.policy.offer_ice);
+  Transport& transport = AddTransport(reading, ice && alone);
+  transport.ice = ice;
+  Attach(medium, transport, load);
+}
+
+void CommitTransports(Negotiation& negotiation) {
+  negotiation.transports.remove_if(
+      [&](const Transport& transport) { return !HasOpenMedium(negotiation, transport); });
+  for (Transport& transport : negotiation.transports) transport.agreed = true;
+}
+
+void DescribeBundles(const Negotiation& negotiation, sdp::Section& session) {
+  // The first of a group names its transport (RFC 9143 section 7), so the client's order stays.
+  const std::vector<std::string> said =
+      absl::StrSplit(absl::StrJoin(negotiation.legs.client.session.Attributes("group"), " "), ' ');
+  for (const Transport& transport : negotiation.transports) {
+    std::vector<std::string> mids;
+    for (const Slot& slot : negotiation.legs.client.slots) {
+      const Medium* medium = negotiation.FindMedium(slot.stream_id);
+      const std::optional<absl::string_view> mid = slot.outline.Attribute("mid");
+      if (mid && medium != nullptr && medium->open() &&
+          medium->transport_id == transport.stream_id) {
+        mids.emplace_back(*mid);
+      }
+    }
+    if (!transport.bundled || mids.empty()) continue;
+    std::ranges::stable_sort(mids, {},
+                             [&](const std::string& mid) { return std::ranges::find(said, mid); });
+    session.AddAttribute("group", "BUNDLE " + absl::StrJoin(mids, " "));
+  }
+}
+
+void DescribeTransport(const Writing& writing, SdpType type, const Medium& medium,
+                       sdp::Media& media) {
+  const Transport& transport = *Find(writing.negotiation.transports, medium.transport_id);
+  const std::string tls_id = writing.TokenOf({transport.stream_id});
+  const v1::LocalStream& local = *writing.LocalOf(medium);
   if (local.has_ice()) {
     media.AddAttribute("ice-ufrag", local.ice().ufrag());
     media.AddAttribute("ice-pwd", local.ice().password());
@@ -151,17 +300,19 @@ void DescribeTransport(const Writing& writing, SdpType type, const Medium& owner
   media.AddAttribute("setup", sdp::ToString(offer ? sdp::Setup::kActpass : *transport.role));
   const std::optional<TransportEnd>& client = transport.client;
   if (client && !client->tls_id_name.empty()) {
-    media.AddAttribute(client->tls_id_name, writing.TokenOf(owner));
+    media.AddAttribute(client->tls_id_name, tls_id);
   } else if (offer) {
-    media.AddAttribute("tls-id", writing.TokenOf(owner));
+    media.AddAttribute("tls-id", tls_id);
   }
   if (client && !client->connection.empty()) {
-    media.AddAttribute("connection", owner.agreed ? "existing" : "new");
+    media.AddAttribute("connection", transport.agreed ? "existing" : "new");
   }
 }
 
-void WantTransport(const Transport& transport, WantedStream& wanted) {
+void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedStream& wanted) {
+  const Transport& transport = *Find(negotiation.transports, medium.transport_id);
   v1::Stream& stream = wanted.stream;
+  if (transport.shareable) stream.set_bundle_id(transport.stream_id);
   wanted.ice_restarts = transport.ice_restarts;
   if (transport.ice) stream.mutable_ice();
   if (!transport.client) return;

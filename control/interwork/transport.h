@@ -1,27 +1,34 @@
 #pragma once
 
-#include <string>
-
 #include "control/interwork/reading.h"
 #include "control/interwork/writing.h"
 
 // ICE and DTLS towards the client, whatever rides on them.
 namespace sluice::interwork {
 
-// `before` is the transport that the section had, or null.
-absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp::Media& media,
-                                              const Transport* before);
+// A transport carries any number of SRTP streams, and one SCTP association. kNewSctp is one that
+// replaces its section's.
+enum class Load { kSrtp, kSctp, kNewSctp };
 
-// True if `end` cannot go on with the DTLS association of `transport` (RFC 8842 sections 3 and 4).
-bool NeedsNewTransport(const Reading& reading, const Transport& transport, const TransportEnd& end);
+bool HasFingerprint(const sdp::Description& description, const sdp::Media& media);
 
-// For a transport that is new, or that `end` can go on with.
-void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end);
+// The transport of a client's section: that of its BUNDLE group, that of `before`, which is the
+// medium that the section had, or a new one. If it is not that of `before`, Attach a new medium.
+absl::StatusOr<Transport*> ReadTransport(Reading& reading, const sdp::Media& media, Load load,
+                                         const Medium* before);
+void Attach(Medium& medium, Transport& transport, Load load);
 
-// `owner` is the medium whose stream holds the transport.
-void DescribeTransport(const Writing& writing, SdpType type, const Medium& owner,
-                       const Transport& transport, sdp::Media& media);
+// Attaches a medium that we offer to the client's bundle, or else to a new transport.
+void OfferTransport(Reading& reading, Medium& medium, Load load);
 
-void WantTransport(const Transport& transport, WantedStream& wanted);
+// Forgets those that no medium uses.
+void CommitTransports(Negotiation& negotiation);
+
+void DescribeTransport(const Writing& writing, SdpType type, const Medium& medium,
+                       sdp::Media& media);
+// Adds "a=group:BUNDLE" to the session level of the client's SDP.
+void DescribeBundles(const Negotiation& negotiation, sdp::Section& session);
+
+void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedStream& wanted);
 
 }  // namespace sluice::interwork

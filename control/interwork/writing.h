@@ -21,6 +21,7 @@ struct Writing {
   }
 
   const Negotiation& negotiation;
+  const Policy& policy;
   Party to;
   const LocalStreams& local;
   const std::string& random;

@@ -11,6 +11,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
 #include "control/sdp/number.h"
+#include "control/sdp/rtp_attributes.h"
 
 namespace sluice::sdp {
 namespace {
@@ -25,11 +26,6 @@ constexpr std::array<absl::string_view, 4> kSetupNames = {"active", "passive", "
 constexpr std::array<absl::string_view, 4> kDirectionNames = {"inactive", "sendonly", "recvonly",
                                                               "sendrecv"};
 constexpr uint16_t kMsrpPort = 2855;
-
-Halves FirstWord(absl::string_view text) {
-  const Halves halves = absl::StrSplit(text, absl::MaxSplits(absl::ByAnyChar(" \t"), 1));
-  return {halves.first, absl::StripAsciiWhitespace(halves.second)};
-}
 
 std::optional<uint16_t> ParseStreamId(absl::string_view text) {
   const std::optional<uint16_t> id = ParseNumber<uint16_t>(text);

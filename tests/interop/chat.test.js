@@ -36,7 +36,9 @@ async function expectCleanMsrp(capture, port, gatewayConnects) {
 }
 
 for (const [dtlsRole, dtlsSetup] of [['client', 'active'], ['server', 'passive']]) {
-  describeLab(`the gateway as DTLS ${dtlsRole}`, ['--dtls-role', dtlsRole], (lab) => {
+  // Only a handshake that never keys SRTP is wolfSSL's.
+  const options = ['--dtls-role', dtlsRole, '--no-later-media'];
+  describeLab(`the gateway as DTLS ${dtlsRole}`, options, (lab) => {
     let capturing;
 
     for (const client of CLIENTS) {

@@ -37,6 +37,24 @@ TEST(Config, ReadsEachKey) {
   EXPECT_EQ(config->next_hop.local, config->listeners[1]);
 }
 
+TEST(Config, ReadsThePolicyForAudioAndVideo) {
+  const std::string keys =
+      "[policy]\naccess_media = 'rtp'\ncore_media = 'sdes'\nlater_media = false\n"
+      "transcode = ['pcma', 'opus']\nrtcp_app_types = ['3GM7', 'PoC1/31']";
+  const absl::StatusOr<Config> config =
+      ReadConfig(ConfigFile::Parse(absl::StrReplaceAll(kConfig, {{"[policy]", keys}}), "alg.toml"));
+  ASSERT_TRUE(config.ok()) << config.status();
+  const interwork::Policy& policy = config->policy;
+  EXPECT_EQ(policy.access_media, interwork::Security::kNone);
+  EXPECT_EQ(policy.core_media, interwork::Security::kSdes);
+  EXPECT_FALSE(policy.later_media);
+  EXPECT_THAT(policy.transcode, ::testing::ElementsAre("pcma", "opus"));
+  ASSERT_EQ(policy.rtcp_app_types.size(), 2);
+  EXPECT_EQ(policy.rtcp_app_types[0].subtype, std::nullopt);
+  EXPECT_EQ(policy.rtcp_app_types[1].name, "PoC1");
+  EXPECT_EQ(policy.rtcp_app_types[1].subtype, 31);
+}
+
 TEST(Config, ReadsThePolicyForCalls) {
   const std::string keys =
       "[policy]\nmsrp = 'application-aware'\nsession_expires_s = 90\nmedia_grace_ms = 250";
@@ -61,6 +79,10 @@ TEST(Config, NamesTheLineAndTheRemedy) {
       {"198.51.100.2:5070", "[2001:db8::2]", ":6: core.next_hop: has no listener"},
       {"\"tcp\"", "\"udp\"", ":6: core.next_hop: has no listener"},
       {"dtls_role", "dtls_rule", ":9: policy.dtls_rule: unknown key"},
+      {"[policy]", "[policy]\ncore_media = 'dtls'", ":9: policy.core_media"},
+      {"[policy]", "[policy]\ntranscode = ['EVS']", ":9: policy.transcode: has an unknown"},
+      {"[policy]", "[policy]\nrtcp_app_types = ['3GM7/32']", ":9: policy.rtcp_app_types: has a"},
+      {"[policy]", "[policy]\nrtcp_app_types = ['3GM']", ":9: policy.rtcp_app_types: has a"},
       {"side = \"access\"", "", ":10: listen.side: is missing"},
       {"\"ws\"", "\"sctp\"", ":12: listen.transport: \"sctp\" is not known; use one of"},
       {"192.0.2.10:8080", "0.0.0.0:8080", ":13: listen.address: is not one host's"},

@@ -63,14 +63,14 @@ TEST(Channels, TheCoreAddsAndClosesThemWithUnusedIds) {
 
 TEST(Channels, TheClientRefusesSomeOfTheCoresMedia) {
   Check(
-      {{CoreOffers(Edit(kCoreOffer, "m=message", "m=audio 4000 RTP/AVP 0 8\nm=message") + kFile),
+      {{CoreOffers(Edit(kCoreOffer, "m=message", "m=image 4000 udptl t38\nm=message") + kFile),
         "access +1 +2 +3",
-        {"a=dcmap:1", "a=dcmap:3", "!m=audio"}},
+        {"a=dcmap:1", "a=dcmap:3", "!m=image"}},
        {Answer(kClientAnswer),
         "access ~1 ~3, core +1",
-        {"m=audio 0 RTP/AVP 0\nm=message 20001", "m=message 0"}},
+        {"m=image 0 udptl t38\nm=message 20001", "m=message 0"}},
        {Commit, "access -2", {"settled"}},
-       {ClientOffers(kClientAnswer), "", {"m=audio 0 RTP/AVP 0\nm=message 20001", "m=message 0"}}});
+       {ClientOffers(kClientAnswer), "", {"m=image 0 udptl t38\nm=message 20001", "m=message 0"}}});
 }
 
 TEST(Channels, AnEndedOneIsClosedUnlessItIsOfferedAsANewOne) {

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <map>
 #include <set>
 #include <string>
 
@@ -32,7 +33,11 @@ inline std::string SecondAssociation(size_t number) {
 // Runs a session against the stand-in for the gateway.
 class Script {
  public:
-  explicit Script(Policy policy = {}) : session(WithRealms(policy), {"call-1", 42, "random"}) {}
+  // The first key is all 'a', the second all 'b', and so on.
+  explicit Script(Policy policy = {})
+      : session(WithRealms(policy), {"call-1", 42, "random", [letter = 'a'](size_t size) mutable {
+                                       return std::string(size, letter++);
+                                     }}) {}
 
   // Each gives the commands, one a line, and then the SDP or the error.
   std::string Offer(const std::string& sdp, Party from = Party::kClient) {
@@ -48,7 +53,8 @@ class Script {
     if (!step.ok()) return step.status().ToString();
     if (const std::string* sdp = std::get_if<std::string>(&*step)) return *sdp;
     const Command& command = std::get<Command>(*step);
-    const v1::ConnectionPoint reply = testing::ReplyTo(command, 7);
+    v1::ConnectionPoint reply = testing::ReplyTo(command, 7);
+    std::visit([&](const auto& request) { ShareBundles(request, reply); }, command);
     absl::StrAppend(&summary, summary.empty() ? "" : ", ",
                     reply.termination_id() == 1 ? "core" : "access");
     std::set<uint32_t>& streams = reply.termination_id() == 1 ? held.core : held.client;
@@ -69,6 +75,37 @@ class Script {
     return policy;
   }
 
+  // Gives all streams of a bundle its port and ICE, and holds the command to the gateway's rule.
+  template <typename Request>
+  void ShareBundles(const Request& request, v1::ConnectionPoint& reply) {
+    if (reply.termination_id() == 1) return;
+    if constexpr (requires { request.termination(); }) {
+      std::set<uint32_t> described;
+      for (const v1::Stream& stream : request.termination().streams()) {
+        if (stream.bundle_id() != 0) bundle_of_[stream.stream_id()] = stream.bundle_id();
+        const auto bundle = bundle_of_.find(stream.stream_id());
+        if (bundle != bundle_of_.end() &&
+            (stream.has_ice() || stream.has_tls() || stream.has_remote_connection_address())) {
+          EXPECT_TRUE(described.insert(bundle->second).second) << request.ShortDebugString();
+        }
+      }
+    }
+    for (const v1::LocalStream& local : reply.streams()) {
+      const auto bundle = bundle_of_.find(local.stream_id());
+      if (bundle == bundle_of_.end()) continue;
+      v1::LocalStream& shared = bundles_.try_emplace(bundle->second, local).first->second;
+      if (local.has_ice()) {
+        shared.mutable_ice()->set_ufrag(local.ice().ufrag());
+        shared.mutable_ice()->set_password(local.ice().password());
+      }
+    }
+    for (const auto& [id, bundle] : bundle_of_) {
+      v1::LocalStream& local = *reply.add_streams() = bundles_.at(bundle);
+      local.set_stream_id(id);
+      local.mutable_sctp()->set_port(5000 + id);
+    }
+  }
+
   template <typename Request>
   std::string Note(const Request& request, std::set<uint32_t>& streams) {
     if constexpr (requires { request.termination(); }) {
@@ -86,6 +123,9 @@ class Script {
     }
     return request.GetDescriptor()->name() + " " + request.ShortDebugString() + "\n";
   }
+
+  std::map<uint32_t, uint32_t> bundle_of_;
+  std::map<uint32_t, v1::LocalStream> bundles_;
 };
 
 }  // namespace sluice::interwork

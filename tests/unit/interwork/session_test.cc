@@ -40,7 +40,7 @@ a=msrp-cema
             R"(ice { received_ufrag: "Fx3d" received_password: "0123456789abcdefghijklmn" } )"
             R"(tls { role: TLS_ROLE_CLIENT remote_fingerprints { hash_function: "sha-1" )"
             R"(value: "4A:AD:B9:B1:3F:82:18:3B:54:02:12:DF:3E:5D:49:6B:19:E5:7C:AB" } } )"
-            R"(sctp { remote_port: 5000 remote_max_message_size: 262144 } } )"
+            R"(sctp { remote_port: 5000 remote_max_message_size: 262144 } bundle_id: 1 } )"
             R"(streams { stream_id: 2 transport: TRANSPORT_DATA_CHANNEL data_channel { )"
             R"(association_stream_id: 1 )"
             R"(local_dcmap { sctp_stream_id: 4 subprotocol: "msrp" label: "chat" } )"
@@ -78,7 +78,7 @@ TEST(Session, TurnsTheCoresOfferIntoAChannel) {
             R"(realm: "access" streams { stream_id: 1 transport: TRANSPORT_DATA_CHANNEL )"
             R"(data_channel { association_stream_id: 2 )"
             R"(local_dcmap { sctp_stream_id: 1 subprotocol: "msrp" label: "chat" } } } )"
-            R"(streams { stream_id: 2 transport: TRANSPORT_UDP_DTLS_SCTP ice { } } })"
+            R"(streams { stream_id: 2 transport: TRANSPORT_UDP_DTLS_SCTP ice { } bundle_id: 2 } })"
             "\n" +
                 Crlf(R"(v=0
 o=- 42 1 IN IP4 192.0.2.1
@@ -187,10 +187,10 @@ TEST(Session, ServesWhatEndpointsWrite) {
        {"tra-"}},
       {"other media, also at port 0",
        offer("m=application",
-             "m=audio 9 UDP/TLS/RTP/SAVPF 111 0\na=mid:a\n"
-             "a=rtpmap:111 opus/48000/2\nm=video 0 RTP/AVP 31\nm=application"),
+             "m=text 9 UDP/TLS/RTP/SAVPF 111 0\na=mid:a\n"
+             "a=rtpmap:111 t140/1000\nm=video 0 RTP/AVP 31\nm=application"),
        kCoreAnswer,
-       {Crlf("m=audio 0 UDP/TLS/RTP/SAVPF 111\na=mid:a\na=rtpmap:111 opus/48000/2\n"
+       {Crlf("m=text 0 UDP/TLS/RTP/SAVPF 111\na=mid:a\na=rtpmap:111 t140/1000\n"
              "m=video 0 RTP/AVP 31\nm=application 20001")}},
       {"a channel of another kind",
        kClientOffer + Channel(6, "subprotocol=\"bfcp\""),
@@ -294,8 +294,8 @@ TEST(Session, RefusesBadOffersBeforeAnyCommand) {
     EXPECT_THAT(Script().Offer(Edit(kClientOffer, c.from, c.to)), StartsWith(c.error));
   }
   const BadEdit from_core[] = {
-      {"message 2855 TCP/MSRP *", "audio 4000 RTP/AVP 0",
-       "UNIMPLEMENTED: the SDP has no m=message"},
+      {"message 2855 TCP/MSRP *", "image 4000 udptl t38",
+       "UNIMPLEMENTED: the SDP has no audio, video or m=message"},
       {"TCP/MSRP", "TCP/TLS/MSRP", "UNIMPLEMENTED: only m=message"},
       {"c=IN IP4 198.51.100.2", "c=IN IP4 0.0.0.0", "UNIMPLEMENTED: without ICE"},
       {"actpass", "both", "INVALID_ARGUMENT: setup must be"},

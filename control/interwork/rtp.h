@@ -1,0 +1,26 @@
+#pragma once
+
+#include "control/interwork/reading.h"
+#include "control/interwork/writing.h"
+
+// Audio and video: a section on each leg, joined as TS 23.334 clause 5.20.1 has it.
+namespace sluice::interwork {
+
+// False also for a section that closes its medium.
+bool IsRtp(const sdp::Media& media);
+
+// Each opens the section's medium, and points `slot` at it.
+absl::Status ReadRtpOffer(Reading& reading, const sdp::Media& media, Slot& slot);
+absl::Status ReadRtpAnswer(Reading& reading, const sdp::Media& media, Slot& slot);
+
+// Gives an offered medium its section and its formats on the other leg.
+absl::Status OfferRtp(Reading& reading, RtpMedium& medium);
+
+// These two are in rtp_writing.cc.
+void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, sdp::Media& media);
+void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wanted);
+
+// The value of a format's "a=rtpmap".
+std::string Rtpmap(const MediaFormat& format);
+
+}  // namespace sluice::interwork
