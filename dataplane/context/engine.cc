@@ -8,6 +8,7 @@
 #include "dataplane/context/refusal.h"
 #include "dataplane/net/host.h"
 #include "dataplane/sctp/stack.h"
+#include "dataplane/srtp/session.h"
 #include "dataplane/tcp/shared.h"
 
 namespace sluice::context {
@@ -48,6 +49,7 @@ struct Engine::State {
 };
 
 absl::StatusOr<std::unique_ptr<Engine>> Engine::Create(Setup setup) {
+  srtp::Initialize();
   absl::StatusOr<std::unique_ptr<sctp::Stack>> stack = sctp::Stack::Create(setup.runtime);
   if (!stack.ok()) return stack.status();
   auto state = std::make_unique<State>(std::move(setup), *std::move(stack));

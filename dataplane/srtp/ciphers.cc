@@ -5,12 +5,14 @@
 
 #include <array>
 #include <cstring>
+#include <new>
 #include <optional>
 #include <utility>
 
 #include "dataplane/crypto/aes_ctr.h"
 #include "dataplane/crypto/aes_gcm.h"
 #include "dataplane/crypto/hmac_sha1.h"
+#include "dataplane/srtp/hot_block.h"
 
 namespace sluice::srtp {
 namespace {
@@ -25,8 +27,8 @@ constexpr auto kCallback<Method> = +[](void* state, Arguments... arguments) {
   return (static_cast<Self*>(state)->*Method)(arguments...);
 };
 
-// Each cipher is one allocation that starts a cache line, with the library's handle in front.
-class alignas(64) CounterMode : public srtp_cipher_t {
+// Each cipher is one allocation, with the library's handle in front.
+class CounterMode : public srtp_cipher_t {
  public:
   CounterMode(const srtp_cipher_t& handle, int) : srtp_cipher_t(handle) {}
   ~CounterMode() { explicit_bzero(salt_.data(), salt_.size()); }
@@ -122,7 +124,7 @@ class GaloisCounterMode : public srtp_cipher_t {
   std::optional<crypto::AesGcm> aes_;
 };
 
-class alignas(64) Hmac : public srtp_auth_t {
+class Hmac : public srtp_auth_t {
  public:
   explicit Hmac(const srtp_auth_t& handle) : srtp_auth_t(handle) {}
   ~Hmac() { explicit_bzero(&hmac_, sizeof hmac_); }
@@ -154,20 +156,28 @@ class alignas(64) Hmac : public srtp_auth_t {
   std::optional<crypto::HmacSha1> hmac_;
 };
 
+template <typename Self, typename Handle, typename... Arguments>
+srtp_err_status_t New(Handle** result, const Handle& handle, Arguments... arguments) {
+  void* memory = HotBlock::Allocate(sizeof(Self), alignof(Self));
+  if (memory == nullptr) return srtp_err_status_alloc_fail;
+  *result = new (memory) Self(handle, arguments...);
+  (*result)->state = memory;
+  return kOk;
+}
+
 template <typename Cipher, const srtp_cipher_type_t& Type>
 srtp_err_status_t NewCipher(srtp_cipher_t** handle, int key_size, int tag_size) {
   if (key_size != Type.test_data->key_length_octets || tag_size > SRTP_MAX_TAG_LEN) {
     return srtp_err_status_bad_param;
   }
-  auto* cipher = new Cipher({&Type, nullptr, key_size, static_cast<int>(Type.id)}, tag_size);
-  cipher->state = cipher;
-  *handle = cipher;
-  return kOk;
+  return New<Cipher>(handle, {&Type, nullptr, key_size, static_cast<int>(Type.id)}, tag_size);
 }
 
 template <typename Self, typename Handle>
 srtp_err_status_t Delete(Handle* handle) {
-  delete static_cast<Self*>(handle);
+  auto* self = static_cast<Self*>(handle);
+  self->~Self();
+  HotBlock::Free(self);
   return kOk;
 }
 
@@ -229,10 +239,7 @@ bool PlugInHmac() {
       .alloc =
           [](srtp_auth_t** handle, int key_size, int tag_size) {
             if (tag_size > 20) return srtp_err_status_bad_param;
-            auto* hmac = new Hmac({&kType, nullptr, tag_size, key_size});
-            hmac->state = hmac;
-            *handle = hmac;
-            return kOk;
+            return New<Hmac>(handle, {&kType, nullptr, tag_size, key_size});
           },
       .dealloc = Delete<Hmac>,
       .init = kCallback<&Hmac::SetKey>,

@@ -4,6 +4,7 @@
 
 #include "dataplane/crypto/require.h"
 #include "dataplane/srtp/ciphers.h"
+#include "dataplane/srtp/hot_block.h"
 
 namespace sluice::srtp {
 
@@ -41,7 +42,8 @@ void Initialize() {
   crypto::Require(kReady, "libsrtp2 could not start, or a cipher failed its test");
 }
 
-Session::Session(Runtime& runtime, const crypto::SrtpKey& key, bool sending) : runtime_(runtime) {
+Session::Session(Runtime& runtime, const crypto::SrtpKey& key, bool sending)
+    : runtime_(runtime), hot_(std::make_unique<HotBlock>()) {
   Initialize();
   crypto::Require(
       key.suite != nullptr && key.key_and_salt.size() == key.suite->key_size + key.suite->salt_size,
@@ -50,6 +52,7 @@ Session::Session(Runtime& runtime, const crypto::SrtpKey& key, bool sending) : r
   policy.ssrc.type = sending ? ssrc_any_outbound : ssrc_any_inbound;
   policy.key = const_cast<uint8_t*>(key.key_and_salt.data());  // Only read.
   policy.window_size = kReplayWindow;
+  const HotBlock::Scope scope(*hot_);
   const auto profile = static_cast<srtp_profile_t>(key.suite->profile);
   crypto::Require(
       srtp_crypto_policy_set_from_profile_for_rtp(&policy.rtp, profile) == srtp_err_status_ok &&
@@ -62,7 +65,10 @@ Session::Session(Runtime& runtime, const crypto::SrtpKey& key, bool sending) : r
   rtcp_trailer_size_ = policy.rtcp.auth_tag_len + kRtcpIndexSize;
 }
 
-Session::~Session() { srtp_dealloc(library_); }
+Session::~Session() {
+  const HotBlock::Scope scope(*hot_);
+  srtp_dealloc(library_);
+}
 
 bool Session::Drop(Counter reason) const {
   runtime_.Count(reason);
@@ -71,6 +77,7 @@ bool Session::Drop(Counter reason) const {
 
 template <const Session::Operation& Op>
 bool Session::Apply(Packet& packet) {
+  hot_->Prefetch();
   const size_t trailer_size = Op.rtcp ? rtcp_trailer_size_ : rtp_trailer_size_;
   if (packet.size() < Op.header_size() + (Op.sending ? 0 : trailer_size)) {
     return Drop(Op.malformed());
@@ -83,6 +90,7 @@ bool Session::Apply(Packet& packet) {
                      srtp_get_stream_roc(library_, ssrc, &rollovers) == srtp_err_status_ok;
   if (!known && sources_ == kMaxSources) return Drop(Counter::kDropRtpTooManySources);
 
+  const HotBlock::Scope scope(*hot_);
   int size = static_cast<int>(packet.size());
   const srtp_err_status_t status = Op.function(library_, packet.data(), &size);
   if (status != srtp_err_status_ok) return Drop(Op.ReasonFor(status));

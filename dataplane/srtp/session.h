@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 #include "dataplane/base/packet.h"
 #include "dataplane/base/runtime.h"
@@ -11,13 +12,15 @@ struct srtp_ctx_t_;
 
 namespace sluice::srtp {
 
+class HotBlock;
+
 // SSRCs under one key. None is ever forgotten, as its indexes could then be used again.
 inline constexpr size_t kMaxSources = 64;
 // Of SRTP. libsrtp2 fixes SRTCP's at 128.
 inline constexpr size_t kReplayWindow = 1024;
 
-// Sets libsrtp2's globals up, once; afterwards they are only read. It takes milliseconds, so call
-// it before the workers start. Otherwise the first session does.
+// Sets libsrtp2's globals up, once; afterwards they are only read. It takes tens of milliseconds,
+// so call it before the workers start. Otherwise the first session does.
 void Initialize();
 
 // One direction of SRTP and SRTCP under one master key (RFC 3711, RFC 7714), for any SSRC. Packets
@@ -41,6 +44,7 @@ class Session {
 
  private:
   Runtime& runtime_;
+  std::unique_ptr<HotBlock> hot_;
   srtp_ctx_t_* library_ = nullptr;
   // Of the last packet that passed, if there are `sources_`.
   uint32_t last_ssrc_ = 0;

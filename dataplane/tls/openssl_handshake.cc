@@ -251,7 +251,6 @@ absl::StatusOr<std::unique_ptr<const HandshakeLibrary>> NewOpenSslLibrary(
     return absl::InvalidArgumentError("OpenSSL cannot use the certificate or its key: " +
                                       TakeErrorText());
   }
-  SSL_CTX_set_security_level(context, 1);
 
   // A resumed session would show no certificate. Nothing is ever renegotiated, so a server need
   // not know RFC 5746.
