@@ -109,9 +109,9 @@ TEST_F(Voice, ConvertsBetweenMultiplexedRtcpAndAnExplicitAddress) {
   ASSERT_EQ(for_ann.port % 2, 0);
   const Bytes report = RtcpPacket(201, 0, {7});
   ann_rtcp.Send(report, {for_ann.ip, static_cast<uint16_t>(for_ann.port + 1)});
-  EXPECT_EQ(ben_rtcp.heard, std::vector{report});
+  EXPECT_EQ(ben_rtcp.heard, std::vector<Bytes>{report});
   ben_rtcp.Send(report, {for_ben.ip, static_cast<uint16_t>(for_ben.port + 1)});
-  EXPECT_EQ(ann_rtcp.heard, std::vector{report});
+  EXPECT_EQ(ann_rtcp.heard, std::vector<Bytes>{report});
   EXPECT_TRUE(ann.heard.empty() && ben.heard.empty());
 }
 
