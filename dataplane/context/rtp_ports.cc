@@ -1,11 +1,22 @@
 #include "dataplane/context/rtp_ports.h"
 
+#include <algorithm>
+
 #include "dataplane/context/refusal.h"
 
 namespace sluice::context {
 namespace {
 
 using Scope = net::Latch::Scope;
+
+// A key that came back would start its indexes afresh, and so repeat its key stream.
+absl::Status CheckLocalKey(const crypto::SrtpKey& key, const std::vector<crypto::SrtpKey>& used) {
+  constexpr size_t kMaxKeys = 256;
+  if (used.empty() || key == used.back()) return absl::OkStatus();
+  if (std::ranges::count(used, key) > 0) return TooLate("sdes.local", "was used and given up");
+  if (used.size() < kMaxKeys) return absl::OkStatus();
+  return Exhausted("sdes.local", "a stream takes at most 256 keys; replace it");
+}
 
 bool UsesRtcpPort(const RtcpSpec& rtcp) { return rtcp.policy.enabled && !rtcp.multiplexed; }
 
@@ -65,6 +76,9 @@ absl::Status RtpPorts::CheckNew(const StreamSpec& spec, const net::Interface& in
 }
 
 absl::Status RtpPorts::CheckChange(const StreamSpec& spec, const net::Interface& interface) const {
+  if (spec.sdes && spec.sdes->local) {
+    SLUICE_RETURN_IF_REFUSED(CheckLocalKey(*spec.sdes->local, local_keys_));
+  }
   if (spec.rtcp && UsesRtcpPort(*spec.rtcp) && !rtcp_) {
     return TooLate("rtcp.multiplexed", "the stream was reserved without a port for RTCP");
   }
@@ -77,7 +91,9 @@ absl::Status RtpPorts::CheckChange(const StreamSpec& spec, const net::Interface&
 void RtpPorts::Apply(const StreamSpec& spec) {
   if (spec.gate) path_.SetScope(spec.gate->latching ? Scope::kAnyHost : Scope::kSameHost);
   path_.Apply(spec);
-  if (spec.sdes && spec.sdes->local) carrier_.SetLocalKey(*spec.sdes->local);
+  if (spec.sdes && spec.sdes->local && std::ranges::count(local_keys_, *spec.sdes->local) == 0) {
+    carrier_.SetLocalKey(local_keys_.emplace_back(*spec.sdes->local));
+  }
   if (spec.sdes && spec.sdes->remote) carrier_.SetRemoteKey(*spec.sdes->remote);
   if (!rtcp_) return;
   if (spec.rtcp) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "dataplane/context/udp_path.h"
 #include "dataplane/context/udp_transport.h"
@@ -34,6 +35,8 @@ class RtpPorts final : public UdpTransport, private UdpPath::Observer {
   RtpCarrier carrier_;
   std::unique_ptr<RtcpPort> rtcp_;
   User* user_ = nullptr;
+  // The one in use is the last.
+  std::vector<crypto::SrtpKey> local_keys_;
 };
 
 }  // namespace sluice::context

@@ -95,6 +95,10 @@ TEST_F(Voice, KeepsTheRolloverCountThroughARepeatedKey) {
   ASSERT_TRUE(Configure(far, kAccess, {.id = kVoice, .sdes = Keys(2, 3)}).ok());
   EXPECT_FALSE(Reaches(ann));
   EXPECT_EQ(sim.counters[Counter::kDropSrtpAuthentication], 1);
+
+  ASSERT_TRUE(Configure(near, kAccess, {.id = kVoice, .sdes = Keys(3, 2)}).ok());
+  EXPECT_TRUE(Reaches(ann));
+  EXPECT_FALSE(Configure(near, kAccess, {.id = kVoice, .sdes = Keys(1, 2)}).ok());
 }
 
 TEST_F(Voice, ConvertsBetweenMultiplexedRtcpAndAnExplicitAddress) {
