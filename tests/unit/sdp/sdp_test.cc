@@ -3,6 +3,7 @@
 
 #include "control/sdp/attributes.h"
 #include "control/sdp/description.h"
+#include "control/sdp/rtp_attributes.h"
 
 namespace sluice::sdp {
 namespace {
@@ -125,6 +126,33 @@ TEST(Fingerprint, ChecksTheLengthOfHashesThatItKnows) {
   EXPECT_FALSE(Fingerprint::Parse("sha-256 " + digest).ok());
   EXPECT_FALSE(Fingerprint::Parse("sha-1").ok());
   EXPECT_FALSE(Fingerprint::Parse("md5 4A:AD")->HasKnownHash());
+}
+
+TEST(RtpAttributes, ReadEncodingsAndExtensions) {
+  EXPECT_EQ(Encoding::Parse("opus/48000/2")->channels, 2);
+  EXPECT_EQ(Encoding::Parse("G722/8000/1")->ToString(), "G722/8000");
+  EXPECT_EQ(Encoding::OfStatic(8)->ToString(), "PCMA/8000");
+  EXPECT_FALSE(Encoding::OfStatic(96));
+  for (const char* bad : {"", "opus", "/8000", "a/0", "a/8000/0", "a/8000/256", "a/1/1/1"}) {
+    EXPECT_FALSE(Encoding::Parse(bad)) << bad;
+  }
+  EXPECT_EQ(Extmap::Parse("2/recvonly urn:x vad=on")->ToString(), "2/recvonly urn:x vad=on");
+  for (const char* bad : {"", "1", "0 urn:x", "4096 urn:x", "1 \xff"}) {
+    EXPECT_FALSE(Extmap::Parse(bad)) << bad;
+  }
+}
+
+TEST(RtpAttributes, ReadKeysAndRtcpAddresses) {
+  const std::string line = "1 AES_CM_128_HMAC_SHA1_80 inline:a2V5cw==";
+  EXPECT_EQ(Crypto::Parse(line + "|2^20 WSH=64 -x")->key_and_salt, "keys");
+  EXPECT_EQ(Crypto::Parse(line)->ToString(), line);
+  for (const char* rest : {"|2^20|1:4", ";inline:a2V5", " UNENCRYPTED_SRTP", "?"}) {
+    EXPECT_FALSE(Crypto::Parse(line + rest)) << rest;
+  }
+  EXPECT_EQ(RtcpAddress::Parse("53020 IN IP6 2001:db8::1")->host, "2001:db8::1");
+  EXPECT_EQ(RtcpAddress::Parse("53020")->port, 53020);
+  for (const char* bad : {"", "0", "65536", "9 IN IP4"})
+    EXPECT_FALSE(RtcpAddress::Parse(bad)) << bad;
 }
 
 }  // namespace
