@@ -34,6 +34,16 @@ sdp::Section SessionLevel(const sdp::Section& far, const std::string& ip) {
   return session;
 }
 
+void DescribeInactive(const Writing& writing, SdpType type, const Slot& slot, sdp::Media& media) {
+  const Medium* shown = ShownIn(writing.negotiation, slot);
+  const v1::LocalStream* local = shown != nullptr ? writing.LocalOf(*shown) : nullptr;
+  if (local == nullptr) return;
+  media.port = local->local_connection_address().port();
+  DescribeTransport(writing, type, *shown, media);
+  media.AddAttribute("rtcp-mux");
+  media.AddAttribute("inactive");
+}
+
 }  // namespace
 
 absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
@@ -46,7 +56,10 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
     const Association* association = FindOpen(negotiation.associations, slot.stream_id);
     const MsrpSession* session = FindOpen(negotiation.msrp, slot.stream_id);
     const RtpMedium* rtp = FindOpen(negotiation.rtp, slot.stream_id);
-    if (association == nullptr && session == nullptr && rtp == nullptr) continue;
+    if (association == nullptr && session == nullptr && rtp == nullptr) {
+      if (writing.to == Party::kClient) DescribeInactive(writing, type, slot, media);
+      continue;
+    }
     const v1::LocalStream* local = writing.LocalOf({slot.stream_id});
     if (local == nullptr) return absl::InternalError("the gateway gave no local address");
     media.port = local->local_connection_address().port();

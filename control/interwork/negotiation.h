@@ -127,6 +127,8 @@ struct Slot {
   uint32_t stream_id = 0;
   // The section as it is written when it is declined.
   sdp::Media outline;
+  // The party's own latest SDP has the section, and does not close it.
+  bool kept = false;
 };
 
 struct Leg {

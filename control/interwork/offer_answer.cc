@@ -69,6 +69,7 @@ void GiveOwnPaths(Negotiation& negotiation) {
 
 absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot& slot) {
   slot.outline = Outline(media);
+  slot.kept = !IsClosed(media);
   if (IsRtp(media)) return ReadRtpOffer(reading, media, slot);
   if (reading.from == Party::kClient) {
     if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
@@ -99,11 +100,13 @@ bool WasOffered(const Medium* medium) { return medium != nullptr && medium->fate
 
 absl::Status ReadAnsweredSection(Reading& reading, size_t index, Slot& slot) {
   const Negotiation& negotiation = reading.negotiation;
+  const std::vector<sdp::Media>& sections = reading.description.media;
+  slot.kept = index < sections.size() && !IsClosed(sections[index]);
   if (!WasOffered(negotiation.FindMedium(slot.stream_id))) return absl::OkStatus();
-  if (index >= reading.description.media.size()) {
+  if (index >= sections.size()) {
     return UnimplementedError("the answer has fewer media sections than the offer");
   }
-  const sdp::Media& media = reading.description.media[index];
+  const sdp::Media& media = sections[index];
   if (Find(negotiation.rtp, slot.stream_id) != nullptr) return ReadRtpAnswer(reading, media, slot);
   return Find(negotiation.associations, slot.stream_id) != nullptr
              ? ReadAssociationAnswer(reading, media, slot)
@@ -186,6 +189,7 @@ void ApplyCommit(Negotiation& negotiation) {
       if (!kept.contains(slot.stream_id)) slot.stream_id = 0;
     }
   }
+  for (RtpMedium& medium : negotiation.rtp) ForgetUnusedKeys(medium);
   CommitTransports(negotiation);
   negotiation.committed = true;
 }

@@ -72,7 +72,11 @@ std::string UnusedMid(const Leg& leg) {
 }
 
 absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline) {
-  auto slot = std::ranges::find_if(leg.slots, [&](const Slot& candidate) {
+  // A browser takes the first section of a BUNDLE group for its transport, so none goes before
+  // that.
+  auto first = std::ranges::find_if(leg.slots, &Slot::stream_id);
+  if (first == leg.slots.end() || !outline.Attribute("mid")) first = leg.slots.begin();
+  auto slot = std::find_if(first, leg.slots.end(), [&](const Slot& candidate) {
     return candidate.stream_id == 0 && candidate.outline.type == outline.type;
   });
   if (slot == leg.slots.end()) {

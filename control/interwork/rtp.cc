@@ -123,6 +123,14 @@ absl::Status ReadRtpAnswer(Reading& reading, const sdp::Media& media, Slot& slot
   return absl::OkStatus();
 }
 
+void ForgetUnusedKeys(RtpMedium& medium) {
+  for (const Party party : kParties) {
+    RtpLeg& leg = medium.legs[party];
+    std::erase_if(leg.keys,
+                  [&](const sdp::Crypto& key) { return key.suite != leg.end->key->suite; });
+  }
+}
+
 absl::Status OfferRtp(Reading& reading, RtpMedium& medium) {
   Negotiation& negotiation = reading.negotiation;
   const Party to = Other(reading.from);
@@ -139,9 +147,18 @@ absl::Status OfferRtp(Reading& reading, RtpMedium& medium) {
   const Format* codec = FirstCodec(leg.offered);
   if (codec == nullptr) return UnimplementedError("the other leg has no payload type left");
   if (!is_new) return absl::OkStatus();
-  sdp::Media outline{.type = medium.audio ? "audio" : "video",
-                     .proto = Profile(leg.security),
-                     .formats = {absl::StrCat(codec->payload_type)}};
+  const char* type = medium.audio ? "audio" : "video";
+  for (Slot& slot : sections.slots) {
+    // The first section of the client's bundle, which has stayed as inactive, serves again.
+    if (leg.security == Security::kDtls && slot.stream_id == 0 && slot.outline.type == type) {
+      const Medium* shown = ShownIn(negotiation, slot);
+      if (shown == nullptr || shown->transport_id != medium.transport_id) continue;
+      slot.stream_id = medium.stream_id;
+      return absl::OkStatus();
+    }
+  }
+  sdp::Media outline{
+      .type = type, .proto = Profile(leg.security), .formats = {absl::StrCat(codec->payload_type)}};
   if (leg.security == Security::kDtls) outline.AddAttribute("mid", UnusedMid(sections));
   outline.AddAttribute("rtpmap", Rtpmap(*codec));
   return TakeSlot(sections, medium, std::move(outline));

@@ -16,6 +16,9 @@ absl::Status ReadRtpAnswer(Reading& reading, const sdp::Media& media, Slot& slot
 // Gives an offered medium its section and its formats on the other leg.
 absl::Status OfferRtp(Reading& reading, RtpMedium& medium);
 
+// At a commit. A suite that comes back must not bring its old key, whose packet indexes are spent.
+void ForgetUnusedKeys(RtpMedium& medium);
+
 // These two are in rtp_writing.cc.
 void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, sdp::Media& media);
 void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wanted);

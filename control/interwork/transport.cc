@@ -186,6 +186,15 @@ Transport* TransportOfGroup(Reading& reading, const std::vector<std::string>& gr
   return found;
 }
 
+// A section that joins a group may propose a transport of its own, but the first one's holds.
+const sdp::Media& TaggedSection(const sdp::Description& description,
+                                const std::vector<std::string>& group, const sdp::Media& media) {
+  for (const sdp::Media& section : description.media) {
+    if (section.port != 0 && section.Attribute("mid") == group[0]) return section;
+  }
+  return media;
+}
+
 Transport& AddTransport(Reading& reading, bool bundled) {
   Transport& transport = reading.negotiation.transports.emplace_back();
   transport.bundled = bundled;
@@ -214,11 +223,15 @@ absl::StatusOr<Transport*> ReadTransport(Reading& reading, const sdp::Media& med
 
   // A section that the group's transport cannot carry leaves the group.
   const bool bundled = !group.empty() && (fits || (shared == own && !settled));
-  if (media.port == 0 && !bundled) {
-    return UnimplementedError("a bundle-only section cannot join its BUNDLE group");
+  // But not if it has no port, nor if it joins one that is in use (RFC 9143 section 7.3.2).
+  if (!bundled && (media.port == 0 || (before == nullptr && shared != nullptr && shared->agreed))) {
+    return UnimplementedError("the section cannot join its BUNDLE group");
   }
-  Transport* transport = bundled && shared != nullptr ? shared : own;
-  absl::StatusOr<TransportEnd> end = ReadTransportEnd(reading, media, transport);
+  const bool joins = bundled && shared != nullptr;
+  Transport* transport = joins ? shared : own;
+  absl::StatusOr<TransportEnd> end = ReadTransportEnd(
+      reading, joins && shared->agreed ? TaggedSection(reading.description, group, media) : media,
+      transport);
   if (!end.ok()) return end.status();
   if (transport == nullptr || HasOpenMedium(negotiation, *transport) ||
       !CanCarry(reading, *transport, load, before) ||
@@ -259,6 +272,26 @@ void CommitTransports(Negotiation& negotiation) {
   for (Transport& transport : negotiation.transports) transport.agreed = true;
 }
 
+const Medium* ShownIn(const Negotiation& negotiation, const Slot& slot) {
+  const Medium* own = negotiation.FindMedium(slot.stream_id);
+  if (own != nullptr && own->open()) return own;
+  if (!slot.kept || (slot.outline.type != "audio" && slot.outline.type != "video")) return nullptr;
+  const Leg& leg = negotiation.legs.client;
+  const absl::string_view mid = slot.outline.Attribute("mid").value_or("");
+  const std::vector<std::string> group = sdp::BundleGroup({leg.session}, mid);
+  if (group.empty() || group[0] != mid) return nullptr;
+  for (const Slot& other : leg.slots) {
+    const Medium* medium = negotiation.FindMedium(other.stream_id);
+    if (medium == nullptr || !medium->open()) continue;
+    const Transport* transport = Find(negotiation.transports, medium->transport_id);
+    if (transport != nullptr && transport->bundled &&
+        std::ranges::count(group, other.outline.Attribute("mid").value_or("")) != 0) {
+      return medium;
+    }
+  }
+  return nullptr;
+}
+
 void DescribeBundles(const Negotiation& negotiation, sdp::Section& session) {
   // The first of a group names its transport (RFC 9143 section 7), so the client's order stays.
   const std::vector<std::string> said =
@@ -266,10 +299,9 @@ void DescribeBundles(const Negotiation& negotiation, sdp::Section& session) {
   for (const Transport& transport : negotiation.transports) {
     std::vector<std::string> mids;
     for (const Slot& slot : negotiation.legs.client.slots) {
-      const Medium* medium = negotiation.FindMedium(slot.stream_id);
+      const Medium* medium = ShownIn(negotiation, slot);
       const std::optional<absl::string_view> mid = slot.outline.Attribute("mid");
-      if (mid && medium != nullptr && medium->open() &&
-          medium->transport_id == transport.stream_id) {
+      if (mid && medium != nullptr && medium->transport_id == transport.stream_id) {
         mids.emplace_back(*mid);
       }
     }

@@ -24,6 +24,11 @@ void OfferTransport(Reading& reading, Medium& medium, Load load);
 // Forgets those that no medium uses.
 void CommitTransports(Negotiation& negotiation);
 
+// The open medium whose transport the section of `slot` shows, or null. That is its own, unless it
+// has none but is the first of the client's BUNDLE group. Chromium under max-bundle loses the whole
+// group with that section, so it stays, inactive, for as long as the client keeps it.
+const Medium* ShownIn(const Negotiation& negotiation, const Slot& slot);
+
 void DescribeTransport(const Writing& writing, SdpType type, const Medium& medium,
                        sdp::Media& media);
 // Adds "a=group:BUNDLE" to the session level of the client's SDP.

@@ -183,6 +183,20 @@ TEST(Sdes, AnOfferIsAnsweredInKindAndAChangeOfProfileMakesNewStreams) {
          {Commit, "access -1, core -1", {"settled"}}});
 }
 
+TEST(Sdes, ASuiteThatComesBackGetsANewKey) {
+  const auto offer = [](const std::string& bits) {
+    return CoreOffers(Core("m=audio 4000 RTP/SAVP 0\na=crypto:1 AES_CM_128_HMAC_SHA1_" + bits +
+                           " " + Key('z') + "\n"));
+  };
+  const Action answer = Answer(Accepts("0", kTakesPcmu));
+  Check({{offer("80"), "access +1"},
+         {answer, "access ~1, core +1", {Key('a')}},
+         {offer("32"), ""},
+         {answer, "core ~1", {Key('b')}},
+         {offer("80"), ""},
+         {answer, "core ~1", {Key('c')}}});
+}
+
 TEST(Handsets, WithoutIceAreLatched) {
   Check({Calls(Core(kPcmu), Core(kPcmu), "core +1, core ~1, access +1", {"latching: true", "!ice"}),
          {CoreOffers(Core(kPcmu + kVp8)),
@@ -206,14 +220,19 @@ TEST(Bundles, AnUnbundledClientGetsATransportForEachSection) {
 
 TEST(Bundles, OutliveTheirFirstSectionAndRestartIceOnce) {
   const std::string no_audio = Core("m=audio 0 RTP/AVP 0\n" + kVp8);
-  Check(
-      {Calls(kBoth, Core(kPcmu + kVp8), "core +1 +2, core ~1 ~2, access +1 +2"),
-       {ClientOffers(Edit(kBoth, "Fx3d", "new1")), ""},
-       {Answer(Core(kPcmu + kVp8)), "access ~1", {"restart: true", "!a=ice-ufrag:gwuf\n"}},
-       {ClientOffers(Edit(kBoth, "Fx3d", "new1")), ""},
-       {Answer(no_audio), "", {"BUNDLE v\n", "m=audio 0", "m=video 20001", "a=ice-ufrag:gwufnew1"}},
-       {Commit, "access -1, core -1", {"settled"}},
-       {Event(v1::EVENT_TYPE_RELEASED_BEARER, 2), "", {"ends"}}});
+  Check({Calls(kBoth, Core(kPcmu + kVp8), "core +1 +2, core ~1 ~2, access +1 +2"),
+         {ClientOffers(Edit(kBoth, "Fx3d", "new1")), ""},
+         {Answer(Core(kPcmu + kVp8)), "access ~1", {"restart: true", "!a=ice-ufrag:gwuf\n"}},
+         {ClientOffers(Edit(kBoth, "Fx3d", "new1")), ""},
+         {Answer(no_audio),
+          "",
+          {"BUNDLE a v\n", "m=audio 20001", "a=inactive\nm=video 20001", "a=ice-ufrag:gwufnew1"}},
+         {Commit, "access -1, core -1", {"settled"}},
+         {CoreOffers(Core(kPcmu + kVp8)), "access +3", {"BUNDLE a v\n", "a=mid:a", "!inactive"}},
+         {Rollback, "access -3"},
+         {ClientOffers(Edit(Edit(kBoth, "Fx3d", "new1"), "audio 9", "audio 0")), ""},
+         {Answer(no_audio), "", {"BUNDLE v\n", "m=audio 0"}},
+         {Event(v1::EVENT_TYPE_RELEASED_BEARER, 2), "", {"ends"}}});
 }
 
 TEST(Bundles, ANewFingerprintMovesEverySection) {
@@ -236,11 +255,9 @@ TEST(Bundles, AudioJoinsAChatUnlessPolicySaysNo) {
   Check({Connected(),
          {CoreOffers(kCoreOffer + Crlf(kPcmu)), "access +3", {"BUNDLE 0 1", "m=audio 20001"}}});
   Check({Calls(kClientOffer, kCoreAnswer, "core +2, core ~2, access +1 +2", {"!bundle_id"}),
-         {ClientOffers(Edit(later, "audio 9", "audio 0") + Crlf("a=bundle-only\n")),
-          "",
-          {"!m=audio"}},
-         {Rollback, ""},
-         {ClientOffers(later), "core +3"},
+         {ClientOffers(later), "", {"!m=audio"}},
+         {Answer(kCoreAnswer), "", {"BUNDLE 0\n", "m=audio 0"}},
+         {ClientOffers(Edit(later, "BUNDLE 0 a", "BUNDLE 0")), "core +3"},
          {Answer(answer), "core ~3, access +3", {"BUNDLE 0\n", "m=audio 20003", "!sdes:mid"}}},
         {.later_media = false});
   Check({Calls(later, answer, "core +2 +3, core ~2 ~3, access +1 +2 +3", {"BUNDLE 0 a"})},
