@@ -16,7 +16,7 @@ constexpr int64_t kSegment = 0xffff;
 constexpr Ticks kPatience = 150ms;
 // Beyond these a lower sequence number is a wrap or a restart, not a straggler.
 constexpr int kMaxMisorder = 100;
-constexpr Ticks kMaxLag = 1s;
+constexpr Ticks kMaxEventLag = 1s;
 
 }  // namespace
 
@@ -41,7 +41,7 @@ bool EventRelay::Follow(const Arrival& packet, uint32_t clock_rate, Ticks start)
     const bool same_code = code == event_->code;
     if (same_code && packet.timestamp == event_->timestamp) return true;
     const auto age = static_cast<uint16_t>(event_->sequence - packet.sequence);
-    if (age < kMaxMisorder && packet.time - event_->arrival < kMaxLag) return false;
+    if (age < kMaxMisorder && packet.time - event_->arrival < kMaxEventLag) return false;
     if (same_code && !event_->ended && packet.timestamp - event_->timestamp == kSegment) {
       event_->earlier_segments += SamplesToTicks(kSegment, clock_rate);
       return true;

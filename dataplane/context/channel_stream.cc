@@ -6,7 +6,7 @@
 namespace sluice::context {
 namespace {
 
-absl::Status CheckParts(const StreamSpec& spec) {
+absl::Status CheckChannelParts(const StreamSpec& spec) {
   SLUICE_RETURN_IF_REFUSED(AllowOnly(spec, {"data_channel", "msrp"}));
   return CheckMsrpPaths(spec);
 }
@@ -29,7 +29,7 @@ ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
 
 absl::Status ChannelStream::CheckNew(const StreamSpec& spec) {
   if (!spec.data_channel) return Invalid("data_channel", "is required for a data channel");
-  return CheckParts(spec);
+  return CheckChannelParts(spec);
 }
 
 absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
@@ -39,7 +39,7 @@ absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
                   channel->subprotocol != spec_.subprotocol)) {
     return TooLate("data_channel", "its association, SCTP stream and subprotocol cannot change");
   }
-  return CheckParts(spec);
+  return CheckChannelParts(spec);
 }
 
 void ChannelStream::Apply(const StreamSpec& spec) {

@@ -6,7 +6,7 @@
 namespace sluice::context {
 namespace {
 
-absl::Status Check(std::string_view field, const std::optional<std::string>& path) {
+absl::Status CheckPath(std::string_view field, const std::optional<std::string>& path) {
   const char* error = path ? msrp::PathError(*path) : nullptr;
   return error != nullptr ? Invalid(field, error) : absl::OkStatus();
 }
@@ -15,8 +15,8 @@ absl::Status Check(std::string_view field, const std::optional<std::string>& pat
 
 absl::Status CheckMsrpPaths(const StreamSpec& spec) {
   if (!spec.msrp) return absl::OkStatus();
-  SLUICE_RETURN_IF_REFUSED(Check("msrp.path", spec.msrp->path));
-  return Check("msrp.local_path", spec.msrp->local_path);
+  SLUICE_RETURN_IF_REFUSED(CheckPath("msrp.path", spec.msrp->path));
+  return CheckPath("msrp.local_path", spec.msrp->local_path);
 }
 
 void ApplyMsrpPaths(const StreamSpec& spec, msrp::Paths& paths) {

@@ -11,7 +11,7 @@
 namespace sluice::msrp {
 namespace {
 
-constexpr size_t kNotFound = std::string_view::npos;
+constexpr size_t kAbsent = std::string_view::npos;
 
 // The parts that a comparison looks at, each in one spelling.
 struct Uri {
@@ -36,7 +36,7 @@ std::string Lowered(std::string_view text) {
 bool MadeOf(std::string_view text, std::string_view marks) {
   return !text.empty() && std::ranges::all_of(text, [marks](char c) {
     return (Lower(c) >= 'a' && Lower(c) <= 'z') || (c >= '0' && c <= '9') ||
-           marks.find(c) != kNotFound;
+           marks.find(c) != kAbsent;
   });
 }
 
@@ -56,7 +56,7 @@ bool Skip(std::string_view& text, std::string_view prefix) {
 template <typename Number>
 bool ReadNumber(std::string_view digits, Number& number, int base) {
   const char* end = digits.data() + digits.size();
-  const auto result = std::from_chars(digits.data(), end, number, base);
+  const auto result = std::from_chars(digits.data(), digits.data() + digits.size(), number, base);
   return result.ec == std::errc() && result.ptr == end;
 }
 
@@ -74,20 +74,20 @@ std::string NormalHost(std::string_view text) {
   if (!MadeOf(host, "-._~:")) return {};
   // An IPv6 address may lack its brackets, as in the examples of RFC 8873.
   if (const auto ip = IpAddress::Parse(host)) return ip->ToString();
-  return bracketed || host.find(':') != kNotFound ? "" : Lowered(host);
+  return bracketed || host.find(':') != kAbsent ? "" : Lowered(host);
 }
 
 std::optional<Uri> ParseUri(std::string_view text) {
   Uri uri;
   uri.scheme = Lowered(TakeUntil(text, ":"));
   if ((uri.scheme != "msrp" && uri.scheme != "msrps") || !Skip(text, "://")) return std::nullopt;
-  if (text.find('@') != kNotFound) {
+  if (text.find('@') != kAbsent) {
     if (!MadeOf(TakeUntil(text, "@"), "-._~%!$&'()*+,;=:")) return std::nullopt;
     Skip(text, "@");
   }
 
   std::string_view host = TakeUntil(text, "/;");
-  if (const size_t colon = host.rfind(':'); colon != kNotFound && !host.ends_with(']')) {
+  if (const size_t colon = host.rfind(':'); colon != kAbsent && !host.ends_with(']')) {
     if (!ReadNumber(host.substr(colon + 1), uri.port.emplace(), 10)) return std::nullopt;
     host = host.substr(0, colon);
   }

@@ -19,8 +19,8 @@ const std::string kTo = "To: <sip:robert@ims.example>\r\n";
 const std::string kCallId = "Call-ID: torture\r\n";
 const std::string kHops = "Max-Forwards: 70\r\n";
 const std::string kEnd = "Content-Length: 0\r\n\r\n";
-const std::string kRequest = "INVITE " + kUri + " SIP/2.0\r\n" + kVia + kFrom + kTo + kCallId +
-                             "CSeq: 1 INVITE\r\n" + kHops + kEnd;
+const std::string kTortureRequest = "INVITE " + kUri + " SIP/2.0\r\n" + kVia + kFrom + kTo +
+                                    kCallId + "CSeq: 1 INVITE\r\n" + kHops + kEnd;
 
 Edits::value_type Method(const std::string& method) { return {"INVITE", method}; }
 Edits::value_type With(const std::string& lines) { return {kHops, kHops + lines + "\r\n"}; }
@@ -33,7 +33,7 @@ class Torture : public testing::PlainProxy {
   // Each message meets a new proxy, as a datagram.
   void Deliver(const Edits& edits) {
     Start(*this, {.without_path = WithoutPath::kAdd});
-    proxy_->Receive(absl::StrReplaceAll(kRequest, edits), handset_);
+    proxy_->Receive(absl::StrReplaceAll(kTortureRequest, edits), handset_);
   }
 
   // Returns what the core got.
@@ -110,8 +110,9 @@ TEST_F(Torture, ForwardsWellFormedRequestsHoweverOdd) {
       "longreq",
       {{kVia, vias}, {"tag=a", "tag=" + run}, {"torture", run}, {"To: ", "To: \"" + run + "\" "}},
       {"hop39.example", "tag=" + run, "Call-ID: " + run, run + "\" <"});
-  EXPECT_THAT(ExpectForwarded("dblreq", {Method("REGISTER"), {kEnd, kEnd + kRequest}}, {kEnd}),
-              Not(HasSubstr("INVITE")));
+  EXPECT_THAT(
+      ExpectForwarded("dblreq", {Method("REGISTER"), {kEnd, kEnd + kTortureRequest}}, {kEnd}),
+      Not(HasSubstr("INVITE")));
   ExpectForwarded("semiuri", {{kUri, "sip:bob;x=b%40a.example@ims.example"}},
                   {"sip:bob;x=b%40a.example@ims.example "});
   ExpectForwarded("transports",
@@ -153,7 +154,8 @@ TEST_F(Torture, LeavesToTheEndpointsWhatIsTheirs) {
 
 TEST_F(Torture, TellsApartRequestsWhoseBranchesAreEmpty) {
   ExpectForwarded("badbranch", {{"bKa", "bK"}}, {"torture"});
-  proxy_->Receive(absl::StrReplaceAll(kRequest, {{"bKa", "bK"}, {"torture", "next"}}), handset_);
+  proxy_->Receive(absl::StrReplaceAll(kTortureRequest, {{"bKa", "bK"}, {"torture", "next"}}),
+                  handset_);
   EXPECT_EQ(ToCore(), "INVITE");
 }
 
