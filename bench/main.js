@@ -26,14 +26,20 @@ function readArguments() {
   const defaults = name === 'calls' ? CALLS : scenario;
   const names = [...SCENARIOS.keys(), 'calls'];
   if (!defaults) throw new Error(`name one scenario of: ${names.join(', ')}`);
-  /** @param {'calls' | 'rate'} option */
-  const count = (option) => {
-    const value = Number(values[option] ?? defaults[option]);
+  /** @param {'calls' | 'rate'} option @param {number | undefined} usual */
+  const count = (option, usual) => {
+    const value = Number(values[option] ?? usual);
     if (Number.isInteger(value) && value >= 1 && value <= LIMITS[option]) return value;
     throw new Error(`--${option} takes a number from 1 to ${LIMITS[option]}`);
   };
   const { rounds, seconds } = values.quick ? QUICK : FULL;
-  const load = { name, calls: count('calls'), rate: count('rate'), seconds };
+  const calls = count('calls', defaults.calls);
+  const realTime = scenario?.ratePerCall && scenario.ratePerCall * calls;
+  const rate = count('rate', realTime ?? defaults.rate);
+  if (realTime && rate !== realTime) {
+    throw new Error(`${calls} calls of ${name} have a --rate of ${realTime}; change --calls`);
+  }
+  const load = { name, calls, rate, seconds };
   return { scenario, load, rounds, json: values.json, check: values.check };
 }
 

@@ -1,14 +1,18 @@
 # What runs for each packet. The rest only starts and stops it, and is slow to optimize.
-pktgen_deps = [worker_dep, tcp_dep, ice_dep, tls_dep, sctp_dep]
+pktgen_deps = [worker_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, rtp_dep, srtp_dep,
+  dependency('opus', include_type: 'system')]
 pktgen_lib = static_library('sluice_pktgen',
   'pktgen/cpu_meter.cc',
   'pktgen/ice_path.cc',
   'pktgen/msrp_chat.cc',
+  'pktgen/rtp_calls.cc',
+  'pktgen/tone_flow.cc',
   dependencies: pktgen_deps)
 
 pktgen = executable('sluice-pktgen',
   'pktgen/iq_signalling.cc',
   'pktgen/main.cc',
+  'pktgen/ng_signalling.cc',
   'pktgen/run.cc',
   link_with: pktgen_lib,
   dependencies: [pktgen_deps, common_dep, rpc_dep, cli11_dep],

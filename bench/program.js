@@ -39,9 +39,9 @@ export class Program {
     return this.#child.pid;
   }
 
-  async ready() {
+  async ready(sign = /\bready\b/) {
     const said = new Promise((resolve) => {
-      const look = () => /\bready\b/.test(this.stdout + this.#stderr) && resolve(undefined);
+      const look = () => sign.test(this.stdout + this.#stderr) && resolve(undefined);
       this.#child.stdout.on('data', look);
       this.#child.stderr.on('data', look);
     });

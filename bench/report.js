@@ -39,16 +39,17 @@ export function objectionTo(run, rate) {
   }
   if (relayed_per_second >= MIN_RELAYED_SHARE * rate) return null;
   const state = `${percent(busy_share)} busy, ${Math.round(relayed_per_second)} relayed a second`;
-  return `it is overloaded (${state}); lower --rate`;
+  return `it is overloaded (${state}); lower --rate or --calls`;
 }
 
-/** The round of median cost. @param {Run[]} runs */
-function summarize(runs) {
+/** The round of median cost. @param {Run[]} runs @param {number} [ratePerCall] */
+function summarize(runs, ratePerCall) {
   const rounds = runs.map(figuresOf);
   const median = [...rounds].sort((a, b) => a.cpu_us - b.cpu_us)[rounds.length >> 1];
   const entries = Object.entries(median).map(([name, value]) => [name, rounded(value)]);
   return {
     .../** @type {typeof median} */ (Object.fromEntries(entries)),
+    ...(ratePerCall ? { calls_per_core: Math.floor(1e6 / median.cpu_us / ratePerCall) } : {}),
     cpu_us_by_round: rounds.map(({ cpu_us }) => rounded(cpu_us)),
     sent: runs.reduce((sum, run) => sum + run.sent, 0),
     verified: runs.reduce((sum, run) => sum + run.verified, 0),
@@ -60,9 +61,12 @@ function summarize(runs) {
  * @param {import('./rig.js').Load} load
  * @param {Record<Target, Run[]>} runs
  */
-export function makeReport({ unit, goals, peer: { name } }, load, runs) {
-  const [memif, veth, peer] = [runs.memif, runs.veth, runs.peer].map(summarize);
+export function makeReport({ unit, goals, ratePerCall, peer: { name, note } }, load, runs) {
+  const [memif, veth, peer] = [runs.memif, runs.veth, runs.peer].map((rounds) =>
+    summarize(rounds, ratePerCall),
+  );
   const notes = [`memif sets a NIC-like path against ${name} on kernel sockets.`];
+  if (note) notes.push(note);
   const everyRun = Object.values(runs).flat();
   const foreign = Math.max(...everyRun.map((run) => figuresOf(run).foreign_share));
   if (foreign > NOTED_FOREIGN_SHARE) {
@@ -95,24 +99,26 @@ export function makeReport({ unit, goals, peer: { name } }, load, runs) {
 /** @param {ReturnType<typeof makeReport>} report */
 export function asText(report) {
   const { unit, goals, targets } = report;
-  /** @param {string} label @param {(string | number)[]} cells */
+  /** @param {string} label @param {(string | number | undefined)[]} cells */
   const row = (label, ...cells) =>
-    label.padEnd(22) + cells.map((cell) => `${cell}`.padStart(14)).join('');
+    (label.padEnd(22) + cells.map((cell = '') => `${cell}`.padStart(15)).join('')).trimEnd();
   /** @param {string} label @param {typeof targets.peer} of */
-  const target = (label, of) =>
-    row(label, of.cpu_us, of.process_cpu_us, percent(of.busy_share), of.verified);
-  /** @param {number} ratio @param {number} goal */
-  const verdict = (ratio, goal) => `${ratio}x (goal ${goal}x${ratio < goal ? ', missed' : ''})`;
+  const target = (label, { cpu_us, process_cpu_us, busy_share, verified, calls_per_core }) =>
+    row(label, cpu_us, process_cpu_us, percent(busy_share), verified, calls_per_core);
+  /** @param {number} ratio @param {number} [goal] */
+  const verdict = (ratio, goal) =>
+    goal ? `${ratio}x (goal ${goal}x${ratio < goal ? ', missed' : ''})` : `${ratio}x`;
+  const perCore = 'calls_per_core' in targets.peer ? 'calls a core' : '';
   return [
     `${report.scenario}: ${report.calls} calls, ${report.rate} ${unit}s a second`,
     '',
-    row('', `CPU µs/${unit}`, 'in process', 'CPU busy', 'verified'),
+    row('', `CPU µs/${unit}`, 'in process', 'CPU busy', 'verified', perCore),
     target('sluiced, memif', targets.memif),
     target('sluiced, veth', targets.veth),
     target(`${report.peer_name}, veth`, targets.peer),
     '',
-    `Same wire: ${verdict(report.ratio_same_wire, goals.same_wire)}`,
-    `memif:     ${verdict(report.ratio_memif, goals.memif)}`,
+    `Same wire: ${verdict(report.ratio_same_wire, goals?.same_wire)}`,
+    `memif:     ${verdict(report.ratio_memif, goals?.memif)}`,
     ...report.notes,
   ].join('\n');
 }

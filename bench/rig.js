@@ -17,6 +17,7 @@ const SIDES = [
   { name: 'access', network: '192.0.2' },
   { name: 'core', network: '198.51.100' },
 ];
+const NG_NETWORK = '203.0.113';
 const build = process.env.SLUICE_BUILD;
 const [LOAD_CPU, RELAY_CPU] = allowedCpus();
 const LOAD = { namespace: 'sluice-bench-load', cpu: LOAD_CPU };
@@ -54,6 +55,16 @@ function layVeths(kernelOwnsAddresses) {
   }
 }
 
+/** A link of its own for the ng protocol, idle while the load runs. Returns the peer's address. */
+function layNgLink() {
+  ip(`-n ${LOAD.namespace} link add ng type veth peer ng netns ${RELAY.namespace}`);
+  for (const [index, { namespace }] of [RELAY, LOAD].entries()) {
+    ip(`-n ${namespace} address add ${NG_NETWORK}.${index + 1}/24 dev ng`);
+    ip(`-n ${namespace} link set dev ng up`);
+  }
+  return `${NG_NETWORK}.1:2223`;
+}
+
 /** @param {Target} target @param {string} folder @param {'client' | 'server'} role */
 function devices(target, folder, role) {
   const memif = `role=${role},socket=${folder}/memif.sock,socket-abstract=no,rsize=12`;
@@ -64,8 +75,8 @@ function devices(target, folder, role) {
   );
 }
 
-/** @param {string} socket @param {string[]} ports */
-function gatewayConfig(socket, ports) {
+/** @param {string} socket @param {string[]} ports @param {number} calls */
+function gatewayConfig(socket, ports, calls) {
   const sides = SIDES.map(
     ({ name, network }, index) => `
       [[port]]
@@ -76,7 +87,11 @@ function gatewayConfig(socket, ports) {
       port = "${name}"
       addresses = ["${network}.1/24"]`,
   );
-  return `control.socket = "${socket}"\ndpdk.hugepages = false\n${sides.join('')}\n`;
+  return `
+    control.socket = "${socket}"
+    dpdk.hugepages = false
+    transcoding.streams_per_worker = ${calls}
+    ${sides.join('')}\n`;
 }
 
 async function backgroundShare() {
@@ -102,23 +117,25 @@ export async function measure(target, peer, load) {
   try {
     const before = await backgroundShare();
     if (target !== 'memif') layVeths(target === 'peer');
+    const ng = target === 'peer' && peer.ng ? layNgLink() : null;
     if (target === 'peer') {
       const [access, core] = SIDES.map(({ network }) => `${network}.1`);
-      relay = new Program(peer.name, RELAY, peer.command(socket, access, core));
+      relay = new Program(peer.name, RELAY, peer.command(ng ?? socket, access, core));
+      await relay.ready(peer.ready);
     } else {
       const config = `${folder}/sluiced.toml`;
-      writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server')));
+      writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server'), load.calls));
       const command = [`${build}/control/gateway/sluiced`, '--config', config];
       relay = new Program('sluiced', RELAY, command);
+      await relay.ready();
     }
-    await relay.ready();
 
     const ports = devices(target, folder, 'client');
     const pktgen = new Program(`the load on ${relay.name}`, LOAD, [
       `${build}/bench/sluice-pktgen`,
       load.name,
       '--no-huge',
-      `--target=unix:${socket}`,
+      ng ? `--target=ng:${ng}` : `--target=unix:${socket}`,
       ...SIDES.flatMap(({ name, network }, index) => [
         `--${name}-device=${ports[index]}`,
         `--${name}-address=${network}.2/24`,

@@ -6,13 +6,17 @@ import { fileURLToPath } from 'node:url';
  * @property {string} summary
  * @property {string} unit what the cost is counted in
  * @property {number} calls
- * @property {number} rate units a second, below the peer's overload
- * @property {{same_wire: number, memif: number}} goals the least ratios that we aim for
+ * @property {number} [rate] units a second, below the peer's overload
+ * @property {number} [ratePerCall] in place of `rate`, where the calls must run in real time
+ * @property {{same_wire: number, memif: number} | null} goals the least ratios that we aim for
  * @property {Peer} peer
  *
- * @typedef {object} Peer a relay on kernel sockets that serves Iq, and prints "ready" once it does
+ * @typedef {object} Peer a relay on kernel sockets
  * @property {string} name
- * @property {(socket: string, access: string, core: string) => string[]} command
+ * @property {(control: string, access: string, core: string) => string[]} command
+ * @property {boolean} [ng] `control` is IP:PORT for the ng protocol, not the path of an Iq socket
+ * @property {RegExp} [ready] what it prints once it serves, if not "ready"
+ * @property {string} [note] goes with every figure
  */
 
 /** @type {Peer} */
@@ -25,6 +29,34 @@ const libdatachannel = {
   ],
 };
 
+/** @type {Peer} */
+const rtpengine = {
+  name: 'rtpengine',
+  command: (control, access, core) => [
+    'rtpengine',
+    '--config-file=none',
+    '--foreground',
+    '--log-stderr',
+    // Nothing for each call, but still the line that says it is up.
+    '--log-level=3',
+    '--log-level-core=6',
+    '--table=-1',
+    '--num-threads=1',
+    '--endpoint-learning=off',
+    '--delete-delay=0',
+    '--port-min=20000',
+    '--port-max=59999',
+    `--listen-ng=${control}`,
+    `--interface=access/${access}`,
+    `--interface=core/${core}`,
+  ],
+  ng: true,
+  ready: /Startup complete/,
+  note: 'rtpengine runs in user space, without its kernel module.',
+};
+
+const RELAYED = { unit: 'packet', calls: 1000, rate: 30000, peer: rtpengine };
+
 /** @type {Map<string, Scenario>} */
 export const SCENARIOS = new Map([
   [
@@ -36,6 +68,26 @@ export const SCENARIOS = new Map([
       rate: 10000,
       goals: { same_wire: 2, memif: 5 },
       peer: libdatachannel,
+    },
+  ],
+  ['rtp', { ...RELAYED, summary: '172-byte RTP packets, both ways', goals: null }],
+  [
+    'srtp',
+    {
+      ...RELAYED,
+      summary: '172-byte packets, both ways between SRTP (AES_CM_128_HMAC_SHA1_80) and RTP',
+      goals: { same_wire: 3, memif: 15 },
+    },
+  ],
+  [
+    'transcode',
+    {
+      summary: 'tones, both ways between Opus and G.711',
+      unit: 'packet',
+      calls: 40,
+      ratePerCall: 100,
+      goals: null,
+      peer: rtpengine,
     },
   ],
 ]);

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "bench/pktgen/signalling.h"
+#include "dataplane/crypto/random.h"
 #include "sluice/v1/iq.grpc.pb.h"
 
 namespace sluice::pktgen {
@@ -10,6 +11,7 @@ namespace {
 
 constexpr uint32_t kMsrpStream = 1;
 constexpr uint32_t kAssociationStream = 2;
+constexpr uint32_t kAudioStream = 3;
 constexpr std::chrono::seconds kCommandTimeout(10);
 
 using Stub = v1::IqService::Stub;
@@ -21,12 +23,16 @@ v1::Stream& Add(v1::Termination& termination, uint32_t id, v1::Transport transpo
   return *stream;
 }
 
+void SetRemote(v1::Stream& stream, const SocketAddress& address) {
+  stream.mutable_remote_connection_address()->set_ip(address.ip.ToString());
+  stream.mutable_remote_connection_address()->set_port(address.port);
+}
+
 v1::Termination CoreSide(const MsrpCall& call) {
   v1::Termination termination;
   termination.set_realm("core");
   v1::Stream& stream = Add(termination, kMsrpStream, v1::TRANSPORT_TCP_MSRP);
-  stream.mutable_remote_connection_address()->set_ip(call.core_peer.ip.ToString());
-  stream.mutable_remote_connection_address()->set_port(call.core_peer.port);
+  SetRemote(stream, call.core_peer);
   stream.mutable_tcp()->set_setup(v1::TCP_SETUP_ACTIVE);
   return termination;
 }
@@ -48,6 +54,31 @@ v1::Termination AccessSide(const MsrpCall& call) {
   channel.set_association_stream_id(kAssociationStream);
   channel.mutable_remote_dcmap()->set_sctp_stream_id(call.sctp_stream_id);
   channel.mutable_remote_dcmap()->set_subprotocol("msrp");
+  return termination;
+}
+
+void SetKey(v1::SdesKey& to, const crypto::SrtpKey& key) {
+  to.set_suite(std::string(key.suite->name));
+  to.set_key_and_salt(std::string(AsText(key.key_and_salt)));
+}
+
+v1::Termination AudioSide(const std::string& realm, const RtpEnd& remote, const RtpEnd& local) {
+  v1::Termination termination;
+  termination.set_realm(realm);
+  v1::Stream& stream =
+      Add(termination, kAudioStream, remote.key ? v1::TRANSPORT_SRTP : v1::TRANSPORT_RTP);
+  SetRemote(stream, remote.address);
+  stream.mutable_rtcp()->set_multiplexed(true);
+  v1::Rtp& rtp = *stream.mutable_rtp();
+  rtp.set_media(v1::MEDIA_TYPE_AUDIO);
+  v1::Codec& codec = *rtp.add_remote_codecs();
+  codec.set_payload_type(remote.codec.payload_type);
+  codec.set_name(remote.codec.name);
+  codec.set_clock_rate(remote.codec.clock_rate);
+  codec.set_channels(remote.codec.channels);
+  *rtp.add_local_codecs() = codec;
+  if (remote.key) SetKey(*stream.mutable_sdes()->mutable_remote(), *remote.key);
+  if (local.key) SetKey(*stream.mutable_sdes()->mutable_local(), *local.key);
   return termination;
 }
 
@@ -75,6 +106,20 @@ class IqSignalling final : public Signalling {
                                  .fingerprint = *fingerprint,
                                  .sctp_port = static_cast<uint16_t>(stream.sctp().port())},
                       .core = core->address.ip};
+  }
+
+  absl::StatusOr<RtpCall> Place(const RtpCall& call) override {
+    RtpCall answer = call;
+    // Over Iq the controller chooses the gateway's key.
+    if (answer.access.key) random_.Fill(answer.access.key->key_and_salt);
+    const auto core = Reserve(0, AudioSide("core", call.core, answer.core), kAudioStream);
+    if (!core.ok()) return core.status();
+    const auto access =
+        Reserve(contexts_.back(), AudioSide("access", call.access, answer.access), kAudioStream);
+    if (!access.ok()) return access.status();
+    answer.core.address = core->address;
+    answer.access.address = access->address;
+    return answer;
   }
 
   absl::Status ReleaseAll() override {
@@ -118,6 +163,7 @@ class IqSignalling final : public Signalling {
   }
 
   Stub stub_;
+  crypto::SecureRandom random_;
   std::vector<uint64_t> contexts_;
 };
 

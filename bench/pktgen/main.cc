@@ -49,7 +49,10 @@ void PrintJson(const RunResult& result) {
 }
 
 int Main(int argc, char** argv) {
-  const std::map<std::string, ScenarioFactory> scenarios = {{"msrp-chat", MakeMsrpChat}};
+  const std::map<std::string, ScenarioFactory> scenarios = {{"msrp-chat", MakeMsrpChat},
+                                                            {"rtp", MakeRtp},
+                                                            {"srtp", MakeSrtp},
+                                                            {"transcode", MakeTranscode}};
   RunOptions options;
   std::string scenario;
   int seconds = 5;
@@ -59,11 +62,14 @@ int Main(int argc, char** argv) {
                "sluice-pktgen");
   app.option_defaults()->always_capture_default();
   app.add_option("scenario", scenario)->required()->check(CLI::IsMember(scenarios));
-  app.add_option("--target", options.target, "The Iq service, as unix:PATH")->required();
+  app.add_option("--target", options.target,
+                 "The Iq service as unix:PATH, or rtpengine as ng:IP:PORT")
+      ->required();
   AddSide(app, options.dataplane, "access", "192.0.2.2/24");
   AddSide(app, options.dataplane, "core", "198.51.100.2/24");
   app.add_option("--calls", options.calls, "Calls")->check(CLI::Range(size_t{1}, kMaxCalls));
-  app.add_option("--rate", options.rate, "Chunks a second, in all")->check(CLI::Range(1, 10000000));
+  app.add_option("--rate", options.rate, "Chunks or packets a second, in all")
+      ->check(CLI::Range(1, 10000000));
   app.add_option("--seconds", seconds, "The measured window")->check(CLI::Range(1, 300));
   app.add_flag("--no-huge", no_huge, "Run without hugepages");
   CLI::Option* pid = app.add_option("--meter-pid", options.meter_pid, "The target's process")

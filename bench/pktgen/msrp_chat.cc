@@ -142,11 +142,10 @@ class MsrpChat final : public Scenario {
     return absl::OkStatus();
   }
 
-  // The directions alternate, and a call's two ends speak half a round apart.
   void SendNext() override {
-    const uint64_t turn = stacks_.tally.sent++;
-    if (turn % 2 == 0) return chats_[turn / 2 % chats_.size()].SendToCore();
-    chats_[(turn + chats_.size()) / 2 % chats_.size()].SendToClient();
+    const Turn turn(stacks_.tally.sent++, chats_.size());
+    if (turn.to_core) return chats_[turn.call].SendToCore();
+    chats_[turn.call].SendToClient();
   }
 
  private:

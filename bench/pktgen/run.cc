@@ -11,6 +11,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 constexpr Duration kPatience = 10s;
+constexpr std::string_view kNgScheme = "ng:";
 constexpr size_t kMaxOpeningCalls = 16;
 
 bool Eventually(const std::function<bool()>& done) {
@@ -59,7 +60,9 @@ class Runner {
     worker_.Call([&] { pacer_.reset(); });
     if (!result.ok()) return result;
 
-    const auto all_arrived = [](const Tally& tally) { return tally.verified == tally.sent; };
+    const auto all_arrived = [](const Tally& tally) {
+      return tally.verified + tally.excused >= tally.sent;
+    };
     if (absl::Status status = Await("some data was lost", all_arrived); !status.ok()) return status;
     const Tally last = Read();
     result->sent = last.sent;
@@ -139,10 +142,13 @@ absl::StatusOr<RunResult> Run(const RunOptions& options) {
   };
   if (!Eventually(links_up)) return absl::UnavailableError("a port's link did not come up");
 
-  const std::unique_ptr<Signalling> signalling = Signalling::OverIq(options.target);
+  const auto signalling = options.target.starts_with(kNgScheme)
+                              ? Signalling::OverNg(options.target.substr(kNgScheme.size()))
+                              : Signalling::OverIq(options.target);
+  if (!signalling.ok()) return signalling.status();
   Runner runner(options, *(*dataplane)->workers().front());
-  absl::StatusOr<RunResult> result = runner.Run(*signalling);
-  const absl::Status released = signalling->ReleaseAll();
+  absl::StatusOr<RunResult> result = runner.Run(**signalling);
+  const absl::Status released = (*signalling)->ReleaseAll();
   if (result.ok() && !released.ok()) return released;
   return result;
 }

@@ -35,7 +35,7 @@ struct RunResult {
 };
 
 // Sets the calls up, sends at the rate whatever comes back, and waits for the last unit. It fails
-// unless every unit arrives intact. A process can run once.
+// unless every unit that the scenario does not excuse arrives intact. A process can run once.
 absl::StatusOr<RunResult> Run(const RunOptions& options);
 
 }  // namespace sluice::pktgen

@@ -19,8 +19,20 @@ struct Tally {
   size_t open_calls = 0;
   uint64_t sent = 0;
   uint64_t verified = 0;
+  // How many of those sent may stay unverified.
+  uint64_t excused = 0;
   // The first thing that went wrong.
   std::string failure;
+};
+
+// Who sends the next unit. The directions alternate, and a call's two ends speak half a round
+// apart.
+struct Turn {
+  Turn(uint64_t sent, size_t calls)
+      : to_core(sent % 2 == 0), call((sent + (to_core ? 0 : calls)) / 2 % calls) {}
+
+  bool to_core;
+  size_t call;
 };
 
 // One kind of call, and its traffic. It is made and destroyed on the worker.
@@ -38,5 +50,11 @@ using ScenarioFactory = absl::StatusOr<std::unique_ptr<Scenario>> (*)(worker::Wo
 
 // 256-byte MSRP chunks, both ways, between data channels and TCP connections.
 absl::StatusOr<std::unique_ptr<Scenario>> MakeMsrpChat(worker::Worker& worker, Tally& tally);
+// 172-byte RTP packets, both ways: plain on both sides, or as SRTP on the access side.
+absl::StatusOr<std::unique_ptr<Scenario>> MakeRtp(worker::Worker& worker, Tally& tally);
+absl::StatusOr<std::unique_ptr<Scenario>> MakeSrtp(worker::Worker& worker, Tally& tally);
+// Tones, both ways, between Opus on the access side and G.711 in the core. The rate must be 100 a
+// call.
+absl::StatusOr<std::unique_ptr<Scenario>> MakeTranscode(worker::Worker& worker, Tally& tally);
 
 }  // namespace sluice::pktgen

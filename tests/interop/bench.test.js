@@ -17,17 +17,33 @@ it('the benchmark lists its scenarios, and refuses bad arguments', async () => {
   assert.match((await bench()).stdout, /^msrp-chat /);
   await assert.rejects(bench('chess'), { code: 2, stderr: /one scenario of: msrp-chat/ });
   await assert.rejects(bench('msrp-chat', '--rate=0'), { code: 2, stderr: /--rate takes/ });
+  await assert.rejects(bench('transcode', '--calls=3', '--rate=7'), { code: 2, stderr: /of 300/ });
 });
 
-it('every chunk of msrp-chat crosses each target intact', async () => {
+async function reportOf(name, calls = load.calls) {
   const runs = {};
   for (const target of ['memif', 'veth', 'peer']) {
-    runs[target] = [await measure(target, scenario.peer, load)];
+    runs[target] = [await measure(target, SCENARIOS.get(name).peer, { ...load, name, calls })];
   }
-  for (const { sent, verified } of Object.values(makeReport(scenario, load, runs).targets)) {
-    assert.ok(sent >= load.rate);
-    assert.equal(verified, sent);
+  return makeReport(SCENARIOS.get(name), load, runs);
+}
+
+for (const name of ['msrp-chat', 'rtp', 'srtp']) {
+  it(`all that ${name} sends crosses each target intact`, async () => {
+    for (const { sent, verified } of Object.values((await reportOf(name)).targets)) {
+      assert.ok(sent >= load.rate);
+      assert.equal(verified, sent);
+    }
+  });
+}
+
+it('the tones of transcode cross each target', async () => {
+  const { targets, notes } = await reportOf('transcode', 2);
+  for (const { sent, verified, calls_per_core } of Object.values(targets)) {
+    assert.ok(sent >= load.rate && verified >= sent - 20);
+    assert.ok(calls_per_core > 0);
   }
+  assert.match(notes.join(' '), /NIC-like path.*without its kernel module/);
 });
 
 it('a relay that changes one byte fails the run', async () => {
@@ -44,3 +60,24 @@ it('a relay that changes one byte fails the run', async () => {
   };
   await assert.rejects(measure('peer', { name: 'spoiler', command }, load), /not the one/);
 });
+
+// Runs rtpengine behind a rule that overwrites payload bytes of what it sends on one side.
+function spoiled(side, rule) {
+  const { peer } = SCENARIOS.get('rtp');
+  const table = `table ip spoil {
+    chain out { type filter hook output priority 0; oifname "${side}" ${rule}; }
+  }`;
+  const wrapper = ['sh', '-c', 'nft "$0" && exec "$@"', table];
+  return { ...peer, command: (...where) => [...wrapper, ...peer.command(...where)] };
+}
+
+for (const [name, side, rule, failure] of [
+  ['rtp', 'core', 'udp checksum set 0 @th,800,16 set 0', /not the one/],
+  ['srtp', 'access', 'udp checksum set 0 @th,800,16 set 0', /does not authenticate/],
+  ['transcode', 'core', 'udp checksum set 0 @th,800,128 set 0', /data was lost/],
+]) {
+  it(`damage to what ${name} relays fails the run`, async () => {
+    const run = measure('peer', spoiled(side, rule), { ...load, name, calls: 2 });
+    await assert.rejects(run, failure);
+  });
+}
