@@ -85,6 +85,7 @@ int Main(int argc, char** argv) {
   options.scenario = scenarios.at(scenario);
   options.window = std::chrono::seconds(seconds);
   options.dataplane.hugepages = !no_huge;
+  options.dataplane.longest_sleep = Scheduler::kTick;
 
   const absl::StatusOr<RunResult> result = Run(options);
   if (!result.ok()) {

@@ -45,6 +45,8 @@ void ReadWorkers(const ConfigTable& table, worker::Options& options) {
   const int64_t listed = std::clamp<int64_t>(std::ssize(options.cpus), 1, Config::kMaxWorkers);
   options.workers = table.Integer("count", 1, Config::kMaxWorkers, listed);
   options.spin = table.Choice("idle", {"sleep", "spin"}) == "spin";
+  options.longest_sleep =
+      Duration(table.Integer("longest_sleep_us", 50, 4000, options.longest_sleep.count()));
   if (!options.cpus.empty() && options.cpus.size() != options.workers) {
     table.Fail("cpus", "does not match count", "list one CPU for each worker");
     return;

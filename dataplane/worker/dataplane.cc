@@ -56,6 +56,7 @@ absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::Start(const Options& optio
         .index = index,
         .cpu = options.cpus.empty() ? std::nullopt : std::optional(options.cpus[index]),
         .spin = options.spin,
+        .longest_sleep = options.longest_sleep,
         .plan = self->plan_,
         .port_ids = port_ids,
         .rings = self->memory_->rings,

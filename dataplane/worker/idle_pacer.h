@@ -12,19 +12,24 @@ namespace sluice::worker {
 class IdlePacer {
  public:
   static constexpr Duration kShortest = 50us;
-  static constexpr Duration kLongest = 1ms;
   static constexpr size_t kFramesPerWake = 64;
+
+  explicit IdlePacer(Duration longest) : longest_(longest) {}
 
   void OnFrames(size_t count) { frames_ += count; }
 
-  Duration NextSleep() {
+  Time NextWake(Time now) {
     if (frames_ > 2 * kFramesPerWake) sleep_ /= 2;
     if (frames_ < kFramesPerWake) sleep_ += sleep_ / 4;
     frames_ = 0;
-    return sleep_ = std::clamp(sleep_, kShortest, kLongest);
+    sleep_ = std::clamp(sleep_, kShortest, longest_);
+    if (sleep_ < longest_) return now + sleep_;
+    // The kernel's clock ticks at round times, and a wake-up there shares the tick's interrupt.
+    return now + longest_ - now.time_since_epoch() % longest_;
   }
 
  private:
+  Duration longest_;
   size_t frames_ = 0;
   Duration sleep_ = kShortest;
 };

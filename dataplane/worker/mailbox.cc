@@ -41,14 +41,11 @@ size_t Mailbox::RunSlowly(size_t limit) {
   return count;
 }
 
-void Mailbox::Sleep(Duration limit) {
+void Mailbox::SleepUntil(Time limit) {
   asleep_.store(true);
   if (unread_ == nullptr && posted_.load() == nullptr) {
-    timespec until{};
-    clock_gettime(CLOCK_MONOTONIC, &until);
-    const auto nanoseconds = until.tv_nsec + std::chrono::nanoseconds(limit).count();
-    until.tv_sec += nanoseconds / std::nano::den;
-    until.tv_nsec = nanoseconds % std::nano::den;
+    const Duration time = limit.time_since_epoch();
+    const timespec until{.tv_sec = time / 1s, .tv_nsec = time % 1s / 1ns};
     sem_clockwait(&wake_, CLOCK_MONOTONIC, &until);
   }
   asleep_.store(false);

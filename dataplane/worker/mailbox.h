@@ -36,8 +36,8 @@ class Mailbox {
     if (unread_ == nullptr && posted_.load(std::memory_order_relaxed) == nullptr) return 0;
     return RunSlowly(limit);
   }
-  // Returns early when a letter comes.
-  void Sleep(Duration limit);
+  // By the monotonic clock. Returns early when a letter comes.
+  void SleepUntil(Time limit);
 
  private:
   struct Letter {

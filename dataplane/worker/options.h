@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "dataplane/base/clock.h"
 #include "dataplane/net/plan.h"
 
 namespace sluice::worker {
@@ -20,6 +21,7 @@ struct Options {
   // One for each worker, or none to leave the choice to the kernel.
   std::vector<int> cpus;
   bool spin = false;
+  Duration longest_sleep = 2ms;
   std::vector<DeviceOptions> devices;
   std::vector<net::InterfacePlan> interfaces;
 };

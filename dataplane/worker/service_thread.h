@@ -16,7 +16,7 @@ class ServiceThread {
   explicit ServiceThread(const std::string& name)
       : thread_([this] {
           while (!stopped_) {
-            if (mailbox_.Run(1) == 0) mailbox_.Sleep(1h);
+            if (mailbox_.Run(1) == 0) mailbox_.SleepUntil(Time::max());
           }
         }) {
     pthread_setname_np(thread_.native_handle(), name.c_str());

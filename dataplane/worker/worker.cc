@@ -99,7 +99,7 @@ void Worker::Run(const Setup& setup) {
     });
     if (setup.index == 0) announce.Start(0s);
 
-    IdlePacer pacer;
+    IdlePacer pacer(setup.longest_sleep);
     while (!stopped_) {
       state.scheduler.AdvanceTo(Now());
       const size_t frames = state.queues.Poll(state.host);
@@ -109,7 +109,7 @@ void Worker::Run(const Setup& setup) {
       pacer.OnFrames(frames);
       if (frames >= Queues::kBurst || letters > 0) continue;
       if (!setup.spin) {
-        mailbox_.Sleep(pacer.NextSleep());
+        mailbox_.SleepUntil(pacer.NextWake(Now()));
       } else if (frames == 0) {
         rte_pause();
       }

@@ -24,6 +24,7 @@ class Worker {
     size_t index = 0;
     std::optional<int> cpu;
     bool spin = false;
+    Duration longest_sleep{};
     net::Plan plan;
     std::vector<uint16_t> port_ids;
     std::vector<rte_ring*> rings;

@@ -29,15 +29,17 @@ TEST(MailboxTest, KeepsEachWritersOrder) {
 }
 
 TEST(IdlePacerTest, SleepsLongWhenIdleAndShortUnderLoad) {
-  worker::IdlePacer pacer;
-  for (int i = 0; i < 50; ++i) pacer.NextSleep();
-  EXPECT_EQ(pacer.NextSleep(), worker::IdlePacer::kLongest);
-  Duration sleep{};
+  worker::IdlePacer pacer(2ms);
+  const Time now(10300us);
+  for (int i = 0; i < 50; ++i) pacer.NextWake(now);
+  EXPECT_EQ(pacer.NextWake(now), Time(12ms));
+  EXPECT_EQ(pacer.NextWake(Time(12ms)), Time(14ms));
+  Time wake;
   for (int i = 0; i < 10; ++i) {
     pacer.OnFrames(1000);
-    sleep = pacer.NextSleep();
+    wake = pacer.NextWake(now);
   }
-  EXPECT_EQ(sleep, worker::IdlePacer::kShortest);
+  EXPECT_EQ(wake, now + worker::IdlePacer::kShortest);
 }
 
 TEST(EventLogTest, TellsASlowWatcherWhatItMissed) {
