@@ -74,7 +74,7 @@ void Call::Follow(const std::shared_ptr<Fork>& fork, bool fresh,
     return then(std::nullopt);
   }
   followed_ = fork;
-  const auto unless_refused = [then](auto next) {
+  const auto unless_refused = [then](const auto& next) {
     return [then, next](Media::Outcome outcome) {
       if (const auto* refusal = std::get_if<Refusal>(&outcome)) return then(*refusal);
       next(std::get<std::string>(std::move(outcome)));

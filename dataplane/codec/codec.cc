@@ -34,7 +34,8 @@ Ticks WholeFrames(Ticks ptime, Ticks frame) {
 std::bitset<256> ParseNumbers(std::string_view list) {
   std::bitset<256> numbers;
   while (!list.empty()) {
-    const absl::string_view item(list.data(), std::min(list.find(','), list.size()));
+    const std::string_view head = list.substr(0, list.find(','));
+    const absl::string_view item(head.data(), head.size());
     list.remove_prefix(std::min(item.size() + 1, list.size()));
     const size_t dash = item.find('-');
     size_t first = 0;

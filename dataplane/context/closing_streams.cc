@@ -18,10 +18,10 @@ ClosingStreams::~ClosingStreams() {
   const auto last = std::exchange(entries_, {});
 }
 
-void ClosingStreams::Release(std::shared_ptr<Stream> stream) {
+void ClosingStreams::Release(const std::shared_ptr<Stream>& stream) {
   const Stream* key = stream.get();
   if (stream->Release()) {
-    entries_.try_emplace(key, *this, std::move(stream));
+    entries_.try_emplace(key, *this, stream);
     return;
   }
   // A partner that holds data for this end finds it gone when it looks again.

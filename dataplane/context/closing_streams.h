@@ -19,7 +19,7 @@ class ClosingStreams {
   explicit ClosingStreams(Scheduler& scheduler);
   ~ClosingStreams();
 
-  void Release(std::shared_ptr<Stream> stream);
+  void Release(const std::shared_ptr<Stream>& stream);
   // The stream is let go once the current call has unwound.
   void OnClosed(const Stream& stream);
   size_t size() const { return entries_.size(); }

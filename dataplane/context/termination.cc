@@ -84,7 +84,7 @@ void Termination::Remove(std::vector<StreamId> ids) {
       ids, [&](StreamId id) { return Find(id)->transport() == Transport::kDataChannel; });
   for (const StreamId id : ids) {
     bundled_.erase(id);
-    services_.closing.Release(std::move(streams_.extract(id).mapped()));
+    services_.closing.Release(streams_.extract(id).mapped());
   }
 }
 
