@@ -4,8 +4,11 @@ import { chmod, mkdtemp, rm, writeFile } from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
 
+import { expectTone } from './audio/listen.js';
 import { Lab, until } from './lab/lab.js';
 import { sha256 } from './msrp/party.js';
+import { PAGE_TONE } from './page/voice.js';
+import { CORE_TONE } from './peers/rtp_party.js';
 
 const FILE_SIZE = 2_000_000;
 const SCRIPT_TIMEOUT_MS = 180_000;
@@ -67,7 +70,7 @@ async function answerCall(core) {
   const offer = (await call.invite()).body;
   const answer = await call.answer();
   playBob(core, call);
-  return { offer, answer };
+  return { call, offer, answer };
 }
 
 /**
@@ -123,13 +126,42 @@ async function sendFile(page) {
 
 /**
  * @param {any} page
+ * @param {any} call Bob's
+ */
+async function addVoice(page, call) {
+  /** @param {string} sdp */
+  const audioOf = (sdp) => /^m=audio .*\r\n(?:[^m].*\r\n)*/m.exec(sdp)?.[0] ?? '';
+  step('The browser adds Opus audio by re-INVITE. sluice-alg appends the codecs it can transcode');
+  await page.click('#voice');
+  const { offer, answer } = await until("Bob's answer", async () =>
+    (await call.exchanges()).find((/** @type {any} */ exchange) => audioOf(exchange.offer)),
+  );
+  show(audioOf(offer));
+  step('Bob has only G.711');
+  show(audioOf(answer));
+
+  step(`The browser sends a tone of ${PAGE_TONE} Hz, and Bob one of ${CORE_TONE} Hz`);
+  show(`Bob hears ${await expectTone(await call.voice(), PAGE_TONE)}`);
+  const meter = { heard: async () => parseTone(await read(page, '#heard')) };
+  show(`The page hears ${await expectTone(meter, CORE_TONE)}`);
+}
+
+/** @param {string} text as the page shows it */
+function parseTone(text) {
+  const [frequency, gain, percent] = text.match(/-?[\d.]+/g)?.map(Number) ?? [];
+  return frequency ? { frequency, gain, purity: percent / 100 } : undefined;
+}
+
+/**
+ * @param {any} page
  * @param {any} core
  */
 async function playScript(page, core) {
   step('The browser registers, and calls Bob');
   await until('the registration', () => core.isRegistered('alice'));
   await page.click('#call');
-  await showNegotiation(page, await answerCall(core));
+  const bob = await answerCall(core);
+  await showNegotiation(page, bob);
 
   step('They chat');
   const greeting = 'Hello Bob! Grüße, <b>not bold</b>';
@@ -144,6 +176,8 @@ async function playScript(page, core) {
   const hash = (await read(page, 'li:nth-child(7) p')).slice(-64);
   show(`Bob sent SHA-256 ${hash}`);
   check('The page got', await read(page, 'li:nth-child(6) small'), hash);
+
+  await addVoice(page, bob.call);
 
   const [{ context_id: id }] = (await lab.ctl('context', 'list')).contexts;
   step(`The gateway's view: sluicectl context show ${id}`);
@@ -161,7 +195,7 @@ async function playScript(page, core) {
   await page.click('#call');
   await lab.idle();
   show('The gateway holds no context and no port.');
-  console.log('\nThe demo passed. To chat yourself, run scripts/demo --open.');
+  console.log('\nThe demo passed. To chat and listen yourself, run scripts/demo --open.');
 }
 
 /**
@@ -169,7 +203,7 @@ async function playScript(page, core) {
  * @param {any} core
  */
 async function answerPerson(page, core) {
-  step('Press "Call Bob" in the browser. Close its window, or press Ctrl-C, to end the demo');
+  step('Press "Call Bob", then "Add voice". Close the window, or press Ctrl-C, to end the demo');
   for (;;) {
     const sdp = await answerCall(core);
     await showNegotiation(page, sdp).catch((error) => show(error.message));
@@ -179,7 +213,7 @@ async function answerPerson(page, core) {
 async function run() {
   step('Starting sluiced and sluice-alg in network namespaces of their own');
   await lab.up();
-  step('Starting Bob, a SIP and MSRP peer in the core, and Chromium on the access side');
+  step('Starting Bob, a SIP, MSRP and RTP peer in the core, and Chromium on the access side');
   const core = lab.start('core', new URL('peers/core.js', import.meta.url)).exports;
   const browser = lab.start('access', new URL('peers/browser.js', import.meta.url)).exports;
   await core.listen();

@@ -165,7 +165,7 @@ export class ChatChannels {
    * @param {string} sdp the stack's offer or answer
    */
   describe(sdp) {
-    const own = valueAfter(sdp, MAX_MESSAGE_SIZE);
+    const own = valuesAfter(sdp, MAX_MESSAGE_SIZE).at(-1);
     this.#maxMessageSize = this.#options.maxMessageSize ?? Number(own);
     const lines = joinLines(this.#open().flatMap((party) => party.lines()));
     const described = sdp

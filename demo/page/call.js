@@ -1,21 +1,31 @@
 // One call with JsSIP, in either direction: all that a page needs in order to use the gateway.
 import { ChatChannels } from '../msrp/channels.js';
 import { Deferred } from '../msrp/inbox.js';
+import { Tracks } from './tracks.js';
 
 /**
  * @import { ChannelOptions, ChatOptions } from '../msrp/channels.js'
  * @import { EndEvent, RTCSession } from 'jssip/lib/RTCSession.js'
+ * @import { Kind, TrackOptions } from './tracks.js'
+ * @typedef {ChannelOptions & TrackOptions} CallOptions
  * @typedef {{offer: string, answer: string}} Exchange
  */
 
-/** What JsSIP captures and sends beside the data channels. */
-export const MEDIA = { mediaConstraints: { audio: false, video: false } };
+/**
+ * JsSIP captures nothing itself: the call adds its own tracks.
+ * @param {CallOptions} options
+ */
+export function sessionOptions({ bundle }) {
+  /** @type {RTCConfiguration} */
+  const pcConfig = { bundlePolicy: bundle === 'none' ? 'max-compat' : (bundle ?? 'balanced') };
+  return { mediaConstraints: { audio: false, video: false }, pcConfig };
+}
 
 const READY_POLL_MS = 20;
 
 export class Call {
   #session;
-  /** @type {ChatChannels | undefined} */
+  /** @type {{channels: ChatChannels, tracks: Tracks} | undefined} */
   #attached;
   /** @type {Exchange} the latest */
   #sdp = { offer: '', answer: '' };
@@ -30,8 +40,14 @@ export class Call {
   constructor(session) {
     this.#session = session;
     session.on('sdp', (event) => {
-      if (event.originator === 'local') event.sdp = this.#channels.describe(event.sdp);
-      else this.#channels.accept(event.sdp, event.type);
+      const { channels, tracks } = this.#media;
+      if (event.type === 'offer') event.sdp = tracks.editOffer(event.sdp);
+      if (event.originator === 'local') {
+        event.sdp = channels.describe(event.sdp);
+      } else {
+        channels.accept(event.sdp, event.type);
+        if (event.type === 'offer') tracks.accept(event.sdp);
+      }
       this.#sdp = { ...this.#sdp, [event.type]: event.sdp };
     });
     session.on('confirmed', () => this.#answered.resolve(this.#sdp));
@@ -39,14 +55,14 @@ export class Call {
     session.on('failed', (event) => this.#onEnd(event));
   }
 
-  /** @param {ChannelOptions} options of a call that we make */
-  offerChats(options) {
-    this.#attach(options).addFirst();
+  /** @param {CallOptions} options of a call that we make */
+  offer(options) {
+    for (const part of Object.values(this.#attach(options))) part.addFirst();
   }
 
-  /** @param {ChannelOptions} [options] of a call that rings */
+  /** @param {CallOptions} [options] of a call that rings */
   answer(options = {}) {
-    this.#session.answer(MEDIA);
+    this.#session.answer(sessionOptions(options));
     this.#attach(options);
   }
 
@@ -93,6 +109,29 @@ export class Call {
     return this.renegotiate(() => this.#channels.chat(index).close());
   }
 
+  tracks() {
+    return this.#media.tracks;
+  }
+
+  voice() {
+    return this.tracks().ends.audio;
+  }
+
+  picture() {
+    return this.tracks().ends.video;
+  }
+
+  /** @param {Kind} kind */
+  addMedia(kind) {
+    return this.renegotiate(() => this.tracks().add(kind));
+  }
+
+  /** @param {boolean} isHeld */
+  hold(isHeld) {
+    const session = this.#session;
+    return this.#reinvite((done) => session[isHeld ? 'hold' : 'unhold']({}, done));
+  }
+
   restartIce() {
     return this.renegotiate(() => {}, { iceRestart: true });
   }
@@ -105,6 +144,14 @@ export class Call {
    * @returns {Promise<Exchange>}
    */
   renegotiate(change, rtcOfferConstraints) {
+    return this.#reinvite((done) => {
+      change(this.#session.connection);
+      this.#session.renegotiate({ rtcOfferConstraints }, done);
+    });
+  }
+
+  /** @param {(done: () => void) => void} send called when no other exchange is open */
+  #reinvite(send) {
     const session = this.#session;
     const offered = this.#offers.then(async () => {
       // JsSIP has no event for the end of the far side's exchange.
@@ -113,9 +160,7 @@ export class Call {
       }
       await new Promise((resolve, reject) => {
         this.ended().then((cause) => reject(new Error(cause)));
-        if (session.isEnded()) return;
-        change(session.connection);
-        session.renegotiate({ rtcOfferConstraints }, () => resolve(undefined));
+        if (!session.isEnded()) send(() => resolve(undefined));
       });
       return this.#sdp;
     });
@@ -139,25 +184,31 @@ export class Call {
   }
 
   get #channels() {
+    return this.#media.channels;
+  }
+
+  get #media() {
     if (!this.#attached) throw new Error('the call has not been answered');
     return this.#attached;
   }
 
-  /** @param {ChannelOptions} options */
+  /** @param {CallOptions} options */
   #attach(options) {
     const { connection } = this.#session;
     connection.addEventListener('iceconnectionstatechange', () => {
       // As after a change of network. A failure ends the call, which reports it.
       if (connection.iceConnectionState === 'disconnected') this.restartIce().catch(() => {});
     });
-    return (this.#attached = new ChatChannels(connection, options));
+    const channels = new ChatChannels(connection, options);
+    return (this.#attached = { channels, tracks: new Tracks(connection, options) });
   }
 
   /** @param {EndEvent} event */
   #onEnd({ cause, message }) {
     const text = [cause, message?.getHeader('Warning')].filter(Boolean).join(': ');
     this.#answered.reject(new Error(text));
-    this.#attached?.added.close(new Error(text));
+    this.#attached?.channels.added.close(new Error(text));
+    this.#attached?.tracks.close();
     this.#ended.resolve(text);
   }
 }

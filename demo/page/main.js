@@ -1,3 +1,4 @@
+import { describeTone } from '../audio/tone.js';
 import { concat, randomToken } from '../msrp/chunk.js';
 import { sha256 } from '../msrp/party.js';
 import { fileOffer } from '../msrp/sdp.js';
@@ -11,6 +12,9 @@ import { Phone } from './phone.js';
  */
 
 const MAX_FILE_SIZE = 200_000_000;
+const METER_MS = 250;
+// Bob has only G.711, which the gateway would pass through if the page offered it.
+const OPTIONS = { audioCodecs: ['opus/48000'] };
 
 /** @param {string} id */
 const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
@@ -30,6 +34,8 @@ function showState(state, text) {
   byId('status').textContent = text;
   byId('call').textContent = state === 'idle' ? 'Call Bob' : 'Hang up';
   byId('pick-up').hidden = state !== 'ringing';
+  byId('voice').hidden = state !== 'connected';
+  byId('voice').textContent = 'Add voice';
   byId('composer').disabled = state !== 'connected';
   if (state === 'connected') byId('text').focus();
 }
@@ -141,15 +147,35 @@ async function sendFile(current, name, content) {
   });
 }
 
+/** @param {Call} current which gets audio, and a meter until it ends */
+async function showVoice(current) {
+  await current.addMedia('audio');
+  const show = () => (byId('heard').textContent = describeTone(current.voice()?.heard()));
+  const meter = setInterval(show, METER_MS);
+  await current.ended();
+  clearInterval(meter);
+  byId('heard').textContent = '';
+}
+
 byId('call').onclick = () => {
   if (call) return call.hangUp();
   showState('calling', 'Calling…');
-  phone.call('bob').then(follow, (error) => showState('idle', `Call failed: ${error.message}`));
+  phone
+    .call('bob', OPTIONS)
+    .then(follow, (error) => showState('idle', `Call failed: ${error.message}`));
 };
 
 byId('pick-up').onclick = () => {
   showState('calling', 'Connecting…');
-  call?.answer();
+  call?.answer(OPTIONS);
+};
+
+byId('voice').onclick = () => {
+  const button = byId('voice');
+  if (button.textContent === 'Add voice' && call) showVoice(call).catch(log);
+  const muted = button.textContent === 'Mute';
+  call?.voice()?.muteSpeaker(muted);
+  button.textContent = muted ? 'Unmute' : 'Mute';
 };
 
 byId('form').onsubmit = (event) => {

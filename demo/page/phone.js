@@ -2,11 +2,11 @@
 import JsSIP from 'jssip';
 
 import { Deferred, Inbox } from '../msrp/inbox.js';
-import { Call, MEDIA } from './call.js';
+import { Call, sessionOptions } from './call.js';
 
 /**
  * @import { RTCSessionEvent } from 'jssip/lib/UA.js'
- * @import { ChannelOptions } from '../msrp/channels.js'
+ * @import { CallOptions } from './call.js'
  */
 
 const ALG = 'ws://192.0.2.10:8080';
@@ -54,13 +54,13 @@ export class Phone {
 
   /**
    * @param {string} user
-   * @param {ChannelOptions} [options]
+   * @param {CallOptions} [options]
    */
   async call(user, options = {}) {
     await this.#connected.promise;
-    const call = new Call(this.#agent.call(`sip:${user}@${DOMAIN}`, MEDIA));
-    // JsSIP makes its offer only after this function returns, so the channels are in it.
-    call.offerChats(options);
+    const call = new Call(this.#agent.call(`sip:${user}@${DOMAIN}`, sessionOptions(options)));
+    // JsSIP makes its offer only after this function returns, so the media is in it.
+    call.offer(options);
     return call;
   }
 

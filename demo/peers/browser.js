@@ -8,6 +8,7 @@ import esbuild from 'esbuild';
 import puppeteer from 'puppeteer-core';
 
 import { isInstance, standIn } from '../lab/remote.js';
+import { startSoundServer } from './sound.js';
 
 /** @import { Browser, JSHandle, LaunchOptions, Page } from 'puppeteer-core' */
 
@@ -62,6 +63,7 @@ const BROWSERS = {
     args: [
       '--no-proxy-server',
       '--disable-component-update',
+      '--autoplay-policy=no-user-gesture-required',
       // Chromium refuses to run as root with its sandbox.
       ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
     ],
@@ -69,13 +71,14 @@ const BROWSERS = {
   firefox: () => ({
     browser: 'firefox',
     executablePath: findProgram('firefox-esr'),
-    extraPrefsFirefox: { 'network.proxy.type': 0 },
+    extraPrefsFirefox: { 'network.proxy.type': 0, 'media.autoplay.default': 0 },
   }),
 };
 
 /** @param {'chromium' | 'firefox'} name */
 export async function launch(name, { visible = false } = {}) {
   dropPrivileges();
+  if (name === 'firefox' && !visible) await startSoundServer(findProgram('pulseaudio'));
   const url = await servePage();
   browser = await puppeteer.launch({
     ...BROWSERS[name](),
@@ -130,7 +133,7 @@ export async function register(user, password) {
 /**
  * From a phone that has not registered.
  * @param {string} user
- * @param {import('../msrp/channels.js').ChannelOptions} options
+ * @param {import('../page/call.js').CallOptions} options
  */
 export async function call(user, options) {
   return (await (unregistered ??= newPhone('alice'))).call(user, options);

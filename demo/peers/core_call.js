@@ -1,6 +1,7 @@
 import { Deferred, Inbox } from '../msrp/inbox.js';
 import { fileAnswer, joinLines, mediaSections, Origin, valuesAfter } from '../msrp/sdp.js';
 import { expectOk } from '../sip/message.js';
+import { RtpParty } from './rtp_party.js';
 import { ADDRESS, TcpParty } from './tcp_party.js';
 
 /**
@@ -17,7 +18,7 @@ import { ADDRESS, TcpParty } from './tcp_party.js';
 class CoreCall {
   /** @type {CallOptions} */
   options = {};
-  /** @type {TcpParty[]} one for each media section */
+  /** @type {(TcpParty | RtpParty)[]} one for each media section */
   #parties = [];
   /** @type {Inbox<TcpParty>} */
   #added = new Inbox();
@@ -29,12 +30,16 @@ class CoreCall {
   constructor(dialog) {
     this.dialog = dialog;
     dialog.onOffer = (offer) => this.answerTo(offer);
-    dialog.ended.promise.then(() => this.#added.close(new Error('the call has ended')));
+    dialog.ended.promise.then(() => this.#stop());
   }
 
   /** By the index of its section. */
   chat(index = 0) {
     return this.#parties[index];
+  }
+
+  voice() {
+    return this.#parties.find((party) => party instanceof RtpParty);
   }
 
   /** Each MSRP session of the call in turn. */
@@ -71,7 +76,10 @@ class CoreCall {
     for (const [index, section] of sections.entries()) {
       const party = this.#parties[index];
       // RFC 3264 section 8.1: a new stream may take the place of a closed one.
-      if (!party || (party.isClosed && !/^m=message 0 /m.test(section))) {
+      const isNew = !party || (party.isClosed && !/^m=\w+ 0 /m.test(section));
+      if (isNew && /^m=audio /m.test(section)) {
+        await (this.#parties[index] = new RtpParty()).listen();
+      } else if (isNew) {
         const attributes = fileAnswer(valuesAfter(section, 'a='));
         await this.#add(index, { setup: this.options.setup ?? 'passive', attributes });
       }
@@ -87,7 +95,13 @@ class CoreCall {
 
   async hangUp() {
     await this.dialog.acknowledged.promise;
+    this.voice()?.close();
     await this.dialog.request('BYE');
+  }
+
+  #stop() {
+    this.voice()?.close();
+    this.#added.close(new Error('the call has ended'));
   }
 
   /**

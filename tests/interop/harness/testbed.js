@@ -15,6 +15,8 @@ export const MEGABYTE = 1_000_000;
 const TIMEOUT_MS = 120_000;
 const MODULES = {
   core: '../../../demo/peers/core.js',
+  anchor: 'anchor.js',
+  baresip: 'baresip.js',
   browser: '../../../demo/peers/browser.js',
   libdatachannel: 'libdatachannel.js',
   probe: 'probe.js',
@@ -32,13 +34,12 @@ class Testbed extends Lab {
   #shared = new Map();
   #calls = 0;
 
-  async open(options, { kamailio = false, core = true } = {}) {
+  async open(options, { kamailio = false, core = 'core' } = {}) {
     await this.up(...options);
     this.iq = connect('iq');
     this.ops = connect('ops');
-    if (!core) return;
-    this.core = this.startPeer('core', 'core').exports;
-    await this.core.listen(kamailio ? PEER_BEHIND_KAMAILIO : {});
+    if (core) this.core = this.startPeer('core', core).exports;
+    await this.core?.listen(kamailio ? PEER_BEHIND_KAMAILIO : {});
     if (kamailio) this.kamailio = await Kamailio.start();
   }
 
@@ -62,6 +63,11 @@ class Testbed extends Lab {
       await browser.launch(name);
       return browser;
     });
+  }
+
+  /** A fresh one, in the core peer's place behind Kamailio. */
+  baresip(options) {
+    return this.#once('baresip', () => this.startPeer('core', 'baresip').exports).start(options);
   }
 
   probe(side) {
@@ -181,7 +187,7 @@ class Testbed extends Lab {
 /**
  * A suite with a fresh lab. `options` are those of `scripts/lab up`. With `{ kamailio: true }` as
  * `peers`, Kamailio is the ALG's next hop and the core peer is behind it. With `{ core: false }`
- * there is no core peer.
+ * there is no core peer, and with `{ core: 'anchor' }` it is anchor.js.
  */
 export function describeLab(name, options, body, peers) {
   describe(name, () => {
