@@ -208,6 +208,28 @@ void Narrow(const RtpLeg& answerer, RtpLeg& other) {
   }
 }
 
+// A browser's answer lists what it wants to receive. It may send anything that was offered, and
+// does send the offer's first codec (RFC 9429 section 4.2.6).
+void KeepSpareFormats(const RtpMedium& medium, RtpLeg& browser, RtpLeg& offerer) {
+  for (const Format& format : browser.offered) {
+    if (FindFormat(browser.local, format.payload_type) != nullptr) continue;
+    const auto origin = medium.origins.find(format.payload_type);
+    if (medium.transcoded) {
+      browser.spare_local.push_back(format);
+    } else if (origin != medium.origins.end()) {
+      browser.spare_local.push_back(format);
+      offerer.spare_remote.push_back(*FindFormat(offerer.end->formats, origin->second));
+    }
+  }
+}
+
+void DropSpareFormats(RtpMedium& medium) {
+  for (const Party party : {Party::kClient, Party::kCore}) {
+    medium.legs[party].spare_local.clear();
+    medium.legs[party].spare_remote.clear();
+  }
+}
+
 void SettleExtensions(const Negotiation& negotiation, RtpMedium& medium, Party from) {
   RtpLeg& answerer = medium.legs[from];
   answerer.extensions.clear();
@@ -260,6 +282,7 @@ void OfferFormats(const Negotiation& negotiation, const Policy& policy, RtpMediu
   OfferBuilder offer(negotiation, medium, to);
   medium.own_offer = false;
   medium.origins.clear();
+  DropSpareFormats(medium);
   for (const Format& format : own.formats) {
     const std::optional<uint8_t> number = format.Is("rtx") ? std::nullopt : offer.Add(format);
     if (!number) continue;
@@ -294,6 +317,7 @@ bool SettleFormats(const Negotiation& negotiation, RtpMedium& medium, Party answ
   RtpLeg& leg = medium.legs[answerer];
   RtpLeg& other = medium.legs[Other(answerer)];
   PairWithOffer(leg);
+  if (leg.security == Security::kDtls) DropSpareFormats(medium);
   if (FirstCodec(leg.local) == nullptr) return false;
   leg.prefers_added_codec = false;
   if (!medium.own_offer) {
@@ -304,6 +328,7 @@ bool SettleFormats(const Negotiation& negotiation, RtpMedium& medium, Party answ
     other.remote.clear();
     other.prefers_added_codec = false;
     medium.transcoded ? Transcode(leg, other) : Relay(medium, leg, other);
+    if (leg.security == Security::kDtls) KeepSpareFormats(medium, leg, other);
   } else if (!medium.transcoded) {
     Narrow(leg, other);
   }

@@ -51,6 +51,9 @@ struct RtpLeg {
   // What the gateway receives and sends. `remote` is empty until there is an answer.
   Formats local;
   Formats remote;
+  // The same for formats that a browser's answer left out, but that it may still send.
+  Formats spare_local;
+  Formats spare_remote;
   std::vector<sdp::Extmap> extensions;
   // Our SDES keys, one for each suite.
   std::vector<sdp::Crypto> keys;

@@ -142,7 +142,9 @@ void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wan
   v1::Rtp& rtp = *stream.mutable_rtp();
   rtp.set_media(medium.audio ? v1::MEDIA_TYPE_AUDIO : v1::MEDIA_TYPE_VIDEO);
   WantFormats(leg.local, *rtp.mutable_local_codecs());
+  WantFormats(leg.spare_local, *rtp.mutable_local_codecs());
   WantFormats(leg.remote, *rtp.mutable_remote_codecs());
+  WantFormats(leg.spare_remote, *rtp.mutable_remote_codecs());
   for (const sdp::Extmap& extension : leg.extensions) {
     v1::HeaderExtension& mapped = *rtp.add_header_extensions();
     mapped.set_id(extension.id);

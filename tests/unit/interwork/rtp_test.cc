@@ -84,6 +84,19 @@ TEST(Codecs, WithoutASharedOneTheOfferersFirstIsTranscoded) {
          {Answer(Core(kPcmu)), "core ~1, access ~1", {"SAVPF 0\n", "!opus"}}});
 }
 
+TEST(Codecs, ABrowserMaySendOneThatItsAnswerLeftOut) {
+  const std::string local_pcma = "local_codecs { payload_type: 8 ";
+  Check({{CoreOffers(Core("m=audio 4000 RTP/AVP 8\n")), "access +1"},
+         {Answer(Accepts("0", kTakesPcmu)),
+          "access ~1, core +1",
+          {"RTP/AVP 8\n", local_pcma, "local_codecs { payload_type: 9 "}}});
+  Check({{CoreOffers(Core("m=audio 4000 RTP/AVP 8 0\n")), "access +1"},
+         {Answer(Accepts("0", kTakesPcmu)),
+          "access ~1, core +1",
+          {"RTP/AVP 0\n", local_pcma, "remote_codecs { payload_type: 8 ",
+           "!local_codecs { payload_type: 9 "}}});
+}
+
 TEST(Codecs, PolicyAndTheOffererDecideWhatIsAdded) {
   Check({{ClientOffers(kVoice), "core +1", {"AVP 111 0 110 126 8\n"}}}, {.transcode = {"pcma"}});
   Check({{ClientOffers(kVoice), "core +1", {"AVP 111 0 110 126\n"}}}, {.transcode = {}});
