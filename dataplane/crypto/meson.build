@@ -6,6 +6,7 @@ crypto_lib = static_library('sluice_crypto',
   'hmac_sha1.cc',
   'random.cc',
   # OpenSSL 3 deprecates the only hash functions that neither allocate nor take a lock.
-  cpp_args: '-DOPENSSL_SUPPRESS_DEPRECATED',
+  # intel-ipsec-mb's older names are macros that clash with OpenSSL's.
+  cpp_args: ['-DOPENSSL_SUPPRESS_DEPRECATED', '-DNO_COMPAT_IMB_API_053'],
   dependencies: [base_dep, dependency('libcrypto'), cxx.find_library('IPSec_MB')])
 crypto_dep = declare_dependency(link_with: crypto_lib, dependencies: base_dep)

@@ -36,8 +36,9 @@ HotBlock::Scope::~Scope() { current = nullptr; }
 
 void* HotBlock::Allocate(size_t size, size_t alignment) {
   HotBlock* block = current;
-  if (block != nullptr && block->allocations_ < std::size(kIsHot) &&
-      kIsHot[block->allocations_++]) {
+  const bool listed = block != nullptr && block->allocations_ < std::size(kIsHot);
+  const size_t index = listed ? block->allocations_++ : 0;
+  if (listed && kIsHot[index]) {
     const size_t start = RoundUp(block->used_, alignment);
     if (start + size <= sizeof block->bytes_) {
       block->used_ = static_cast<uint16_t>(start + size);

@@ -24,7 +24,7 @@ class SwitchedNetwork {
  public:
   class Machine {
    public:
-    Machine(SwitchedNetwork& network, net::Plan plan) : macs(plan.macs) {
+    Machine(SwitchedNetwork& network, const net::Plan& plan) : macs(plan.macs) {
       for (size_t worker = 0; worker < plan.workers; ++worker) {
         wires_.push_back(std::make_unique<Cable>(network, *this));
         hosts.push_back(
@@ -72,7 +72,7 @@ class SwitchedNetwork {
     const auto number = static_cast<uint8_t>(machines_.size() + 1);
     net::Plan plan{
         {{2, 0, 0, 0, number, 0}, {2, 0, 0, 0, number, 1}}, std::move(interfaces), workers};
-    return *machines_.emplace_back(std::make_unique<Machine>(*this, std::move(plan)));
+    return *machines_.emplace_back(std::make_unique<Machine>(*this, plan));
   }
 
   LossyLink link;
