@@ -104,8 +104,8 @@ TEST(Jitter, OutputStopsOnHoldAndResumesOnTheSameClock) {
   const Stream resumed(heard.begin() + 35, heard.end());
   ExpectSteady(resumed, 48000);
   ExpectTone(Listen(kOpus, resumed));
-  EXPECT_NEAR((resumed[0].timestamp - heard[0].timestamp) / 48,
-              (resumed[0].time - heard[0].time) / 1ms, 25);
+  EXPECT_NEAR((resumed[0].timestamp - heard[0].timestamp) / 48.0,
+              (resumed[0].time - heard[0].time) / 1.0ms, 25);
 }
 
 MediaFormat Events(uint32_t rate) {
