@@ -170,6 +170,7 @@ void ReadAppTypes(const ConfigTable& table, std::vector<interwork::RtcpAppType>&
 void ReadMediaPolicy(const ConfigTable& table, interwork::Policy& policy) {
   policy.access_media = ReadSecurity(table, "access_media", {"dtls", "rtp", "sdes"});
   policy.core_media = ReadSecurity(table, "core_media", {"rtp", "sdes"});
+  policy.offer_bundle = table.Boolean("offer_bundle", policy.offer_bundle);
   policy.later_media = table.Boolean("later_media", policy.later_media);
   ReadTranscode(table, policy.transcode);
   ReadAppTypes(table, policy.rtcp_app_types);

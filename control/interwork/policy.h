@@ -29,6 +29,8 @@ struct Policy {
   // Whether a new transport that we offer to a client has ICE, until the client's own SDP has shown
   // what it does. A client that answers without ICE is served too.
   bool offer_ice = true;
+  // Whether such a transport starts a BUNDLE group. If not, each section gets one of its own.
+  bool offer_bundle = true;
   // What we offer to each party, until its own SDP has shown what it does. The core gets no DTLS.
   Security access_media = Security::kDtls;
   Security core_media = Security::kNone;

@@ -261,7 +261,7 @@ void OfferTransport(Reading& reading, Medium& medium, Load load) {
     }
   }
   const bool ice = negotiation.client_has_ice.value_or(reading.policy.offer_ice);
-  Transport& transport = AddTransport(reading, ice && alone);
+  Transport& transport = AddTransport(reading, ice && alone && reading.policy.offer_bundle);
   transport.ice = ice;
   Attach(medium, transport, load);
 }

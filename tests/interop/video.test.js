@@ -131,4 +131,16 @@ function suite(lab) {
   });
 }
 
+function unbundledSuite(lab) {
+  for (const [from, to] of [['chromium', 'firefox'], ['firefox', 'chromium']]) {
+    lab.test(`${to} without BUNDLE is called, and keeps a port for each section`, async () => {
+      const { ends } = await join(lab, from, to, { media: MEDIA }, { bundle: 'none' });
+      await Promise.all([expectVoice(ends), expectVideo(ends), expectChatBetween(ends)]);
+      assert.deepEqual(await rtpPorts(lab), { access: 3, core: 4 });
+      await hangUp(ends);
+    });
+  }
+}
+
 describeLab('video', [], suite, { core: 'anchor' });
+describeLab('video offered unbundled', ['--no-offer-bundle'], unbundledSuite, { core: 'anchor' });

@@ -40,7 +40,7 @@ TEST(Config, ReadsEachKey) {
 TEST(Config, ReadsThePolicyForAudioAndVideo) {
   const std::string keys =
       "[policy]\naccess_media = 'rtp'\ncore_media = 'sdes'\nlater_media = false\n"
-      "transcode = ['pcma', 'opus']\nrtcp_app_types = ['3GM7', 'PoC1/31']";
+      "transcode = ['pcma', 'opus']\nrtcp_app_types = ['3GM7', 'PoC1/31']\noffer_bundle = false";
   const absl::StatusOr<Config> config =
       ReadConfig(ConfigFile::Parse(absl::StrReplaceAll(kConfig, {{"[policy]", keys}}), "alg.toml"));
   ASSERT_TRUE(config.ok()) << config.status();
@@ -48,6 +48,7 @@ TEST(Config, ReadsThePolicyForAudioAndVideo) {
   EXPECT_EQ(policy.access_media, interwork::Security::kNone);
   EXPECT_EQ(policy.core_media, interwork::Security::kSdes);
   EXPECT_FALSE(policy.later_media);
+  EXPECT_FALSE(policy.offer_bundle);
   EXPECT_THAT(policy.transcode, ::testing::ElementsAre("pcma", "opus"));
   ASSERT_EQ(policy.rtcp_app_types.size(), 2);
   EXPECT_EQ(policy.rtcp_app_types[0].subtype, std::nullopt);

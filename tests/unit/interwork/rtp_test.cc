@@ -231,6 +231,19 @@ TEST(Bundles, AnUnbundledClientGetsATransportForEachSection) {
          {Commit, "", {"settled"}}});
 }
 
+TEST(Bundles, AreNotOfferedIfPolicySaysNoButAreStillTaken) {
+  const std::string chat =
+      Edit(kClientAnswer.substr(kClientAnswer.find("m=app")), "mid:0", "mid:2");
+  Check({{CoreOffers(Core(kPcmu + kVp8) + kCoreOffer.substr(kCoreOffer.find("m=message"))),
+          "access +1 +2 +3 +4",
+          {"m=audio 20001", "m=video 20002", "m=application 20004", "!BUNDLE", "!sdes:mid"}},
+         {Answer(Accepts("", kTakesPcmu + kTakesVp8) + chat), "access ~1 ~2 ~3 ~4, core +1 +2 +3"},
+         {Commit, "", {"settled"}}},
+        {.offer_bundle = false});
+  Check({Talking(), {CoreOffers(Core(kPcmu + kVp8)), "access +2", {"BUNDLE a 1", "m=video 20001"}}},
+        {.offer_bundle = false});
+}
+
 TEST(Bundles, OutliveTheirFirstSectionAndRestartIceOnce) {
   const std::string no_audio = Core("m=audio 0 RTP/AVP 0\n" + kVp8);
   Check({Calls(kBoth, Core(kPcmu + kVp8), "core +1 +2, core ~1 ~2, access +1 +2"),
