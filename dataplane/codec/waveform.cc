@@ -51,6 +51,10 @@ class WaveformDecoder final : public Decoder {
   }
 
   void Conceal(ByteView /*next*/, std::span<int16_t> pcm) override {
+    // The library would unwind its ring of samples with a memcpy of overlapping ranges.
+    auto& history = concealer_->history;
+    std::ranges::rotate(history, history + concealer_->buf_ptr);
+    concealer_->buf_ptr = 0;
     // The library writes a quarter of a pitch period, however little it is asked for.
     Pcm made(std::max<size_t>(pcm.size(), PLC_PITCH_OVERLAP_MAX));
     plc_fillin(concealer_.get(), made.data(), static_cast<int>(made.size()));
