@@ -99,4 +99,11 @@ int Main(int argc, char** argv) {
 }  // namespace
 }  // namespace sluice::pktgen
 
-int main(int argc, char** argv) { return sluice::pktgen::Main(argc, argv); }
+int main(int argc, char** argv) {
+  try {
+    return sluice::pktgen::Main(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "sluice-pktgen: " << error.what() << "\n";
+    return 1;
+  }
+}

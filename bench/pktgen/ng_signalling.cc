@@ -13,7 +13,7 @@
 namespace sluice::pktgen {
 namespace {
 
-constexpr timeval kCommandTimeout{.tv_sec = 10};
+constexpr timeval kReplyTimeout{.tv_sec = 10};
 
 std::string Text(const std::string& text) { return absl::StrCat(text.size(), ":", text); }
 std::string Entry(const std::string& key, const std::string& text) {
@@ -71,7 +71,7 @@ class NgSignalling final : public Signalling {
   ~NgSignalling() override { close(socket_); }
 
   bool Connect(const sockaddr_in& to) const {
-    return setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &kCommandTimeout, sizeof kCommandTimeout) ==
+    return setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &kReplyTimeout, sizeof kReplyTimeout) ==
                0 &&
            connect(socket_, reinterpret_cast<const sockaddr*>(&to), sizeof to) == 0;
   }

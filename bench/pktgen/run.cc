@@ -148,7 +148,7 @@ absl::StatusOr<RunResult> Run(const RunOptions& options) {
   if (!signalling.ok()) return signalling.status();
   Runner runner(options, *(*dataplane)->workers().front());
   absl::StatusOr<RunResult> result = runner.Run(**signalling);
-  const absl::Status released = (*signalling)->ReleaseAll();
+  absl::Status released = (*signalling)->ReleaseAll();
   if (result.ok() && !released.ok()) return released;
   return result;
 }

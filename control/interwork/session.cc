@@ -46,7 +46,7 @@ class Session::State {
     if (open_ && !open_->answered) return absl::AbortedError("an earlier offer has no answer yet");
     Agree();
     Exchange exchange{agreed_, Other(from)};
-    const absl::Status status = Read(exchange, from, SdpType::kOffer, sdp);
+    absl::Status status = Read(exchange, from, SdpType::kOffer, sdp);
     if (!status.ok()) return status;
     own_offers_ = 0;
     return Begin(std::move(exchange));
@@ -65,7 +65,7 @@ class Session::State {
     if (!offered) return absl::AbortedError("there is no offer to answer");
     Exchange exchange = *offered;
     const Party from = exchange.answerer;
-    const absl::Status status = Read(exchange, from, SdpType::kAnswer, sdp);
+    absl::Status status = Read(exchange, from, SdpType::kAnswer, sdp);
     if (!status.ok()) return status;
     if (!exchange.negotiation.committed) {
       agreed_ = {};

@@ -187,12 +187,12 @@ Transport* TransportOfGroup(Reading& reading, const std::vector<std::string>& gr
 }
 
 // A section that joins a group may propose a transport of its own, but the first one's holds.
-const sdp::Media& TaggedSection(const sdp::Description& description,
+const sdp::Media* TaggedSection(const sdp::Description& description,
                                 const std::vector<std::string>& group, const sdp::Media& media) {
   for (const sdp::Media& section : description.media) {
-    if (section.port != 0 && section.Attribute("mid") == group[0]) return section;
+    if (section.port != 0 && section.Attribute("mid") == group[0]) return &section;
   }
-  return media;
+  return &media;
 }
 
 Transport& AddTransport(Reading& reading, bool bundled) {
@@ -230,7 +230,7 @@ absl::StatusOr<Transport*> ReadTransport(Reading& reading, const sdp::Media& med
   const bool joins = bundled && shared != nullptr;
   Transport* transport = joins ? shared : own;
   absl::StatusOr<TransportEnd> end = ReadTransportEnd(
-      reading, joins && shared->agreed ? TaggedSection(reading.description, group, media) : media,
+      reading, joins && shared->agreed ? *TaggedSection(reading.description, group, media) : media,
       transport);
   if (!end.ok()) return end.status();
   if (transport == nullptr || HasOpenMedium(negotiation, *transport) ||

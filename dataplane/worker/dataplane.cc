@@ -38,7 +38,7 @@ absl::Status Dataplane::ReserveMemory(size_t workers, size_t devices) {
 absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::Start(const Options& options) {
   if (absl::Status status = StartEal(options); !status.ok()) return status;
   std::unique_ptr<Dataplane> self(new Dataplane);
-  const absl::Status reserved = self->ReserveMemory(options.workers, options.devices.size());
+  absl::Status reserved = self->ReserveMemory(options.workers, options.devices.size());
   if (!reserved.ok()) return reserved;
 
   self->plan_ = {.interfaces = options.interfaces, .workers = options.workers};

@@ -35,9 +35,9 @@ class Script {
  public:
   // The first key is all 'a', the second all 'b', and so on.
   explicit Script(Policy policy = {})
-      : session(WithRealms(policy), {"call-1", 42, "random", [letter = 'a'](size_t size) mutable {
-                                       return std::string(size, letter++);
-                                     }}) {}
+      : session(WithRealms(std::move(policy)),
+                {"call-1", 42, "random",
+                 [letter = 'a'](size_t size) mutable { return std::string(size, letter++); }}) {}
 
   // Each gives the commands, one a line, and then the SDP or the error.
   std::string Offer(const std::string& sdp, Party from = Party::kClient) {
