@@ -6,7 +6,7 @@ import { STATE_FOLDER } from '../../demo/lab/lab.js';
 import { describeLab, until } from './harness/testbed.js';
 
 describeLab('shutdown', [], (lab) => {
-  it('SIGTERM in mid-call closes the bearer, and the call ends when a gateway is back', { timeout: 60_000 }, async () => {
+  it('SIGTERM closes the bearer, and a restart ends the call', { timeout: 60_000 }, async () => {
     const { callee, bob } = await lab.call('libdatachannel');
     const read = (name) => readFileSync(`${STATE_FOLDER}/${name}`, 'utf8');
     process.kill(Number(read('sluiced.pid')), 'SIGTERM');
