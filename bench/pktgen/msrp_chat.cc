@@ -34,12 +34,12 @@ class Chat final : private tls::DtlsAssociation::Observer,
       : tally_(stacks.tally),
         to_core_(2 * index),
         to_client_(2 * index + 1),
-        path_(stacks.worker.runtime(), *stacks.worker.host().FindRealm("access"),
+        path_(stacks.worker.runtime(), *stacks.worker.host().FindRealm("access").front(),
               [this](Packet datagram) { dtls_.Receive(std::move(datagram)); }),
         dtls_(stacks.worker.runtime(), stacks.worker.offload(), stacks.identity, path_, *this),
         sctp_(*stacks.sctp, dtls_, *this, kSctpOptions),
         channel_(sctp_, kSctpStream, *this),
-        core_socket_(*stacks.worker.host().FindRealm("core"), net::Protocol::kTcp, *this),
+        core_socket_(*stacks.worker.host().FindRealm("core").front(), net::Protocol::kTcp, *this),
         tcp_(stacks.worker.runtime(), core_socket_, stacks.tcp, core_socket_.local(), {}) {
     Join(channel_, *this);
     tcp_.SetListener(this);

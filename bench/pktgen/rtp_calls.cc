@@ -11,7 +11,7 @@ namespace {
 
 enum class Kind { kRtp, kSrtp, kTranscode };
 
-constexpr const crypto::SrtpSuite& kSuite = crypto::kSrtpSuites[2];
+constexpr const SrtpSuite& kSuite = kSrtpSuites[2];
 static_assert(kSuite.name == "AES_CM_128_HMAC_SHA1_80");
 // Of each transcoded flow: codecs take some packets to settle, and hold the last ones back.
 constexpr uint64_t kExcusedPackets = 5;
@@ -24,7 +24,7 @@ class Phone final : private PacketReceiver {
         tally_(tally),
         out_(out),
         in_(in),
-        socket_(*worker.host().FindRealm(realm), net::Protocol::kUdp, *this) {}
+        socket_(*worker.host().FindRealm(realm).front(), net::Protocol::kUdp, *this) {}
 
   RtpEnd Offer(const MediaFormat& codec, bool encrypted) {
     RtpEnd end{.address = socket_.local(), .codec = codec};

@@ -106,10 +106,9 @@ void InviteExchange::TakeAnswer(const std::shared_ptr<Fork>& fork, const Message
 void InviteExchange::TakeOffer(const std::shared_ptr<Fork>& fork, const Message& response,
                                const std::optional<std::string>& sdp, const Done& done) {
   const InviteState& invite = fork->invite;
-  const std::optional<uint32_t> rseq =
-      !response.is_success() && HasOption(response, "Require", "100rel")
-          ? sip::ParseDecimal(response.Top("RSeq"))
-          : std::nullopt;
+  const std::optional<uint32_t> rseq = !response.is_success() && response.Lists("Require", "100rel")
+                                           ? sip::ParseDecimal(response.Top("RSeq"))
+                                           : std::nullopt;
   if (invite.response_sdp) {
     // SDP in a later response would be taken for a new offer.
     const bool repeats = !invite.late_answer || (rseq && rseq == invite.offer_rseq);

@@ -42,7 +42,7 @@ std::optional<SessionTimer> RequestTimer(sip::Message& request, std::chrono::sec
                 absl::StrCat(std::max(interval, SecondsIn(request.Top("Min-SE"))).count()));
   }
   const std::optional<SessionTimer> timer = SessionTimer::Of(request);
-  if (!timer || !HasOption(request, "Supported", "timer")) return std::nullopt;
+  if (!timer || !request.Lists("Supported", "timer")) return std::nullopt;
   return SessionTimer{timer->interval};
 }
 
@@ -50,15 +50,9 @@ std::optional<SessionTimer> GrantTimer(sip::Message& response,
                                        const std::optional<SessionTimer>& fallback) {
   if (fallback && !FindHeader(response)) {
     fallback->WriteTo(response);
-    if (!HasOption(response, "Require", "timer")) response.Add("Require", "timer");
+    if (!response.Lists("Require", "timer")) response.Add("Require", "timer");
   }
   return SessionTimer::Of(response);
-}
-
-bool HasOption(const sip::Message& message, absl::string_view header, absl::string_view tag) {
-  return std::ranges::any_of(message.Values(header), [tag](absl::string_view value) {
-    return absl::EqualsIgnoreCase(value, tag);
-  });
 }
 
 }  // namespace sluice::alg

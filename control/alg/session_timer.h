@@ -26,7 +26,4 @@ std::optional<SessionTimer> RequestTimer(sip::Message& request, std::chrono::sec
 std::optional<SessionTimer> GrantTimer(sip::Message& response,
                                        const std::optional<SessionTimer>& fallback);
 
-// True if `header` lists this option tag.
-bool HasOption(const sip::Message& message, absl::string_view header, absl::string_view tag);
-
 }  // namespace sluice::alg

@@ -139,6 +139,7 @@ void ReadRealm(const ConfigTable& table, worker::Options& options) {
     }
   }
   realm.hairpin = table.Boolean("hairpin", false);
+  realm.media_security = table.Boolean("media_security", true);
   realm.ports = ReadPortRange(table, options.workers);
   for (const net::InterfacePlan& other : options.interfaces) {
     if (other.realm == realm.realm) table.Fail("name", "is used twice", "give each realm its own");
@@ -178,12 +179,17 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
                  "give a path of 1 to 107 bytes, without '%', '?', '#' or a leading \"//\"");
   }
   config.certificate = ReadCertificate(root.Table("tls"));
-  config.transcoders_per_worker =
+  config.admission.transcoders =
       root.Table("transcoding").Integer("streams_per_worker", 0, 100000, 40);
 
   worker::Options& options = config.dataplane;
   options.hugepages = root.Table("dpdk").Boolean("hugepages", true);
   ReadWorkers(root.Table("workers"), options);
+  const ConfigTable admission = root.Table("admission");
+  const size_t contexts = admission.Integer("contexts", 1, 10'000'000, 1'000'000);
+  config.admission.contexts = (contexts + options.workers - 1) / options.workers;
+  config.admission.reserve_percent = admission.Integer("reserve_percent", 0, 50, 2);
+  config.heartbeat = 1s * root.Table("events").Integer("heartbeat_s", 1, 86400, 1800);
   for (const ConfigTable& table : root.Tables("port")) ReadDevice(table, options.devices);
   for (const ConfigTable& table : root.Tables("realm")) ReadRealm(table, options);
   if (options.devices.empty())

@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "control/common/config_file.h"
+#include "dataplane/context/admission.h"
 #include "dataplane/crypto/certificate.h"
 #include "dataplane/worker/options.h"
 
@@ -16,7 +17,9 @@ struct Config {
   std::string socket;
   // Null: one is generated at each start.
   std::shared_ptr<const crypto::Certificate> certificate;
-  size_t transcoders_per_worker = 0;
+  // Of each worker.
+  context::Admission admission;
+  Duration heartbeat{};
   worker::Options dataplane;
 };
 

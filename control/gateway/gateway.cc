@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <thread>
 
+#include "absl/strings/numbers.h"
+#include "dataplane/context/refusal.h"
 #include "dataplane/crypto/random.h"
 
 namespace sluice::gateway {
@@ -27,8 +29,9 @@ absl::StatusOr<std::unique_ptr<Gateway>> Gateway::Start(const Config& config) {
   for (const auto& worker : self->dataplane_->workers()) {
     auto engine = worker->Call([&] {
       return context::Engine::Create({worker->runtime(), worker->host(), worker->offload(),
-                                      worker->codec_offload(), config.transcoders_per_worker,
-                                      *identity, std::bind_front(&Gateway::Publish, self.get())});
+                                      worker->codec_offload(), config.admission, *identity,
+                                      std::bind_front(&Gateway::Publish, self.get()),
+                                      config.heartbeat});
     });
     if (!engine.ok()) return engine.status();
     self->shards_.emplace_back(std::make_unique<Shard>(*worker))->engine = *std::move(engine);
@@ -59,6 +62,28 @@ absl::StatusOr<context::ConnectionPoint> Gateway::ReserveInNewContext(
     if (!absl::IsResourceExhausted(point.status())) break;
   }
   return point;
+}
+
+absl::StatusOr<Gateway::Page> Gateway::ListContexts(size_t page_size,
+                                                    const std::string& page_token) {
+  constexpr size_t kMaxPageSize = 1000;
+  if (page_size > kMaxPageSize) return context::Invalid("page_size", "is above 1000");
+  const size_t size = page_size == 0 ? kMaxPageSize : page_size;
+  uint64_t after = 0;
+  if (!page_token.empty() && !absl::SimpleAtoi(page_token, &after)) {
+    return context::Invalid("page_token", "is not from an earlier response");
+  }
+  Page page;
+  for (size_t worker = 0; worker < workers(); ++worker) {
+    const auto own = OnWorker(worker, [&](auto& engine) { return engine.Ids(after, size + 1); });
+    page.ids.insert(page.ids.end(), own.begin(), own.end());
+  }
+  std::ranges::sort(page.ids);
+  if (page.ids.size() > size) {
+    page.ids.resize(size);
+    page.next_token = TokenAfter(page.ids.back());
+  }
+  return page;
 }
 
 void Gateway::ReleaseEverything(std::chrono::milliseconds patience) {

@@ -38,6 +38,16 @@ class Gateway {
   size_t WorkerOf(context::ContextId id) const { return id % shards_.size(); }
   size_t workers() const { return shards_.size(); }
 
+  struct Page {
+    // By rising id.
+    std::vector<context::ContextId> ids;
+    // Empty on the last page.
+    std::string next_token;
+  };
+  // A size of 0 means the most.
+  absl::StatusOr<Page> ListContexts(size_t page_size, const std::string& page_token);
+  static std::string TokenAfter(context::ContextId id) { return std::to_string(id); }
+
   // Releases every context, and waits up to `patience` for the bearers to close.
   void ReleaseEverything(std::chrono::milliseconds patience);
 

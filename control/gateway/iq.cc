@@ -10,11 +10,19 @@ namespace sluice::gateway {
 namespace {
 
 constexpr size_t kMaxRequestIdSize = 128;
+// A gRPC client takes 4 MiB unless it is told otherwise.
+constexpr size_t kAuditPageBytes = size_t{1} << 20;
 
 absl::Status Reply(const absl::StatusOr<context::ConnectionPoint>& point,
                    v1::ConnectionPoint& reply) {
   if (point.ok()) Write(*point, reply);
   return point.status();
+}
+
+void Add(const context::Capacity& capacity, v1::Capacity& sum) {
+  sum.set_used(sum.used() + capacity.used);
+  sum.set_total(sum.total() + capacity.total);
+  sum.set_reserve(sum.reserve() + capacity.reserve);
 }
 
 }  // namespace
@@ -37,13 +45,14 @@ absl::Status Iq::Once(const std::string& request_id, const google::protobuf::Mes
   return reply.status();
 }
 
-absl::Status Iq::Reserve(uint64_t context_id, const v1::ContextAttributes& attributes,
+absl::Status Iq::Reserve(Procedure procedure, uint64_t context_id,
+                         const v1::ContextAttributes& attributes,
                          const v1::Termination& termination, v1::ConnectionPoint& reply) {
   context::ContextSpec context;
   context::TerminationSpec spec;
   SLUICE_RETURN_IF_REFUSED(Read(attributes, context));
   SLUICE_RETURN_IF_REFUSED(Read(termination, spec));
-  if (spec.streams.empty()) return context::Invalid("termination.streams", "needs at least one");
+  SLUICE_RETURN_IF_REFUSED(CheckProcedure(procedure, context, spec));
   if (context_id == 0) return Reply(gateway_.ReserveInNewContext(context, spec), reply);
   const auto reserve = [&](auto& engine) { return engine.Reserve(context_id, context, spec); };
   return Reply(gateway_.OnWorker(gateway_.WorkerOf(context_id), reserve), reply);
@@ -52,23 +61,16 @@ absl::Status Iq::Reserve(uint64_t context_id, const v1::ContextAttributes& attri
 absl::Status Iq::Handle(const v1::ReserveConnectionPointRequest& request,
                         v1::ReserveConnectionPointResponse& response) {
   return Once(request.request_id(), request, response, [&] {
-    // Table 8.3.1 has no such element.
-    for (int i = 0; i < request.termination().streams_size(); ++i) {
-      if (!request.termination().streams(i).has_remote_connection_address()) continue;
-      return context::Invalid(
-          context::Indexed("termination.streams", i) + ".remote_connection_address",
-          "belongs in ReserveAndConfigureConnectionPoint or ConfigureConnectionPoint");
-    }
-    return Reserve(request.context_id(), request.context(), request.termination(),
-                   *response.mutable_connection_point());
+    return Reserve(Procedure::kReserve, request.context_id(), request.context(),
+                   request.termination(), *response.mutable_connection_point());
   });
 }
 
 absl::Status Iq::Handle(const v1::ReserveAndConfigureConnectionPointRequest& request,
                         v1::ReserveAndConfigureConnectionPointResponse& response) {
   return Once(request.request_id(), request, response, [&] {
-    return Reserve(request.context_id(), request.context(), request.termination(),
-                   *response.mutable_connection_point());
+    return Reserve(Procedure::kReserveAndConfigure, request.context_id(), request.context(),
+                   request.termination(), *response.mutable_connection_point());
   });
 }
 
@@ -80,6 +82,7 @@ absl::Status Iq::Handle(const v1::ConfigureConnectionPointRequest& request,
     SLUICE_RETURN_IF_REFUSED(Read(request.context(), context));
     SLUICE_RETURN_IF_REFUSED(Read(request.termination(), spec));
     SLUICE_RETURN_IF_REFUSED(ReadRemovals(request, spec));
+    SLUICE_RETURN_IF_REFUSED(CheckProcedure(Procedure::kConfigure, context, spec));
     const auto configure = [&](context::Engine& engine) {
       return engine.Configure(request.context_id(), request.termination_id(), context, spec);
     };
@@ -105,6 +108,52 @@ absl::Status Iq::Handle(const v1::ReleaseTerminationRequest& request,
   });
 }
 
+absl::Status Iq::Handle(const v1::AuditContextsRequest& request,
+                        v1::AuditContextsResponse& response) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  response.set_instance_id(gateway_.instance_id());
+  const auto add = [&](context::ContextId id) {
+    const auto audit =
+        gateway_.OnWorker(gateway_.WorkerOf(id), [&](auto& engine) { return engine.Audit(id); });
+    if (audit.ok()) Write(*audit, *response.add_contexts());
+    return audit.status();
+  };
+  if (request.context_id() != 0) return add(request.context_id());
+  const auto page = gateway_.ListContexts(request.page_size(), request.page_token());
+  if (!page.ok()) return page.status();
+  response.set_next_page_token(page->next_token);
+  size_t bytes = 0;
+  for (const context::ContextId id : page->ids) {
+    // One that has ended since is left out.
+    if (!add(id).ok()) continue;
+    bytes += response.contexts().rbegin()->ByteSizeLong();
+    if (bytes < kAuditPageBytes) continue;
+    response.set_next_page_token(Gateway::TokenAfter(id));
+    break;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Iq::Handle(const v1::AuditCapacityRequest& request,
+                        v1::AuditCapacityResponse& response) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  response.set_instance_id(gateway_.instance_id());
+  for (const net::InterfacePlan& interface : gateway_.dataplane().plan().interfaces) {
+    v1::RealmCapacity& realm = *response.add_realms();
+    realm.set_realm(interface.realm);
+    realm.set_ip(interface.address.ip.ToString());
+  }
+  for (size_t worker = 0; worker < gateway_.workers(); ++worker) {
+    const context::CapacityAudit audit =
+        gateway_.OnWorker(worker, [](auto& engine) { return engine.AuditCapacity(); });
+    Add(audit.contexts, *response.mutable_contexts());
+    Add(audit.transcoders, *response.mutable_transcoders());
+    for (int i = 0; i < response.realms_size(); ++i)
+      Add(audit.ports[i], *response.mutable_realms(i)->mutable_ports());
+  }
+  return absl::OkStatus();
+}
+
 absl::Status Iq::Watch(const v1::WatchEventsRequest& request,
                        const std::function<bool(const v1::WatchEventsResponse&)>& write,
                        const std::function<bool()>& ended) {
@@ -126,6 +175,7 @@ absl::Status Iq::Watch(const v1::WatchEventsRequest& request,
     for (const context::Event& event : batch.events) {
       response.set_events_missed(std::exchange(batch.missed, false));
       response.set_sequence(++batch.after);
+      response.clear_event();
       Write(event, *response.mutable_event());
       open = open && write(response);
     }

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "absl/status/status.h"
+#include "control/gateway/procedures.h"
 #include "control/gateway/replay_cache.h"
 #include "sluice/v1/iq.pb.h"
 
@@ -26,6 +27,8 @@ class Iq {
                       v1::ConfigureConnectionPointResponse& response);
   absl::Status Handle(const v1::ReleaseTerminationRequest& request,
                       v1::ReleaseTerminationResponse& response);
+  absl::Status Handle(const v1::AuditContextsRequest& request, v1::AuditContextsResponse& response);
+  absl::Status Handle(const v1::AuditCapacityRequest& request, v1::AuditCapacityResponse& response);
   // Returns when `write` fails or `ended` holds.
   absl::Status Watch(const v1::WatchEventsRequest& request,
                      const std::function<bool(const v1::WatchEventsResponse&)>& write,
@@ -36,8 +39,9 @@ class Iq {
   absl::Status Once(const std::string& request_id, const google::protobuf::Message& request,
                     google::protobuf::Message& response,
                     const std::function<absl::Status()>& command);
-  absl::Status Reserve(uint64_t context_id, const v1::ContextAttributes& attributes,
-                       const v1::Termination& termination, v1::ConnectionPoint& reply);
+  absl::Status Reserve(Procedure procedure, uint64_t context_id,
+                       const v1::ContextAttributes& attributes, const v1::Termination& termination,
+                       v1::ConnectionPoint& reply);
 
   Gateway& gateway_;
   ReplayCache replies_;

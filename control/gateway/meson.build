@@ -3,6 +3,8 @@ gateway_deps = [common_dep, context_dep, proto_dep]
 gateway_lib = static_library('sluice_gateway',
   'config.cc',
   'event_log.cc',
+  'gate_requests.cc',
+  'procedures.cc',
   'replay_cache.cc',
   'replies.cc',
   'requests.cc',

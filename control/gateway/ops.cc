@@ -2,9 +2,6 @@
 
 #include <sched.h>
 
-#include <algorithm>
-
-#include "absl/strings/numbers.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/replies.h"
 #include "control/gateway/requests.h"
@@ -12,8 +9,6 @@
 
 namespace sluice::gateway {
 namespace {
-
-constexpr uint32_t kMaxPageSize = 1000;
 
 struct WorkerSnapshot {
   int cpu = 0;
@@ -51,6 +46,7 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
     realm.set_name(interface.realm);
     realm.set_port(response.ports(static_cast<int>(interface.device)).name());
     realm.set_address(interface.address.ToString());
+    realm.set_vlan(interface.vlan);
     realm.set_media_ports_total(interface.ports.size());
   }
 }
@@ -92,26 +88,11 @@ absl::Status Ops::Handle(const v1::GetStatusRequest& request, v1::GetStatusRespo
 absl::Status Ops::Handle(const v1::ListContextsRequest& request,
                          v1::ListContextsResponse& response) {
   SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
-  if (request.page_size() > kMaxPageSize) return context::Invalid("page_size", "is above 1000");
-  const size_t size = request.page_size() == 0 ? kMaxPageSize : request.page_size();
-  uint64_t after = 0;
-  if (!request.page_token().empty() && !absl::SimpleAtoi(request.page_token(), &after)) {
-    return context::Invalid("page_token", "is not from an earlier response");
-  }
-
-  std::vector<context::ContextId> ids;
-  for (size_t worker = 0; worker < gateway_.workers(); ++worker) {
-    const auto own =
-        gateway_.OnWorker(worker, [&](auto& engine) { return engine.Ids(after, size + 1); });
-    ids.insert(ids.end(), own.begin(), own.end());
-  }
-  std::ranges::sort(ids);
-  if (ids.size() > size) {
-    ids.resize(size);
-    response.set_next_page_token(std::to_string(ids.back()));
-  }
+  const auto page = gateway_.ListContexts(request.page_size(), request.page_token());
+  if (!page.ok()) return page.status();
+  response.set_next_page_token(page->next_token);
   // One at a time, so that a long list does not hold a worker up.
-  for (const context::ContextId id : ids) {
+  for (const context::ContextId id : page->ids) {
     if (!Describe(id, *response.add_contexts()).ok()) response.mutable_contexts()->RemoveLast();
   }
   return absl::OkStatus();

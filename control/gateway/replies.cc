@@ -1,32 +1,49 @@
 #include "control/gateway/replies.h"
 
+#include "absl/strings/str_cat.h"
 #include "control/common/printable.h"
-#include "control/gateway/transports.h"
+#include "control/gateway/enums.h"
 
 namespace sluice::gateway {
 namespace {
-
-// A host candidate of component 1 with the highest local preference (RFC 8445 section 5.1.2.1).
-constexpr uint32_t kHostPriority = (126U << 24) + (65535U << 8) + 255;
 
 void Write(const SocketAddress& address, v1::Address& message) {
   message.set_ip(address.ip.ToString());
   message.set_port(address.port);
 }
 
+// RFC 8839 section 5.1, RFC 6544 section 4.5.
+std::string CandidateText(const ice::HostCandidate& candidate, int foundation) {
+  return absl::StrCat(foundation, candidate.tcp ? " 1 TCP " : " 1 UDP ", candidate.priority, " ",
+                      candidate.address.ip.ToString(), " ", candidate.address.port, " typ host",
+                      candidate.tcp ? " tcptype passive" : "");
+}
+
+void Write(const MediaFormat& format, v1::Codec& message) {
+  message.set_payload_type(format.payload_type);
+  message.set_name(format.name);
+  message.set_clock_rate(format.clock_rate);
+  message.set_channels(format.channels);
+  message.set_parameters(format.parameters);
+}
+
 void Write(const context::LocalStream& stream, v1::LocalStream& message) {
   message.set_stream_id(stream.id);
-  message.set_transport(ToApi(stream.transport));
+  message.set_transport(ToApi(kTransports, stream.transport));
   if (stream.address) Write(*stream.address, *message.mutable_local_connection_address());
   if (stream.rtcp_address) Write(*stream.rtcp_address, *message.mutable_local_rtcp_address());
+  if (stream.remote) Write(*stream.remote, *message.mutable_remote_connection_address());
+  for (const MediaFormat& format : stream.local_codecs) Write(format, *message.add_local_codecs());
+  for (const MediaFormat& format : stream.remote_codecs)
+    Write(format, *message.add_remote_codecs());
   if (stream.ice) {
     v1::LocalIce& ice = *message.mutable_ice();
     ice.set_ufrag(stream.ice->ufrag);
     ice.set_password(stream.ice->password);
-    ice.add_host_candidates("1 1 UDP " + std::to_string(kHostPriority) + " " +
-                            stream.address->ip.ToString() + " " +
-                            std::to_string(stream.address->port) + " typ host");
-    ice.set_lite(true);
+    for (const ice::HostCandidate& candidate : stream.ice->candidates) {
+      ice.add_host_candidates(CandidateText(candidate, ice.host_candidates_size() + 1));
+    }
+    ice.set_lite(stream.ice->lite);
   }
   if (stream.fingerprint) {
     v1::Fingerprint& fingerprint = *message.mutable_tls()->mutable_fingerprint();
@@ -51,7 +68,7 @@ void Write(const rtp::Quality& quality, v1::RtpQuality& message) {
 
 void Write(const context::StreamStatus& stream, v1::StreamStatus& message) {
   message.set_stream_id(stream.id);
-  message.set_transport(ToApi(stream.transport));
+  message.set_transport(ToApi(kTransports, stream.transport));
   if (stream.local) Write(*stream.local, *message.mutable_local_address());
   if (stream.remote) Write(*stream.remote, *message.mutable_remote_address());
   for (const context::LayerStatus& layer : stream.layers) {
@@ -67,27 +84,6 @@ void Write(const context::StreamStatus& stream, v1::StreamStatus& message) {
   if (stream.quality) Write(*stream.quality, *message.mutable_quality());
 }
 
-v1::EventType ToApi(context::EventType type) {
-  using enum context::EventType;
-  switch (type) {
-    case kTlsEstablished:
-      return v1::EVENT_TYPE_TLS_ESTABLISHED;
-    case kTlsEstablishmentFailure:
-      return v1::EVENT_TYPE_TLS_ESTABLISHMENT_FAILURE;
-    case kSctpEstablished:
-      return v1::EVENT_TYPE_SCTP_ESTABLISHED;
-    case kSctpStreamReset:
-      return v1::EVENT_TYPE_SCTP_STREAM_RESET;
-    case kTcpEstablished:
-      return v1::EVENT_TYPE_TCP_ESTABLISHED;
-    case kTcpEstablishmentFailure:
-      return v1::EVENT_TYPE_TCP_ESTABLISHMENT_FAILURE;
-    case kReleasedBearer:
-      return v1::EVENT_TYPE_RELEASED_BEARER;
-  }
-  return v1::EVENT_TYPE_UNSPECIFIED;
-}
-
 }  // namespace
 
 void Write(const context::ConnectionPoint& point, v1::ConnectionPoint& message) {
@@ -100,13 +96,27 @@ void Write(const context::Event& event, v1::Event& message) {
   message.set_context_id(event.context_id);
   message.set_termination_id(event.termination_id);
   message.set_stream_id(event.stream_id);
-  message.set_type(ToApi(event.type));
+  message.set_type(ToApi(kEventTypes, event.type));
   message.set_cause(Printable(event.cause));
+  if (event.address) Write(*event.address, *message.mutable_address());
+}
+
+void Write(const context::ContextAudit& audit, v1::ContextAudit& message) {
+  message.set_context_id(audit.id);
+  message.set_age_seconds(audit.age / 1s);
+  v1::ContextAttributes& attributes = *message.mutable_context();
+  attributes.set_call_id(audit.attributes.call_id.value_or(""));
+  attributes.set_emergency(audit.attributes.emergency);
+  attributes.set_priority(audit.attributes.priority.value_or(0));
+  for (const auto& point : audit.terminations) Write(point, *message.add_terminations());
+  for (const auto& event : audit.standing_events) Write(event, *message.add_standing_events());
 }
 
 void Write(const context::ContextStatus& status, v1::ContextStatus& message) {
   message.set_context_id(status.id);
   message.set_call_id(status.call_id);
+  message.set_emergency(status.emergency);
+  message.set_priority(status.priority);
   message.set_age_seconds(status.age / 1s);
   for (const context::TerminationStatus& termination : status.terminations) {
     v1::TerminationStatus& added = *message.add_terminations();

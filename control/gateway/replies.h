@@ -8,6 +8,7 @@ namespace sluice::gateway {
 
 void Write(const context::ConnectionPoint& point, v1::ConnectionPoint& message);
 void Write(const context::Event& event, v1::Event& message);
+void Write(const context::ContextAudit& audit, v1::ContextAudit& message);
 void Write(const context::ContextStatus& status, v1::ContextStatus& message);
 
 }  // namespace sluice::gateway

@@ -3,9 +3,10 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "control/gateway/enums.h"
+#include "control/gateway/fields.h"
+#include "control/gateway/gate_requests.h"
 #include "control/gateway/rtp_requests.h"
-#include "control/gateway/transports.h"
-#include "dataplane/context/refusal.h"
 
 namespace sluice::gateway {
 namespace {
@@ -13,43 +14,50 @@ namespace {
 using context::Indexed;
 using context::Invalid;
 using context::Within;
+using gateway::Read;
 
 constexpr size_t kMaxLabelSize = 256;
 constexpr int kMaxListedStreams = 64;
 constexpr int kMaxFingerprints = 8;
-
-absl::Status ReadNumber(std::string_view field, uint32_t value, uint16_t min, uint16_t max,
-                        uint16_t& number) {
-  if (value < min || value > max) {
-    return Invalid(field, "must be from " + std::to_string(min) + " to " + std::to_string(max));
-  }
-  number = static_cast<uint16_t>(value);
-  return absl::OkStatus();
-}
 
 absl::Status CheckLabel(std::string_view field, const std::string& label) {
   return label.size() > kMaxLabelSize ? Invalid(field, "is longer than 256 bytes")
                                       : absl::OkStatus();
 }
 
-absl::Status Read(const v1::Address& address, SocketAddress& spec) {
-  const std::optional<IpAddress> ip = IpAddress::Parse(address.ip());
-  if (!ip || !ip->is_unicast()) return Invalid("ip", "is not a host's literal address");
-  spec.ip = *ip;
-  return ReadNumber("port", address.port(), 1, UINT16_MAX, spec.port);
-}
-
 // RFC 8839 section 5.4.
-absl::Status CheckIceText(std::string_view field, const std::string& text, size_t min) {
+absl::Status CheckIceText(std::string_view field, const std::string& text, size_t min,
+                          size_t max = 256) {
   const bool ice_chars = std::ranges::all_of(text, [](char c) {
     return absl::ascii_isalnum(static_cast<unsigned char>(c)) || c == '+' || c == '/';
   });
-  if (ice_chars && text.size() >= min && text.size() <= 256) return absl::OkStatus();
-  return Invalid(field, "must be " + std::to_string(min) + " to 256 letters, digits, '+' or '/'");
+  if (ice_chars && text.size() >= min && text.size() <= max) return absl::OkStatus();
+  return Invalid(field, "must be " + std::to_string(min) + " to " + std::to_string(max) +
+                            " letters, digits, '+' or '/'");
+}
+
+absl::Status AppendCandidate(const v1::IceCandidate& given, std::vector<ice::Candidate>& list) {
+  ice::Candidate candidate{given.foundation()};
+  SLUICE_RETURN_IF_REFUSED(CheckIceText("foundation", given.foundation(), 1, 32));
+  SLUICE_RETURN_IF_REFUSED(
+      ReadNumber("priority", given.priority(), 1, INT32_MAX, candidate.priority));
+  SLUICE_RETURN_IF_REFUSED(Within("address", Read(given.address(), candidate.address)));
+  list.push_back(std::move(candidate));
+  return absl::OkStatus();
 }
 
 absl::Status Read(const v1::Ice& ice, context::IceSpec& spec) {
   spec.restart = ice.restart();
+  spec.full = ice.full();
+  spec.tcp = ice.tcp();
+  spec.additional_check = ice.additional_check();
+  if (ice.has_consent_freshness()) spec.consent_freshness = ice.consent_freshness();
+  if (ice.connectivity_check() == v1::ICE_ROLE_CONTROLLING)
+    spec.connectivity_check = ice::Role::kControlling;
+  if (ice.connectivity_check() == v1::ICE_ROLE_CONTROLLED)
+    spec.connectivity_check = ice::Role::kControlled;
+  SLUICE_RETURN_IF_REFUSED(ReadList("received_candidates", ice.received_candidates(), 32,
+                                    AppendCandidate, spec.received_candidates));
   if (ice.has_received_ufrag()) {
     SLUICE_RETURN_IF_REFUSED(CheckIceText("received_ufrag", ice.received_ufrag(), 4));
     spec.received_ufrag = ice.received_ufrag();
@@ -62,6 +70,9 @@ absl::Status Read(const v1::Ice& ice, context::IceSpec& spec) {
 }
 
 absl::Status Read(const v1::Tls& tls, context::TlsSpec& spec) {
+  spec.release = tls.release();
+  if (spec.release && tls.role() != v1::TLS_ROLE_UNSPECIFIED)
+    return Invalid("release", "excludes role");
   if (tls.role() == v1::TLS_ROLE_CLIENT) spec.role = tls::Role::kClient;
   if (tls.role() == v1::TLS_ROLE_SERVER) spec.role = tls::Role::kServer;
   if (tls.remote_fingerprints_size() > kMaxFingerprints) {
@@ -90,14 +101,14 @@ absl::Status Read(const v1::Dcmap& dcmap, context::DataChannelSpec& spec) {
   SLUICE_RETURN_IF_REFUSED(
       ReadNumber("sctp_stream_id", dcmap.sctp_stream_id(), 0, 65534, spec.sctp_stream_id));
   spec.subprotocol = absl::AsciiStrToLower(dcmap.subprotocol());
-  if (spec.subprotocol != "msrp") return context::NotBuilt("subprotocol", "only msrp is supported");
+  if (spec.subprotocol != "msrp" && spec.subprotocol != "bfcp" && spec.subprotocol != "t140") {
+    return context::NotBuilt("subprotocol", "only msrp, bfcp and t140 are supported");
+  }
   spec.label = dcmap.label();
   return CheckLabel("label", spec.label);
 }
 
-absl::Status Read(const v1::DataChannel& channel, context::DataChannelSpec& spec) {
-  SLUICE_RETURN_IF_REFUSED(ReadNumber("association_stream_id", channel.association_stream_id(), 1,
-                                      UINT16_MAX, spec.association_stream_id));
+absl::Status ReadDcmaps(const v1::DataChannel& channel, context::DataChannelSpec& spec) {
   if (!channel.has_remote_dcmap()) {
     if (!channel.has_local_dcmap()) return Invalid("local_dcmap", "or remote_dcmap is required");
     return Within("local_dcmap", Read(channel.local_dcmap(), spec));
@@ -112,7 +123,20 @@ absl::Status Read(const v1::DataChannel& channel, context::DataChannelSpec& spec
   return Invalid("local_dcmap", "differs from remote_dcmap in SCTP stream id or subprotocol");
 }
 
+absl::Status Read(const v1::DataChannel& channel, context::DataChannelSpec& spec) {
+  SLUICE_RETURN_IF_REFUSED(ReadNumber("association_stream_id", channel.association_stream_id(), 1,
+                                      UINT16_MAX, spec.association_stream_id));
+  SLUICE_RETURN_IF_REFUSED(ReadDcmaps(channel, spec));
+  if (channel.remote_cps() == 0) return absl::OkStatus();
+  if (spec.subprotocol != "t140") return Invalid("remote_cps", "applies only to t140");
+  return ReadNumber("remote_cps", channel.remote_cps(), 1, 1'000'000, spec.remote_cps);
+}
+
 absl::Status Read(const v1::Tcp& tcp, context::TcpSpec& spec) {
+  if (tcp.has_discard_incoming()) spec.discard_incoming = tcp.discard_incoming();
+  if (tcp.has_forward_incoming()) spec.forward_incoming = tcp.forward_incoming();
+  spec.send_connection_request = tcp.send_connection_request();
+  if (tcp.setup() == v1::TCP_SETUP_ON_REQUEST) spec.setup = context::TcpSetup::kOnRequest;
   spec.new_connection = tcp.new_connection();
   if (tcp.setup() == v1::TCP_SETUP_ACTIVE) spec.setup = context::TcpSetup::kActive;
   if (tcp.setup() == v1::TCP_SETUP_PASSIVE) spec.setup = context::TcpSetup::kPassive;
@@ -128,12 +152,14 @@ absl::Status Read(const v1::Msrp& msrp, context::MsrpSpec& spec) {
 
 absl::Status Read(const v1::Stream& stream, context::StreamSpec& spec) {
   absl::Status status = ReadNumber("stream_id", stream.stream_id(), 1, UINT16_MAX, spec.id);
-  spec.transport = FromApi(stream.transport());
+  spec.transport = FromApi(kTransports, stream.transport());
   const auto part = [&](std::string_view field, bool present, const auto& from, auto& to) {
     if (present && status.ok()) status = Within(field, Read(from, to.emplace()));
   };
   part("remote_connection_address", stream.has_remote_connection_address(),
        stream.remote_connection_address(), spec.remote);
+  part("local_connection_address", stream.has_local_connection_address(),
+       stream.local_connection_address(), spec.local);
   part("ice", stream.has_ice(), stream.ice(), spec.ice);
   part("tls", stream.has_tls(), stream.tls(), spec.tls);
   part("sctp", stream.has_sctp(), stream.sctp(), spec.sctp);
@@ -141,6 +167,7 @@ absl::Status Read(const v1::Stream& stream, context::StreamSpec& spec) {
   part("tcp", stream.has_tcp(), stream.tcp(), spec.tcp);
   part("msrp", stream.has_msrp(), stream.msrp(), spec.msrp);
   if (status.ok()) status = ReadRtpParts(stream, spec);
+  if (status.ok()) status = ReadGateParts(stream, spec);
   return status;
 }
 
@@ -183,6 +210,12 @@ absl::Status CheckFieldsKnown(const google::protobuf::Message& message) {
 
 absl::Status Read(const v1::ContextAttributes& attributes, context::ContextSpec& spec) {
   if (attributes.has_call_id()) spec.call_id = attributes.call_id();
+  spec.emergency = attributes.emergency();
+  if (attributes.has_priority()) {
+    SLUICE_RETURN_IF_REFUSED(ReadNumber("context.priority", attributes.priority(), 0,
+                                        context::ContextSpec::kMaxPriority,
+                                        spec.priority.emplace()));
+  }
   return CheckLabel("context.call_id", attributes.call_id());
 }
 
@@ -191,6 +224,13 @@ absl::Status Read(const v1::Termination& termination, context::TerminationSpec& 
     return Invalid("termination.streams", "has more than 64");
   }
   spec.realm = termination.realm();
+  if (termination.ip_version() != v1::IP_VERSION_UNSPECIFIED)
+    spec.ipv6 = termination.ip_version() == v1::IP_VERSION_V6;
+  if (termination.has_heartbeat_seconds()) {
+    SLUICE_RETURN_IF_REFUSED(ReadSeconds("termination.heartbeat_seconds",
+                                         termination.heartbeat_seconds(),
+                                         spec.heartbeat.emplace()));
+  }
   for (const v1::Stream& given : termination.streams()) {
     context::StreamSpec stream;
     absl::Status status = Read(given, stream);

@@ -2,27 +2,13 @@
 
 #include <algorithm>
 
-#include "dataplane/context/refusal.h"
+#include "control/gateway/fields.h"
 
 namespace sluice::gateway {
 namespace {
 
-using context::Indexed;
 using context::Invalid;
 using context::Within;
-
-template <typename Message, typename Item>
-absl::Status ReadList(std::string_view field,
-                      const google::protobuf::RepeatedPtrField<Message>& list, int most,
-                      absl::Status (*append)(const Message&, std::vector<Item>&),
-                      std::vector<Item>& items) {
-  if (list.size() > most) return Invalid(field, "has more than " + std::to_string(most));
-  for (const Message& message : list) {
-    const absl::Status status = append(message, items);
-    if (!status.ok()) return Within(Indexed(field, items.size()), status);
-  }
-  return absl::OkStatus();
-}
 
 absl::Status AppendCodec(const v1::Codec& codec, std::vector<MediaFormat>& formats) {
   const uint32_t type = codec.payload_type();
@@ -64,13 +50,42 @@ absl::Status AppendAppType(const v1::RtcpAppType& type, std::vector<rtp::AppType
   return absl::OkStatus();
 }
 
+absl::Status AppendImageLimit(const v1::ImageLimit& given, std::vector<rtp::ImageLimit>& limits) {
+  rtp::ImageLimit limit;
+  if (given.has_payload_type()) {
+    SLUICE_RETURN_IF_REFUSED(
+        ReadNumber("payload_type", given.payload_type(), 0, 127, limit.payload_type.emplace()));
+  }
+  SLUICE_RETURN_IF_REFUSED(ReadNumber("width", given.width(), 1, UINT16_MAX, limit.width));
+  SLUICE_RETURN_IF_REFUSED(ReadNumber("height", given.height(), 1, UINT16_MAX, limit.height));
+  limits.push_back(limit);
+  return absl::OkStatus();
+}
+
+absl::Status ReadImageLimits(const v1::Rtp& given, rtp::Media& media) {
+  constexpr std::string_view kField = "remote_image_limits";
+  auto& limits = media.remote_image_limits;
+  SLUICE_RETURN_IF_REFUSED(
+      ReadList(kField, given.remote_image_limits(), 16, AppendImageLimit, limits));
+  if (!limits.empty() && media.kind != rtp::Kind::kVideo)
+    return Invalid(kField, "applies only to video");
+  for (size_t i = 0; i < limits.size(); ++i) {
+    const std::optional<uint8_t> type = limits[i].payload_type;
+    if (type && std::ranges::count(media.remote, *type, &MediaFormat::payload_type) == 0) {
+      return Invalid(context::Indexed(kField, i) + ".payload_type", "is none of remote_codecs");
+    }
+  }
+  return absl::OkStatus();
+}
+
 absl::Status ReadMedia(const v1::Rtp& given, rtp::Media& media) {
   if (given.media() == v1::MEDIA_TYPE_UNSPECIFIED) return Invalid("media", "is required");
   if (given.local_codecs().empty()) return Invalid("local_codecs", "needs at least one");
   if (given.mid().size() > 32) return Invalid("mid", "is longer than 32 bytes");
   if (given.remote_ssrcs_size() > 16) return Invalid("remote_ssrcs", "has more than 16");
   if (given.remote_ptime_ms() > 1000) return Invalid("remote_ptime_ms", "is above 1000");
-  media.audio = given.media() == v1::MEDIA_TYPE_AUDIO;
+  if (given.media() == v1::MEDIA_TYPE_VIDEO) media.kind = rtp::Kind::kVideo;
+  if (given.media() == v1::MEDIA_TYPE_TEXT) media.kind = rtp::Kind::kText;
   media.mid = given.mid();
   media.remote_ssrcs.assign(given.remote_ssrcs().begin(), given.remote_ssrcs().end());
   if (given.remote_ptime_ms() != 0) media.remote_ptime = 1ms * given.remote_ptime_ms();
@@ -78,6 +93,13 @@ absl::Status ReadMedia(const v1::Rtp& given, rtp::Media& media) {
       ReadList("local_codecs", given.local_codecs(), 64, AppendCodec, media.local));
   SLUICE_RETURN_IF_REFUSED(
       ReadList("remote_codecs", given.remote_codecs(), 64, AppendCodec, media.remote));
+  if (given.has_reserve_value() && !given.reserve_value()) {
+    if (std::ranges::any_of(media.local, &MediaFormat::auxiliary)) {
+      return Invalid("reserve_value", "must be true with an auxiliary payload type");
+    }
+    media.local.resize(1);
+  }
+  SLUICE_RETURN_IF_REFUSED(ReadImageLimits(given, media));
   return ReadList("header_extensions", given.header_extensions(), 32, AppendExtension,
                   media.extensions);
 }
@@ -104,10 +126,9 @@ absl::Status ReadRtcp(const v1::Rtcp& rtcp, context::RtcpSpec& spec) {
 }
 
 absl::Status ReadKey(const v1::SdesKey& given, crypto::SrtpKey& key) {
-  key.suite = std::ranges::find(crypto::kSrtpSuites, given.suite(), &crypto::SrtpSuite::name);
-  if (key.suite == std::end(crypto::kSrtpSuites))
-    return context::NotBuilt("suite", "is not supported");
-  const size_t size = key.suite->key_size + key.suite->salt_size;
+  key.suite = std::ranges::find(kSrtpSuites, given.suite(), &SrtpSuite::name);
+  if (key.suite == std::end(kSrtpSuites)) return context::NotBuilt("suite", "is not supported");
+  const size_t size = key.suite->key_and_salt_size();
   if (given.key_and_salt().size() != size) {
     return Invalid("key_and_salt", "must be " + std::to_string(size) + " bytes");
   }
@@ -126,7 +147,6 @@ absl::Status ReadSdes(const v1::Sdes& sdes, context::SdesSpec& spec) {
 
 absl::Status ReadRtpParts(const v1::Stream& stream, context::StreamSpec& spec) {
   spec.bundle_id = stream.bundle_id();
-  if (stream.has_gate()) spec.gate = {stream.gate().latching()};
   if (const v1::StreamMode mode = stream.mode(); mode != v1::STREAM_MODE_UNSPECIFIED) {
     const bool both = mode == v1::STREAM_MODE_SEND_RECEIVE;
     spec.mode = {both || mode == v1::STREAM_MODE_SEND_ONLY,

@@ -34,6 +34,8 @@ class IqService final : public v1::IqService::Service {
   SLUICE_UNARY(ConfigureConnectionPoint)
   SLUICE_UNARY(ReserveAndConfigureConnectionPoint)
   SLUICE_UNARY(ReleaseTermination)
+  SLUICE_UNARY(AuditContexts)
+  SLUICE_UNARY(AuditCapacity)
 
   grpc::Status WatchEvents(grpc::ServerContext* context, const v1::WatchEventsRequest* request,
                            grpc::ServerWriter<v1::WatchEventsResponse>* writer) override {

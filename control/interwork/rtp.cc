@@ -28,13 +28,13 @@ RtpMedium& Replace(Negotiation& negotiation, RtpMedium& old) {
 // Gives an SDES leg a key for the suite that its party chose, or until then for every suite.
 void MakeKeys(const Reading& reading, RtpLeg& leg) {
   if (leg.security != Security::kSdes) return;
-  for (const SdesSuite& suite : kSdesSuites) {
+  for (const SrtpSuite& suite : kSrtpSuites) {
     if ((leg.end && leg.end->key->suite != suite.name) ||
         std::ranges::count(leg.keys, suite.name, &sdp::Crypto::suite) != 0) {
       continue;
     }
     leg.keys.push_back({static_cast<uint32_t>(leg.keys.size() + 1), std::string(suite.name),
-                        reading.random_bytes(suite.key_and_salt_size)});
+                        reading.random_bytes(suite.key_and_salt_size())});
   }
 }
 

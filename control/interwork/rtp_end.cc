@@ -129,10 +129,10 @@ std::optional<sdp::Crypto> ReadKey(const Reading& reading, const sdp::Media& med
   for (const absl::string_view value : media.Attributes("crypto")) {
     std::optional<sdp::Crypto> key = sdp::Crypto::Parse(value);
     if (!key) continue;
-    const auto fits = [&](const SdesSuite& suite) {
-      return suite.name == key->suite && suite.key_and_salt_size == key->key_and_salt.size();
+    const auto fits = [&](const SrtpSuite& suite) {
+      return suite.name == key->suite && suite.key_and_salt_size() == key->key_and_salt.size();
     };
-    if (std::ranges::any_of(kSdesSuites, fits) &&
+    if (std::ranges::any_of(kSrtpSuites, fits) &&
         (reading.is_offer() || std::ranges::count(before->keys, key->suite, &sdp::Crypto::suite))) {
       return key;
     }

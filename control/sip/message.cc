@@ -96,6 +96,11 @@ std::optional<absl::string_view> Message::Find(absl::string_view name) const {
   return found->value;
 }
 
+bool Message::Lists(absl::string_view name, absl::string_view tag) const {
+  return std::ranges::any_of(
+      Values(name), [tag](absl::string_view value) { return absl::EqualsIgnoreCase(value, tag); });
+}
+
 std::vector<absl::string_view> Message::Values(absl::string_view name) const {
   std::vector<absl::string_view> values;
   for (const Header& header : headers) {

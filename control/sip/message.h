@@ -36,6 +36,8 @@ struct Message {
   std::optional<absl::string_view> Find(absl::string_view name) const;
   // The comma-separated values of all headers of this name.
   std::vector<absl::string_view> Values(absl::string_view name) const;
+  // Whether one of them is this option tag.
+  bool Lists(absl::string_view name, absl::string_view tag) const;
   // The first of those, or nothing.
   absl::string_view Top(absl::string_view name) const;
 

@@ -13,12 +13,6 @@ constexpr uint32_t kDefaultSeconds = 3600;
 // Above the 600,000 s that IMS handsets ask for.
 constexpr uint32_t kMaxSeconds = 7 * 24 * 3600;
 
-bool Lists(const Message& message, absl::string_view header, absl::string_view option) {
-  return std::ranges::any_of(message.Values(header), [&](absl::string_view value) {
-    return absl::EqualsIgnoreCase(value, option);
-  });
-}
-
 NameAddress Read(absl::string_view contact) {
   return NameAddress::Parse(contact).value_or(NameAddress{});
 }
@@ -49,7 +43,7 @@ void RegisterExchange::OnRequest(Message request, Done done) {
     contact_ = std::string(contact);
     requested_seconds_ = contact == "*" ? 0 : SecondsOf(contact, request, kDefaultSeconds);
   }
-  supports_path_ = Lists(request, "Supported", "path") || Lists(request, "Require", "path");
+  supports_path_ = request.Lists("Supported", "path") || request.Lists("Require", "path");
   if (contact_.empty()) return done(std::move(request));
 
   if (!supports_path_ && without_path_ == WithoutPath::kRefuse) {
@@ -60,7 +54,7 @@ void RegisterExchange::OnRequest(Message request, Done done) {
     return done(Refusal{503, "too many registrations"});
   }
   if (!supports_path_) request.Add("Supported", "path");
-  if (!Lists(request, "Require", "path")) request.Add("Require", "path");
+  if (!request.Lists("Require", "path")) request.Add("Require", "path");
   // RFC 5626 section 5.1.
   const bool outbound =
       request.Values("Via").size() == 1 && FindParameter(Read(contact_).parameters, "reg-id");

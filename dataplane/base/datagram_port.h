@@ -24,6 +24,21 @@ class PacketReceiver {
  public:
   virtual ~PacketReceiver() = default;
   virtual void OnPacket(Packet packet, const SocketAddress& remote) = 0;
+  // A router says that TCP segments for `remote` may be `largest` bytes long with their header.
+  // `sequence` is that of the one that it dropped. Returns whether that can be true (RFC 5927).
+  virtual bool OnSegmentTooBig(const SocketAddress& /*remote*/, uint32_t /*sequence*/,
+                               size_t /*largest*/) {
+    return false;
+  }
+};
+
+// Polices what one stream receives, and marks what it sends.
+class PacketGate {
+ public:
+  virtual ~PacketGate() = default;
+  // Counts a packet that it does not admit.
+  virtual bool Admit(const Packet& packet) = 0;
+  virtual void Mark(Packet& packet) = 0;
 };
 
 }  // namespace sluice

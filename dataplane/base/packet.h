@@ -10,6 +10,20 @@ namespace sluice {
 
 class Packet;
 
+// RFC 3168 section 5.
+enum class Ecn : uint8_t { kNotEct, kEct1, kEct0, kCongestion };
+
+// IPv4's type of service, or IPv6's traffic class.
+struct TrafficClass {
+  static TrafficClass Of(uint8_t code_point, Ecn ecn) {
+    return {static_cast<uint8_t>(code_point << 2 | static_cast<uint8_t>(ecn))};
+  }
+  uint8_t code_point() const { return byte >> 2; }
+  Ecn ecn() const { return static_cast<Ecn>(byte & 3); }
+
+  uint8_t byte = 0;
+};
+
 // Hands out packet buffers: mbufs in a worker, heap memory in a test.
 class PacketPool {
  public:
@@ -35,7 +49,7 @@ class Packet {
       : pool_(&pool),
         handle_(handle),
         data_(buffer.data() + offset),
-        size_(static_cast<uint32_t>(size)),
+        size_(static_cast<uint16_t>(size)),
         headroom_(static_cast<uint16_t>(offset)),
         tailroom_(static_cast<uint16_t>(buffer.size() - offset - size)) {}
   Packet(Packet&& other) noexcept { Take(other); }
@@ -84,6 +98,14 @@ class Packet {
     size_ = size;
   }
 
+  // Of the IP header that the packet came with, and of the one that it will get. The second starts
+  // as 0, so that nothing crosses the gateway unasked.
+  TrafficClass received_class() const { return received_class_; }
+  void set_received_class(TrafficClass value) { received_class_ = value; }
+  TrafficClass send_class() const { return send_class_; }
+  void set_send_class(TrafficClass value) { send_class_ = value; }
+
+  bool IsFrom(const PacketPool& pool) const { return pool_ == &pool; }
   // Gives the buffer up to the caller, who knows what the pool's handles are.
   void* Release() { return std::exchange(handle_, nullptr); }
 
@@ -95,14 +117,18 @@ class Packet {
     size_ = other.size_;
     headroom_ = other.headroom_;
     tailroom_ = other.tailroom_;
+    received_class_ = other.received_class_;
+    send_class_ = other.send_class_;
   }
 
   PacketPool* pool_ = nullptr;
   void* handle_ = nullptr;
   uint8_t* data_ = nullptr;
-  uint32_t size_ = 0;
+  uint16_t size_ = 0;
   uint16_t headroom_ = 0;
   uint16_t tailroom_ = 0;
+  TrafficClass received_class_;
+  TrafficClass send_class_;
 };
 
 inline Packet PacketPool::Copy(ByteView bytes) {

@@ -7,7 +7,8 @@ namespace sluice::context {
 AssociationStream::AssociationStream(const Place& place, std::shared_ptr<DtlsTransport> under)
     : Stream(place, Transport::kUdpDtlsSctp),
       under_(std::move(under)),
-      sctp_(place.services.sctp, under_->dtls(), *this,
+      outlet_(gate(), under_->dtls()),
+      sctp_(place.services.sctp, outlet_, *this,
             {.max_packet_size = DtlsTransport::MaxPayload(place.interface) & ~size_t{3}}) {
   under_->Join(*this);
   under_->SetDataPort(*this);

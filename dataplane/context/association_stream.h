@@ -37,11 +37,29 @@ class AssociationStream final : public Stream,
   void RemoveChannel();
 
  private:
+  // From SCTP to DTLS.
+  struct Outlet final : DatagramPort {
+    Outlet(Gate& marker, DatagramPort& port) : gate(marker), dtls(port) {}
+    void Send(Packet packet) override {
+      gate.Mark(packet);
+      dtls.Send(std::move(packet));
+    }
+
+    Gate& gate;
+    DatagramPort& dtls;
+  };
+
   bool BeginClosing() override;
   void OnSecured() override;
   void OnTransportEnded(EventType event, std::string_view cause) override;
+  void OnTransportEvent(EventType event, std::string_view cause,
+                        const std::optional<SocketAddress>& address) override {
+    Report(event, cause, address);
+  }
   // From DTLS.
-  void Send(Packet packet) override { sctp_.Receive(std::move(packet)); }
+  void Send(Packet packet) override {
+    if (gate().Admit(packet)) sctp_.Receive(std::move(packet));
+  }
   void OnSctpEstablished() override;
   void OnSctpClosed(std::string_view failure) override;
   void StartSctpIfReady();
@@ -49,6 +67,7 @@ class AssociationStream final : public Stream,
   void LeaveTransport();
 
   std::shared_ptr<DtlsTransport> under_;
+  Outlet outlet_;
   sctp::Association sctp_;
   std::optional<uint16_t> remote_sctp_port_;
   size_t channels_ = 0;

@@ -21,6 +21,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   absl::Status CheckChange(const StreamSpec& spec) const override;
   void Apply(const StreamSpec& spec) override;
   MessagePort* message_port() override { return channel_ ? &*channel_ : nullptr; }
+  Gate& gate() override { return association_ ? association_->gate() : Stream::gate(); }
   const msrp::Paths* delegated_paths() const override { return &paths_; }
   StreamStatus Status() const override;
 

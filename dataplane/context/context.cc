@@ -14,7 +14,8 @@ absl::StatusOr<ConnectionPoint> Context::Add(net::Interface& interface,
   const size_t side = terminations_[0] ? 1 : 0;
   if (terminations_[side]) return TooLate("context_id", "the context has two terminations already");
   auto added = std::make_unique<Termination>(services_, interface, id_, last_termination_id_ + 1);
-  SLUICE_RETURN_IF_REFUSED(CheckTermination(*added, terminations_[1 - side].get(), spec));
+  SLUICE_RETURN_IF_REFUSED(
+      CheckTermination(*added, terminations_[1 - side].get(), spec, precedence_.With(attributes)));
   ++last_termination_id_;
   terminations_[side] = std::move(added);
   return Apply(*terminations_[side], attributes, spec);
@@ -28,7 +29,11 @@ absl::StatusOr<ConnectionPoint> Context::Modify(TerminationId id, const ContextS
   if (!spec.realm.empty() && spec.realm != termination.interface().plan().realm) {
     return TooLate("termination.realm", "cannot change");
   }
-  SLUICE_RETURN_IF_REFUSED(CheckTermination(termination, terminations_[1 - *side].get(), spec));
+  if (spec.ipv6 == termination.interface().ip().is_v4()) {
+    return TooLate("termination.ip_version", "cannot change");
+  }
+  SLUICE_RETURN_IF_REFUSED(CheckTermination(termination, terminations_[1 - *side].get(), spec,
+                                            precedence_.With(attributes)));
   return Apply(termination, attributes, spec);
 }
 
@@ -54,6 +59,7 @@ absl::StatusOr<size_t> Context::SideOf(TerminationId id) const {
 ConnectionPoint Context::Apply(Termination& termination, const ContextSpec& attributes,
                                const TerminationSpec& spec) {
   if (attributes.call_id) call_id_ = *attributes.call_id;
+  precedence_ = precedence_.With(attributes);
   termination.Apply(spec);
   Connect();
   return termination.Local();
@@ -64,7 +70,10 @@ void Context::Connect() {
   for (const auto& [id, stream] : terminations_[0]->streams()) {
     Stream* other = terminations_[1]->Find(id);
     if (other == nullptr) continue;
-    if (CarriesRtp(stream->transport())) {
+    if (stream->payload() == Payload::kChannels) continue;
+    stream->gate().Follow(other->gate());
+    other->gate().Follow(stream->gate());
+    if (CarriesRtp(stream->transport()) && CarriesRtp(other->transport())) {
       RtpStream::Connect(static_cast<RtpStream&>(*stream), static_cast<RtpStream&>(*other));
       continue;
     }
@@ -87,7 +96,24 @@ ContextStatus Context::Status() const {
     if (termination) status.terminations.push_back(termination->Status());
   }
   std::ranges::sort(status.terminations, {}, &TerminationStatus::id);
+  status.emergency = precedence_.emergency;
+  status.priority = precedence_.priority;
   return status;
+}
+
+ContextAudit Context::Audit() const {
+  ContextAudit audit{id_,
+                     {call_id_, precedence_.emergency, precedence_.priority},
+                     services_.runtime.now() - created_};
+  for (const auto& termination : terminations_) {
+    if (!termination) continue;
+    audit.terminations.push_back(termination->Local());
+    for (const auto& [id, stream] : termination->streams()) {
+      std::ranges::copy(stream->standing_events(), std::back_inserter(audit.standing_events));
+    }
+  }
+  std::ranges::sort(audit.terminations, {}, &ConnectionPoint::termination_id);
+  return audit;
 }
 
 }  // namespace sluice::context

@@ -25,6 +25,7 @@ class Context {
 
   bool empty() const { return !terminations_[0] && !terminations_[1]; }
   ContextStatus Status() const;
+  ContextAudit Audit() const;
 
  private:
   absl::StatusOr<size_t> SideOf(TerminationId id) const;
@@ -36,6 +37,7 @@ class Context {
   const ContextId id_;
   const Time created_;
   std::string call_id_;
+  Precedence precedence_;
   std::array<std::unique_ptr<Termination>, 2> terminations_;
   TerminationId last_termination_id_ = 0;
 };

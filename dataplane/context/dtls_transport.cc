@@ -14,8 +14,8 @@ bool LooksLikeDtls(ByteView datagram) {
 
 }  // namespace
 
-DtlsTransport::DtlsTransport(const Place& place, bool with_ice, bool with_srtp)
-    : path_(place.services.runtime, place.interface, with_ice, *this),
+DtlsTransport::DtlsTransport(const Place& place, const std::optional<IceSpec>& ice, bool with_srtp)
+    : path_(place, ice, *this),
       dtls_(place.services.runtime, place.services.offload, place.services.identity, path_, *this),
       runtime_(place.services.runtime),
       identity_(place.services.identity) {
@@ -86,6 +86,11 @@ void DtlsTransport::OnPathLost() {
   if (!started_ || ended_) return;
   dtls_.Close();
   OnDtlsClosed("the peer fell silent");
+}
+
+void DtlsTransport::OnPathEvent(EventType event, std::string_view cause,
+                                const std::optional<SocketAddress>& address) {
+  for (User* user : users_) user->OnTransportEvent(event, cause, address);
 }
 
 void DtlsTransport::OnDtlsEstablished() {

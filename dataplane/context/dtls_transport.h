@@ -18,7 +18,7 @@ class DtlsTransport final : public UdpTransport,
                             private tls::DtlsAssociation::Observer {
  public:
   // `with_srtp`: the handshake also keys SRTP, which cannot be made up for later.
-  DtlsTransport(const Place& place, bool with_ice, bool with_srtp);
+  DtlsTransport(const Place& place, const std::optional<IceSpec>& ice, bool with_srtp);
 
   absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const override;
   void Apply(const StreamSpec& spec) override;
@@ -42,6 +42,8 @@ class DtlsTransport final : public UdpTransport,
   void OnPathUsable() override { StartIfReady(); }
   bool OnPathDatagram(Packet datagram) override;
   void OnPathLost() override;
+  void OnPathEvent(EventType event, std::string_view cause,
+                   const std::optional<SocketAddress>& address) override;
   void OnDtlsEstablished() override;
   void OnDtlsData(Packet packet) override;
   void OnDtlsClosed(std::string_view failure) override;

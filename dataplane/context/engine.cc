@@ -3,6 +3,7 @@
 #include <map>
 
 #include "dataplane/codec/farm.h"
+#include "dataplane/context/address_choice.h"
 #include "dataplane/context/closing_streams.h"
 #include "dataplane/context/context.h"
 #include "dataplane/context/refusal.h"
@@ -23,20 +24,27 @@ struct Engine::State {
       : host(setup.host),
         tcp(setup.runtime),
         sctp(std::move(stack)),
-        farm(setup.runtime, setup.codecs, setup.max_transcoders),
+        farm(setup.runtime, setup.codecs, setup.admission.OfTranscoders(0).total),
         services{setup.runtime,
+                 setup.host,
                  setup.handshakes,
                  tcp,
                  *sctp,
                  farm,
                  closing,
                  std::move(setup.identity),
-                 std::move(setup.report)},
+                 std::move(setup.report),
+                 setup.admission,
+                 setup.heartbeat},
         closing(setup.runtime.scheduler) {}
 
   Context* Find(ContextId id) {
     const auto found = contexts.find(id);
     return found == contexts.end() ? nullptr : &found->second;
+  }
+
+  Capacity ContextCapacity() const {
+    return services.admission.Of(contexts.size(), services.admission.contexts);
   }
 
   net::Host& host;
@@ -65,9 +73,18 @@ Engine::~Engine() { state_->host.set_closed_tcp_port_handler(nullptr); }
 absl::StatusOr<ConnectionPoint> Engine::ReserveInNewContext(ContextId id,
                                                             const ContextSpec& attributes,
                                                             const TerminationSpec& spec) {
+  const Capacity capacity = state_->ContextCapacity();
+  if (!Precedence().With(attributes).Admits(capacity, 1)) {
+    state_->services.runtime.Count(Counter::kAdmissionRefusals);
+    return Exhausted("context_id", "the gateway holds as many contexts as it may");
+  }
   const auto added = state_->contexts.try_emplace(id, state_->services, id).first;
   absl::StatusOr<ConnectionPoint> point = Reserve(id, attributes, spec);
-  if (added->second.empty()) state_->contexts.erase(added);
+  if (added->second.empty()) {
+    state_->contexts.erase(added);
+  } else if (!Precedence().Admits(capacity, 1)) {
+    state_->services.runtime.Count(Counter::kAdmissionsFromReserve);
+  }
   return point;
 }
 
@@ -75,9 +92,9 @@ absl::StatusOr<ConnectionPoint> Engine::Reserve(ContextId id, const ContextSpec&
                                                 const TerminationSpec& spec) {
   Context* context = state_->Find(id);
   if (context == nullptr) return NoSuchContext();
-  net::Interface* interface = state_->host.FindRealm(spec.realm);
-  if (interface == nullptr) return Invalid("termination.realm", "the gateway has no such realm");
-  return context->Add(*interface, attributes, spec);
+  const absl::StatusOr<net::Interface*> interface = ChooseAddress(state_->host, spec);
+  if (!interface.ok()) return interface.status();
+  return context->Add(**interface, attributes, spec);
 }
 
 absl::StatusOr<ConnectionPoint> Engine::Configure(ContextId id, TerminationId termination,
@@ -108,6 +125,21 @@ absl::StatusOr<ContextStatus> Engine::Status(ContextId id) const {
   const Context* context = state_->Find(id);
   if (context == nullptr) return NoSuchContext();
   return context->Status();
+}
+
+absl::StatusOr<ContextAudit> Engine::Audit(ContextId id) const {
+  const Context* context = state_->Find(id);
+  if (context == nullptr) return NoSuchContext();
+  return context->Audit();
+}
+
+CapacityAudit Engine::AuditCapacity() const {
+  const Admission& admission = state_->services.admission;
+  CapacityAudit audit{state_->ContextCapacity(), admission.OfTranscoders(transcoders())};
+  for (const auto& interface : state_->host.interfaces()) {
+    audit.ports.push_back(PortCapacity(admission, *interface));
+  }
+  return audit;
 }
 
 std::vector<ContextId> Engine::Ids(ContextId after, size_t limit) const {

@@ -8,6 +8,7 @@
 #include "absl/status/statusor.h"
 #include "dataplane/base/offload.h"
 #include "dataplane/base/runtime.h"
+#include "dataplane/context/admission.h"
 #include "dataplane/context/report.h"
 #include "dataplane/context/spec.h"
 
@@ -25,10 +26,11 @@ class Engine {
     net::Host& host;
     Offload& handshakes;
     Offload& codecs;
-    size_t max_transcoders = 0;
+    Admission admission;
     std::shared_ptr<const tls::Identity> identity;
     // Must not call the engine.
     std::function<void(Event)> report;
+    Duration heartbeat = 30min;
   };
 
   static absl::StatusOr<std::unique_ptr<Engine>> Create(Setup setup);
@@ -47,6 +49,8 @@ class Engine {
   void ReleaseEverything();
 
   absl::StatusOr<ContextStatus> Status(ContextId id) const;
+  absl::StatusOr<ContextAudit> Audit(ContextId id) const;
+  CapacityAudit AuditCapacity() const;
   // The lowest ids above `after`.
   std::vector<ContextId> Ids(ContextId after, size_t limit) const;
   size_t contexts() const;

@@ -36,7 +36,7 @@ void MsrpStream::Apply(const StreamSpec& spec) {
   SetRelayMode();
 }
 
-void MsrpStream::Face(const Stream& other) {
+void MsrpStream::Face(Stream& other) {
   const msrp::Paths* paths = other.delegated_paths();
   far_paths_ = paths != nullptr ? *paths : msrp::Paths();
   SetRelayMode();

@@ -15,7 +15,7 @@ class MsrpStream final : public Stream, private msrp::Relay::Observer {
   absl::Status CheckChange(const StreamSpec& spec) const override;
   void Apply(const StreamSpec& spec) override;
   MessagePort* message_port() override { return &*relay_; }
-  void Face(const Stream& other) override;
+  void Face(Stream& other) override;
   LocalStream Local() const override;
   StreamStatus Status() const override;
 

@@ -15,6 +15,8 @@ namespace sluice::context {
 struct LocalIce {
   std::string ufrag;
   std::string password;
+  std::vector<ice::HostCandidate> candidates;
+  bool lite = true;
 };
 
 struct LocalSctp {
@@ -30,6 +32,9 @@ struct LocalStream {
   std::optional<crypto::Fingerprint> fingerprint;
   std::optional<LocalSctp> sctp;
   std::optional<SocketAddress> rtcp_address;
+  std::optional<SocketAddress> remote;
+  std::vector<MediaFormat> local_codecs;
+  std::vector<MediaFormat> remote_codecs;
 };
 
 struct ConnectionPoint {
@@ -67,16 +72,8 @@ struct ContextStatus {
   std::string call_id;
   Duration age{};
   std::vector<TerminationStatus> terminations;
-};
-
-enum class EventType : uint8_t {
-  kTlsEstablished,
-  kTlsEstablishmentFailure,
-  kSctpEstablished,
-  kSctpStreamReset,
-  kTcpEstablished,
-  kTcpEstablishmentFailure,
-  kReleasedBearer,
+  bool emergency = false;
+  uint8_t priority = 0;
 };
 
 struct Event {
@@ -85,6 +82,29 @@ struct Event {
   StreamId stream_id = 0;
   EventType type{};
   std::string cause;
+  std::optional<SocketAddress> address;
+};
+
+struct ContextAudit {
+  ContextId id = 0;
+  ContextSpec attributes;
+  Duration age{};
+  std::vector<ConnectionPoint> terminations;
+  std::vector<Event> standing_events;
+};
+
+struct Capacity {
+  size_t used = 0;
+  size_t total = 0;
+  size_t reserve = 0;
+};
+
+// Of one worker.
+struct CapacityAudit {
+  Capacity contexts;
+  Capacity transcoders;
+  // By interface.
+  std::vector<Capacity> ports;
 };
 
 }  // namespace sluice::context

@@ -51,7 +51,7 @@ absl::Status RtpStream::CheckNew(const StreamSpec& spec) {
 
 absl::Status RtpStream::CheckChange(const StreamSpec& spec) const {
   SLUICE_RETURN_IF_REFUSED(CheckParts(spec, transport()));
-  if (spec.rtp && spec.rtp->audio != media().audio) {
+  if (spec.rtp && spec.rtp->kind != media().kind) {
     return TooLate("rtp.media", "cannot change; replace the stream");
   }
   return under_->CheckChange(spec, place().interface);
@@ -61,6 +61,7 @@ void RtpStream::Apply(const StreamSpec& spec) {
   if (spec.rtp) session_.SetMedia(*spec.rtp);
   if (spec.rtcp) session_.set_rtcp(spec.rtcp->policy);
   if (spec.mode) session_.set_mode(*spec.mode);
+  UseGate();
   under_->Apply(spec);
 }
 
@@ -70,6 +71,8 @@ void RtpStream::OnSecured() {
 }
 
 void RtpStream::Connect(RtpStream& a, RtpStream& b) {
+  a.UseGate();
+  b.UseGate();
   const bool transcode = rtp::NeedTranscoding(a.media(), b.media());
   if (transcode && a.transcoding_ && a.transcoding_->Resume()) return;
   a.Disconnect();
@@ -94,6 +97,8 @@ void RtpStream::Disconnect() {
 LocalStream RtpStream::Local() const {
   LocalStream local = Stream::Local();
   under_->Describe(local);
+  local.local_codecs = media().local;
+  local.remote_codecs = media().remote;
   return local;
 }
 

@@ -32,7 +32,12 @@ class RtpStream final : public Stream, private UdpTransport::User {
   bool BeginClosing() override { return false; }
   void OnSecured() override;
   void OnTransportEnded(EventType event, std::string_view cause) override { Report(event, cause); }
+  void OnTransportEvent(EventType event, std::string_view cause,
+                        const std::optional<SocketAddress>& address) override {
+    Report(event, cause, address);
+  }
   void Disconnect();
+  void UseGate() { session_.set_gate(gate().active() ? &gate() : nullptr); }
   LayerStatus RtpLayer() const;
 
   rtp::Session session_;

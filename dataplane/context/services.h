@@ -5,10 +5,14 @@
 
 #include "dataplane/base/offload.h"
 #include "dataplane/base/runtime.h"
+#include "dataplane/context/admission.h"
 #include "dataplane/context/report.h"
 
 namespace sluice::codec {
 class Farm;
+}
+namespace sluice::net {
+class Host;
 }
 namespace sluice::sctp {
 class Stack;
@@ -24,6 +28,7 @@ class ClosingStreams;
 // What one worker's streams share. It outlives them.
 struct Services {
   Runtime& runtime;
+  net::Host& host;
   Offload& offload;
   tcp::Shared& tcp;
   sctp::Stack& sctp;
@@ -31,6 +36,9 @@ struct Services {
   ClosingStreams& closing;
   std::shared_ptr<const tls::Identity> identity;
   std::function<void(Event)> report;
+  Admission admission;
+  // For a termination that was given no period.
+  Duration heartbeat{};
 };
 
 }  // namespace sluice::context

@@ -8,6 +8,9 @@
 #include "dataplane/base/address.h"
 #include "dataplane/crypto/fingerprint.h"
 #include "dataplane/crypto/srtp_key.h"
+#include "dataplane/ice/candidate.h"
+#include "dataplane/net/policer.h"
+#include "dataplane/net/source_filter.h"
 #include "dataplane/rtp/media.h"
 #include "dataplane/tls/identity.h"
 
@@ -19,22 +22,71 @@ using ContextId = uint64_t;
 using TerminationId = uint32_t;
 using StreamId = uint16_t;
 
-enum class Transport : uint8_t { kUdpDtlsSctp, kDataChannel, kTcpMsrp, kRtp, kSrtp, kUdpDtlsSrtp };
+enum class Transport : uint8_t {
+  kUdpDtlsSctp,
+  kDataChannel,
+  kTcpMsrp,
+  kRtp,
+  kSrtp,
+  kUdpDtlsSrtp,
+  kUdp,
+  kTcp,
+  kTcpBfcp,
+  kTcpTlsMsrp,
+  kTcpTlsBfcp,
+};
 
 inline bool CarriesRtp(Transport transport) {
   return transport == Transport::kRtp || transport == Transport::kSrtp ||
          transport == Transport::kUdpDtlsSrtp;
 }
 
+inline bool UsesTls(Transport transport) {
+  return transport == Transport::kTcpTlsMsrp || transport == Transport::kTcpTlsBfcp;
+}
+
+inline bool UsesTcp(Transport transport) {
+  return transport == Transport::kTcpMsrp || transport == Transport::kTcp ||
+         transport == Transport::kTcpBfcp || UsesTls(transport);
+}
+
+inline bool UsesDtls(Transport transport) {
+  return transport == Transport::kUdpDtlsSctp || transport == Transport::kUdpDtlsSrtp;
+}
+
+enum class EventType : uint8_t {
+  kTlsEstablished,
+  kTlsEstablishmentFailure,
+  kSctpEstablished,
+  kSctpStreamReset,
+  kTcpEstablished,
+  kTcpEstablishmentFailure,
+  kReleasedBearer,
+  kTerminationHeartbeat,
+  kMediaInactivity,
+  kEcnFailure,
+  kIceCheckSuccess,
+  kIceCheckFailure,
+  kIcePeerReflexiveCandidate,
+  kConsentFailure,
+};
+
 struct IceSpec {
   std::optional<std::string> received_ufrag;
   std::optional<std::string> received_password;
   bool restart = false;
+  bool full = false;
+  bool tcp = false;
+  std::vector<ice::Candidate> received_candidates;
+  std::optional<ice::Role> connectivity_check;
+  bool additional_check = false;
+  std::optional<bool> consent_freshness;
 };
 
 struct TlsSpec {
   std::optional<tls::Role> role;
   std::vector<crypto::Fingerprint> remote_fingerprints;
+  bool release = false;
 };
 
 struct SctpSpec {
@@ -47,13 +99,17 @@ struct DataChannelSpec {
   uint16_t sctp_stream_id = 0;
   std::string subprotocol;
   std::string label;
+  uint32_t remote_cps = 30;
 };
 
-enum class TcpSetup : uint8_t { kActive, kPassive };
+enum class TcpSetup : uint8_t { kActive, kPassive, kOnRequest };
 
 struct TcpSpec {
   std::optional<TcpSetup> setup;
   bool new_connection = false;
+  std::optional<bool> discard_incoming;
+  std::optional<bool> forward_incoming;
+  bool send_connection_request = false;
 };
 
 struct MsrpSpec {
@@ -71,6 +127,22 @@ struct RtcpSpec {
 
 struct GateSpec {
   bool latching = false;
+  bool relatching = false;
+};
+
+struct DiffServSpec {
+  uint8_t code_point = 0;
+  bool copy = false;
+};
+
+struct InactivitySpec {
+  // 0 turns the detection off.
+  Duration time{};
+  // The directions that must all be silent.
+  bool in = true;
+  bool out = true;
+
+  friend bool operator==(const InactivitySpec&, const InactivitySpec&) = default;
 };
 
 struct SdesSpec {
@@ -94,6 +166,13 @@ struct StreamSpec {
   std::optional<SdesSpec> sdes;
   std::optional<rtp::Mode> mode;
   uint32_t bundle_id = 0;
+  std::optional<net::SourceFilter> source_filter;
+  std::optional<net::TrafficContract> policing;
+  std::optional<DiffServSpec> diffserv;
+  std::optional<rtp::EcnMode> ecn;
+  std::optional<InactivitySpec> inactivity;
+  std::optional<std::vector<EventType>> notify;
+  std::optional<SocketAddress> local;
 };
 
 struct TerminationSpec {
@@ -101,10 +180,16 @@ struct TerminationSpec {
   // With distinct ids.
   std::vector<StreamSpec> streams;
   std::vector<StreamId> remove_streams;
+  std::optional<bool> ipv6;
+  std::optional<Duration> heartbeat;
 };
 
 struct ContextSpec {
+  static constexpr uint8_t kMaxPriority = 15;
+
   std::optional<std::string> call_id;
+  bool emergency = false;
+  std::optional<uint8_t> priority;
 };
 
 }  // namespace sluice::context

@@ -5,6 +5,8 @@
 
 #include "absl/status/status.h"
 #include "dataplane/base/message_port.h"
+#include "dataplane/context/gate.h"
+#include "dataplane/context/payload.h"
 #include "dataplane/context/report.h"
 #include "dataplane/context/services.h"
 #include "dataplane/context/spec.h"
@@ -16,6 +18,8 @@ struct Paths;
 
 namespace sluice::context {
 
+class InactivityWatch;
+
 // Where a stream stands.
 struct Place {
   Services& services;
@@ -26,29 +30,34 @@ struct Place {
 };
 
 // One end of an H.248 stream: a stack of protocols that shows one port to the other termination.
-// A new one is built empty and then gets its spec by Apply.
+// A new one is built empty and then gets its spec by Configure.
 class Stream {
  public:
-  Stream(const Place& place, Transport transport) : place_(place), transport_(transport) {}
+  Stream(const Place& place, Transport transport);
   Stream(const Stream&) = delete;
   Stream& operator=(const Stream&) = delete;
-  virtual ~Stream() = default;
+  virtual ~Stream();
 
   StreamId id() const { return place_.stream_id; }
   Transport transport() const { return transport_; }
+  Payload payload() const { return *payload_; }
 
   // Whether the spec may be applied to this stream as it is now.
   virtual absl::Status CheckChange(const StreamSpec& spec) const = 0;
-  virtual void Apply(const StreamSpec& spec) = 0;
+  void Configure(const StreamSpec& spec);
+  // That of the packets that the stream rides in.
+  virtual Gate& gate() { return gate_; }
   // Null if the stream carries no messages, or none any more.
   virtual MessagePort* message_port() { return nullptr; }
   // After each command, with the stream of the same id in the other termination.
-  virtual void Face(const Stream& /*other*/) {}
+  virtual void Face(Stream& /*other*/) {}
   // The paths of an end that carries MSRP without reading it, for the other end to write.
   virtual const msrp::Paths* delegated_paths() const { return nullptr; }
 
   virtual LocalStream Local() const { return {.id = id(), .transport = transport_}; }
   virtual StreamStatus Status() const = 0;
+  // The failures, releases and silences that still hold.
+  const std::vector<Event>& standing_events() const { return standing_; }
 
   // Closes the bearer in order and silences its events. False if there is nothing to wait for;
   // otherwise the stream calls Closed later.
@@ -58,9 +67,11 @@ class Stream {
   }
 
  protected:
+  virtual void Apply(const StreamSpec& spec) = 0;
   virtual bool BeginClosing() = 0;
   void Closed();
-  void Report(EventType type, std::string_view cause = {}) const;
+  void Report(EventType type, std::string_view cause = {},
+              const std::optional<SocketAddress>& address = std::nullopt);
   // Lets both ends deliver what they have accepted, and then close.
   static void DrainBothEnds(MessagePort& port);
 
@@ -69,12 +80,22 @@ class Stream {
   bool released() const { return released_; }
 
  private:
+  static uint32_t Bit(EventType type) { return 1U << static_cast<int>(type); }
+  void Watch(const InactivitySpec& spec);
+  void Withdraw(EventType type);
+
+  Gate gate_;
   const Place place_;
   const Transport transport_;
+  std::optional<Payload> payload_;
   bool released_ = false;
+  uint32_t muted_ = 0;
+  std::unique_ptr<InactivityWatch> watch_;
+  std::vector<Event> standing_;
 };
 
-// Refuses each part of the spec but those named, which are field names of the API.
+// Refuses each part of the spec but those named, which are field names of the API. The
+// parts that any stream may have are for CheckCommonParts.
 absl::Status AllowOnly(const StreamSpec& spec, std::initializer_list<std::string_view> parts);
 // Refuses a Remote Connection Address that packets could not be sent to.
 absl::Status CheckReachable(std::string_view field, const IpAddress& ip,

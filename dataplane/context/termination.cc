@@ -5,11 +5,24 @@
 #include "dataplane/context/association_stream.h"
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/closing_streams.h"
+#include "dataplane/context/forward_stream.h"
 #include "dataplane/context/msrp_stream.h"
 #include "dataplane/context/rtp_ports.h"
 #include "dataplane/context/rtp_stream.h"
 
 namespace sluice::context {
+
+Termination::Termination(Services& services, net::Interface& interface, ContextId context_id,
+                         TerminationId id)
+    : services_(services),
+      interface_(interface),
+      context_id_(context_id),
+      id_(id),
+      heartbeat_period_(services.heartbeat),
+      heartbeat_(services.runtime.scheduler, [this] {
+        heartbeat_.Start(heartbeat_period_);
+        services_.report({context_id_, id_, 0, EventType::kTerminationHeartbeat});
+      }) {}
 
 Stream* Termination::Find(StreamId id) const {
   const auto found = streams_.find(id);
@@ -26,6 +39,8 @@ const DtlsTransport& Termination::TransportOf(StreamId id) const {
 }
 
 void Termination::Apply(const TerminationSpec& spec) {
+  heartbeat_period_ = spec.heartbeat.value_or(heartbeat_period_);
+  heartbeat_.Start(heartbeat_period_);
   Remove(spec.remove_streams);
   // A channel needs its association, wherever that stands in the list.
   for (const bool components : {false, true}) {
@@ -36,7 +51,7 @@ void Termination::Apply(const TerminationSpec& spec) {
       }
     }
   }
-  for (const StreamSpec& stream : spec.streams) Find(stream.id)->Apply(stream);
+  for (const StreamSpec& stream : spec.streams) Find(stream.id)->Configure(stream);
 }
 
 std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec,
@@ -50,7 +65,13 @@ std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec,
       return std::make_shared<ChannelStream>(
           place, *spec.data_channel, std::static_pointer_cast<AssociationStream>(association));
     }
+    case Transport::kUdp:
+      return std::make_shared<ForwardStream>(place, spec);
     case Transport::kTcpMsrp:
+    case Transport::kTcpTlsMsrp:
+    case Transport::kTcpBfcp:
+    case Transport::kTcpTlsBfcp:
+    case Transport::kTcp:
       return std::make_shared<MsrpStream>(place);
     case Transport::kRtp:
     case Transport::kSrtp:
@@ -65,16 +86,14 @@ std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec,
 std::shared_ptr<DtlsTransport> Termination::DtlsFor(const Place& place, const StreamSpec& spec,
                                                     const TerminationSpec& command) {
   if (spec.bundle_id == 0) {
-    return std::make_shared<DtlsTransport>(place, spec.ice.has_value(),
+    return std::make_shared<DtlsTransport>(place, spec.ice,
                                            spec.transport == Transport::kUdpDtlsSrtp);
   }
   for (const auto& [id, bundle] : bundled_) {
     if (bundle.id == spec.bundle_id) return (bundled_[spec.id] = bundle).transport;
   }
-  const bool with_ice = std::ranges::any_of(command.streams, [&](const StreamSpec& member) {
-    return member.bundle_id == spec.bundle_id && member.ice;
-  });
-  bundled_[spec.id] = {spec.bundle_id, std::make_shared<DtlsTransport>(place, with_ice, true)};
+  bundled_[spec.id] = {spec.bundle_id, std::make_shared<DtlsTransport>(
+                                           place, IceOfBundle(command, spec.bundle_id), true)};
   return bundled_[spec.id].transport;
 }
 
@@ -105,6 +124,13 @@ TerminationStatus Termination::Status() const {
   TerminationStatus status{id_, interface_.plan().realm};
   for (const auto& [id, stream] : streams_) status.streams.push_back(stream->Status());
   return status;
+}
+
+std::optional<IceSpec> IceOfBundle(const TerminationSpec& command, uint32_t bundle_id) {
+  for (const StreamSpec& member : command.streams) {
+    if (member.bundle_id == bundle_id && member.ice) return member.ice;
+  }
+  return std::nullopt;
 }
 
 }  // namespace sluice::context

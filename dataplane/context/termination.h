@@ -15,8 +15,8 @@ class Termination {
   static constexpr size_t kMaxStreams = 64;
   using Streams = std::map<StreamId, std::shared_ptr<Stream>>;
 
-  Termination(Services& services, net::Interface& interface, ContextId context_id, TerminationId id)
-      : services_(services), interface_(interface), context_id_(context_id), id_(id) {}
+  Termination(Services& services, net::Interface& interface, ContextId context_id,
+              TerminationId id);
 
   TerminationId id() const { return id_; }
   const Streams& streams() const { return streams_; }
@@ -50,8 +50,13 @@ class Termination {
   net::Interface& interface_;
   const ContextId context_id_;
   const TerminationId id_;
+  Duration heartbeat_period_;
+  Timer heartbeat_;
   std::map<StreamId, Bundle> bundled_;
   Streams streams_;
 };
+
+// What `command` says of the ICE of a bundle that it makes.
+std::optional<IceSpec> IceOfBundle(const TerminationSpec& command, uint32_t bundle_id);
 
 }  // namespace sluice::context

@@ -5,8 +5,11 @@
 #include <set>
 
 #include "dataplane/codec/farm.h"
+#include "dataplane/context/address_choice.h"
 #include "dataplane/context/association_stream.h"
 #include "dataplane/context/channel_stream.h"
+#include "dataplane/context/common_parts.h"
+#include "dataplane/context/forward_stream.h"
 #include "dataplane/context/msrp_stream.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/rtp_ports.h"
@@ -18,8 +21,9 @@ namespace {
 
 class Check {
  public:
-  Check(const Termination& termination, const Termination* other, const TerminationSpec& spec)
-      : termination_(termination), other_(other), spec_(spec) {}
+  Check(const Termination& termination, const Termination* other, const TerminationSpec& spec,
+        Precedence precedence)
+      : termination_(termination), other_(other), spec_(spec), precedence_(precedence) {}
 
   absl::Status Run() {
     SLUICE_RETURN_IF_REFUSED(CheckRemovals());
@@ -54,22 +58,35 @@ class Check {
   }
 
   absl::Status CheckStream(const StreamSpec& spec) {
-    const Stream* stream = Kept(spec.id);
+    Stream* stream = Kept(spec.id);
     SLUICE_RETURN_IF_REFUSED(stream != nullptr ? CheckChange(*stream, spec) : CheckNew(spec));
     const uint32_t bundle = stream != nullptr ? termination_.BundleOf(spec.id) : spec.bundle_id;
-    if (bundle != 0 && (spec.remote || spec.ice || spec.tls) &&
+    if (bundle != 0 && (spec.remote || spec.ice || spec.tls || spec.source_filter) &&
         !described_bundles_.insert(bundle).second) {
       return Invalid("bundle_id",
                      "another stream of the bundle has its address, ice or tls already");
     }
+    const Outlook outlook{stream != nullptr ? stream->transport() : *spec.transport,
+                          spec.notify && HasFullIce(spec, bundle), stream};
+    SLUICE_RETURN_IF_REFUSED(CheckCommonParts(spec, outlook, termination_.interface()));
+    if (stream == nullptr) SLUICE_RETURN_IF_REFUSED(CheckPairing(spec));
     const Stream* partner = Partner(spec.id);
-    if (!spec.rtp || partner == nullptr) return absl::OkStatus();
+    if (!spec.rtp || partner == nullptr || !CarriesRtp(partner->transport()))
+      return absl::OkStatus();
     const auto& other = static_cast<const RtpStream&>(*partner);
-    if (spec.rtp->audio != other.media().audio) {
-      return Invalid("rtp.media", "differs from that of the other termination's stream");
-    }
     if (!other.transcoding() && rtp::NeedTranscoding(*spec.rtp, other.media())) ++new_transcoders_;
     return absl::OkStatus();
+  }
+
+  bool HasFullIce(const StreamSpec& spec, uint32_t bundle) const {
+    for (const auto& [id, stream] : termination_.streams()) {
+      if (removed_.contains(id)) continue;
+      if (id != spec.id && (bundle == 0 || termination_.BundleOf(id) != bundle)) continue;
+      const std::optional<LocalIce> ice = stream->Local().ice;
+      return ice && !ice->lite;
+    }
+    const std::optional<IceSpec> ice = bundle != 0 ? IceOfBundle(spec_, bundle) : spec.ice;
+    return ice && ice->full;
   }
 
   absl::Status CheckChange(const Stream& stream, const StreamSpec& spec) const {
@@ -85,7 +102,6 @@ class Check {
   absl::Status CheckNew(const StreamSpec& spec) {
     if (!spec.transport) return Invalid("transport", "is required for a new stream");
     ++new_streams_;
-    SLUICE_RETURN_IF_REFUSED(CheckPairing(spec));
     switch (*spec.transport) {
       case Transport::kUdpDtlsSctp:
         ++new_associations_;
@@ -94,6 +110,14 @@ class Check {
       case Transport::kDataChannel:
         SLUICE_RETURN_IF_REFUSED(ChannelStream::CheckNew(spec));
         return Within("data_channel", CheckNewChannel(*spec.data_channel));
+      case Transport::kUdp:
+        ++(ForwardStream::NeedsSecondPort(spec) ? new_port_pairs_ : new_ports_);
+        return ForwardStream::CheckNew(spec, termination_.interface());
+      case Transport::kTcp:
+      case Transport::kTcpBfcp:
+      case Transport::kTcpTlsBfcp:
+      case Transport::kTcpTlsMsrp:
+        return NotBuilt("transport", "is not supported");
       case Transport::kTcpMsrp:
         ++new_ports_;
         return MsrpStream::CheckNew(spec, termination_.interface());
@@ -101,7 +125,7 @@ class Check {
       case Transport::kSrtp:
         ++(RtpPorts::NeedsRtcpPort(spec) ? new_port_pairs_ : new_ports_);
         SLUICE_RETURN_IF_REFUSED(RtpStream::CheckNew(spec));
-        return RtpPorts::CheckNew(spec, termination_.interface());
+        return PortPair::CheckNew(spec, termination_.interface(), RtpPorts::NeedsRtcpPort(spec));
       case Transport::kUdpDtlsSrtp:
         SLUICE_RETURN_IF_REFUSED(RtpStream::CheckNew(spec));
         return CheckNewOnDtls(spec);
@@ -141,9 +165,11 @@ class Check {
     const Stream* partner = Partner(spec.id);
     if (partner == nullptr) return absl::OkStatus();
     const Transport theirs = partner->transport();
-    if ((theirs == Transport::kUdpDtlsSctp) != (spec.transport == Transport::kUdpDtlsSctp) ||
-        CarriesRtp(theirs) != CarriesRtp(*spec.transport)) {
-      return Invalid("stream_id", "the other termination has a stream of another kind by this id");
+    if (partner->payload() != PayloadOf(spec)) {
+      return spec.rtp && CarriesRtp(theirs)
+                 ? Invalid("rtp.media", "differs from that of the other termination's stream")
+                 : Invalid("stream_id",
+                           "the other termination has a stream of another kind by this id");
     }
     if (theirs == Transport::kDataChannel && spec.transport == theirs) {
       return NotBuilt("stream_id", "a data channel cannot be connected to a data channel");
@@ -185,16 +211,30 @@ class Check {
       return Exhausted("termination.streams",
                        "a termination holds at most " + std::to_string(Termination::kMaxStreams));
     }
-    // A single port may break up a pair.
-    if (new_port_pairs_ > 0 ? !termination_.interface().HasFreePairs(new_port_pairs_ + new_ports_)
-                            : new_ports_ > termination_.interface().free_ports()) {
-      return Exhausted("termination.realm",
-                       "no port is free in realm " + termination_.interface().plan().realm);
+    Services& services = termination_.services();
+    const absl::Status status = CheckCapacity(precedence_);
+    if (!status.ok()) {
+      services.runtime.Count(Counter::kAdmissionRefusals);
+    } else if ((precedence_.emergency || precedence_.priority > 0) && !CheckCapacity({}).ok()) {
+      services.runtime.Count(Counter::kAdmissionsFromReserve);
     }
-    if (new_associations_ > termination_.services().sctp.free_ports()) {
+    return status;
+  }
+
+  absl::Status CheckCapacity(Precedence precedence) const {
+    const Services& services = termination_.services();
+    const net::Interface& interface = termination_.interface();
+    // A single port may break up a pair.
+    if (!precedence.Admits(PortCapacity(services.admission, interface),
+                           new_ports_ + 2 * new_port_pairs_) ||
+        (new_port_pairs_ > 0 && !interface.HasFreePairs(new_port_pairs_ + new_ports_))) {
+      return Exhausted("termination.realm", "no port is free in realm " + interface.plan().realm);
+    }
+    if (new_associations_ > services.sctp.free_ports()) {
       return Exhausted("termination.streams", "no SCTP port is free");
     }
-    if (new_transcoders_ > termination_.services().farm.free()) {
+    if (!precedence.Admits(services.admission.OfTranscoders(services.farm.size()),
+                           new_transcoders_)) {
       return Exhausted("termination.streams", "the legs share no codec, and no transcoder is free");
     }
     return absl::OkStatus();
@@ -203,6 +243,7 @@ class Check {
   const Termination& termination_;
   const Termination* other_;
   const TerminationSpec& spec_;
+  const Precedence precedence_;
   std::set<StreamId> removed_;
   std::map<StreamId, std::set<uint16_t>> new_channels_;
   std::set<uint32_t> described_bundles_;
@@ -218,8 +259,8 @@ class Check {
 }  // namespace
 
 absl::Status CheckTermination(const Termination& termination, const Termination* other,
-                              const TerminationSpec& spec) {
-  return Check(termination, other, spec).Run();
+                              const TerminationSpec& spec, Precedence precedence) {
+  return Check(termination, other, spec, precedence).Run();
 }
 
 }  // namespace sluice::context

@@ -5,13 +5,13 @@
 
 namespace sluice::context {
 
-UdpPath::UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer,
+UdpPath::UdpPath(const Place& place, const std::optional<IceSpec>& ice, Observer& observer,
                  uint16_t port)
     : observer_(observer),
-      runtime_(runtime),
-      socket_(interface, net::Protocol::kUdp, *this, port),
-      silence_(runtime.scheduler, [this] { CheckSilence(); }) {
-  if (with_ice) ice_ = std::make_unique<ice::LiteAgent>(runtime, socket_);
+      runtime_(place.services.runtime),
+      socket_(place.interface, net::Protocol::kUdp, *this, port),
+      silence_(runtime_.scheduler, [this] { CheckSilence(); }) {
+  if (ice) ice_ = std::make_unique<ice::LiteAgent>(runtime_, socket_);
 }
 
 // With ICE the signalled address is only a default, and often a private one or a placeholder.
@@ -26,9 +26,9 @@ absl::Status UdpPath::CheckChange(const StreamSpec& spec, const net::Interface& 
 }
 
 void UdpPath::Apply(const StreamSpec& spec) {
-  if (!ice_) {
-    if (spec.remote) Signal(*spec.remote);
-  } else if (spec.ice) {
+  if (spec.source_filter) SetFilter(*spec.source_filter);
+  if (spec.remote) Signal(*spec.remote);
+  if (spec.ice) {
     if (spec.ice->restart) ice_->Restart();
     if (spec.ice->received_ufrag) ice_->SetRemoteUfrag(*spec.ice->received_ufrag);
     Update();
@@ -40,8 +40,14 @@ void UdpPath::Signal(const SocketAddress& remote) {
   Update();
 }
 
-void UdpPath::SetScope(net::Latch::Scope scope) {
+void UdpPath::SetScope(net::Latch::Scope scope, bool relatching) {
   latch_.SetScope(scope);
+  latch_.set_relatching(relatching);
+  Update();
+}
+
+void UdpPath::SetFilter(const net::SourceFilter& filter) {
+  filter_ = filter.filters() ? std::make_unique<net::SourceFilter>(filter) : nullptr;
   Update();
 }
 
@@ -52,6 +58,7 @@ void UdpPath::Send(Packet datagram) {
 
 void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
   if (ice::LooksLikeStun(datagram.view()) && ice_) [[unlikely]] {
+    if (Filters(source)) return;
     if (ice_->OnStun(datagram.view(), source)) last_heard_ = runtime_.now();
     return Update();
   }
@@ -62,19 +69,37 @@ void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
 }
 
 void UdpPath::OnOtherSource(Packet datagram, const SocketAddress& source) {
-  if (ice_ ? !ice_->IsValidated(source) : !latch_.Admits(source, runtime_.now())) {
-    return runtime_.Count(Counter::kDropUnknownSource);
-  }
-  last_heard_ = runtime_.now();
+  if (Filters(source)) return;
+  if (!Admits(source)) return runtime_.Count(Counter::kDropUnknownSource);
+  if (ice_) last_heard_ = runtime_.now();
   if (!observer_.OnPathDatagram(std::move(datagram)) || ice_) return;
+  last_heard_ = runtime_.now();
+  if (latch_.relatching() && latch_.source()) runtime_.Count(Counter::kRelatched);
   latch_.Confirm(source);
   Update();
+}
+
+bool UdpPath::Filters(const SocketAddress& source) const {
+  const auto drop = filter_ ? filter_->Judge(source, latch_.signalled()) : std::nullopt;
+  if (drop) runtime_.Count(*drop);
+  return drop.has_value();
+}
+
+bool UdpPath::Admits(const SocketAddress& source) const {
+  if (ice_) return ice_->IsValidated(source);
+  // Without latching, a mask or a range names all the sources that are valid.
+  if (filter_ && latch_.scope() == net::Latch::Scope::kSameHost && latch_.signalled() &&
+      (filter_->mask || (filter_->ports && source.ip == latch_.signalled()->ip))) {
+    return true;
+  }
+  return latch_.Admits(source, runtime_.now(), last_heard_);
 }
 
 void UdpPath::Update() {
   const bool was_usable = usable();
   destination_ = ice_ ? ice_->selected() : latch_.destination();
   source_ = ice_ ? destination_ : latch_.source();
+  if (source_ && filter_ && filter_->Judge(*source_, latch_.signalled())) source_.reset();
   if (!usable() || was_usable) return;
   if (ice_) silence_.Start(kMaxSilence);
   observer_.OnPathUsable();
@@ -89,7 +114,8 @@ void UdpPath::CheckSilence() {
 
 void UdpPath::Describe(LocalStream& local) const {
   local.address = socket_.local();
-  if (ice_) local.ice = LocalIce{ice_->local().ufrag, ice_->local().password};
+  local.remote = destination_;
+  if (ice_) local.ice = LocalIce{ice_->local().ufrag, ice_->local().password, {{socket_.local()}}};
 }
 
 void UdpPath::Describe(StreamStatus& status) const {

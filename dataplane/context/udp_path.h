@@ -11,6 +11,8 @@
 
 namespace sluice::context {
 
+struct Place;
+
 // A UDP port and the one peer that it talks to: the one that ICE validated or, without ICE, the
 // one that its latch admits.
 class UdpPath final : public DatagramPort, private PacketReceiver {
@@ -24,21 +26,25 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
     virtual bool OnPathDatagram(Packet datagram) = 0;
     // With ICE only: the peer has sent nothing, not even a keep-alive, for kMaxSilence.
     virtual void OnPathLost() {}
+    // With full ICE only.
+    virtual void OnPathEvent(EventType /*event*/, std::string_view /*cause*/,
+                             const std::optional<SocketAddress>& /*address*/) {}
   };
 
   // ICE asks for a keep-alive every 15 s (RFC 8445 section 11).
   static constexpr Duration kMaxSilence = 40s;
 
   // `port` is a free one, or 0 for the next.
-  UdpPath(Runtime& runtime, net::Interface& interface, bool with_ice, Observer& observer,
+  UdpPath(const Place& place, const std::optional<IceSpec>& ice, Observer& observer,
           uint16_t port = 0);
 
   static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
   absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const;
   void Apply(const StreamSpec& spec);
-  // Without ICE.
+  // With ICE, only the source filter looks at the signalled address.
   void Signal(const SocketAddress& remote);
-  void SetScope(net::Latch::Scope scope);
+  void SetScope(net::Latch::Scope scope, bool relatching = false);
+  void SetFilter(const net::SourceFilter& filter);
 
   void Send(Packet datagram) override;
   bool usable() const { return destination_.has_value(); }
@@ -52,6 +58,8 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
  private:
   void OnPacket(Packet datagram, const SocketAddress& source) override;
   void OnOtherSource(Packet datagram, const SocketAddress& source);
+  bool Filters(const SocketAddress& source) const;
+  bool Admits(const SocketAddress& source) const;
   void Update();
   void CheckSilence();
 
@@ -65,6 +73,8 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
   std::unique_ptr<ice::LiteAgent> ice_;
   net::Socket socket_;
   net::Latch latch_{net::Latch::Scope::kSignalledOnly};
+  // Null without filtering.
+  std::unique_ptr<net::SourceFilter> filter_;
   Timer silence_;
 };
 

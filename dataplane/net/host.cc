@@ -41,11 +41,13 @@ void Host::Announce() {
   }
 }
 
-Interface* Host::FindRealm(std::string_view name) const {
+std::vector<Interface*> Host::FindRealm(std::string_view name) const {
+  if (name.empty()) name = plan_.interfaces.front().realm;
+  std::vector<Interface*> found;
   for (const auto& interface : interfaces_) {
-    if (name.empty() || interface->plan().realm == name) return interface.get();
+    if (interface->plan().realm == name) found.push_back(interface.get());
   }
-  return nullptr;
+  return found;
 }
 
 Interface* Host::FindInterface(size_t device, const IpAddress& ip) const {

@@ -33,8 +33,8 @@ class Host {
     closed_tcp_port_ = std::move(handler);
   }
   const std::vector<std::unique_ptr<Interface>>& interfaces() const { return interfaces_; }
-  // An empty name means the first realm. Null if there is no such realm.
-  Interface* FindRealm(std::string_view name) const;
+  // The addresses of a realm, in the order of its plan. An empty name means the first realm.
+  std::vector<Interface*> FindRealm(std::string_view name) const;
 
  private:
   void Handle(size_t device, Packet frame, bool handed_over);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -29,7 +30,7 @@ struct PortRange {
   }
 };
 
-// One local address on one device.
+// One local address on one device. A realm has one or several.
 struct InterfacePlan {
   std::string realm;
   size_t device = 0;
@@ -38,6 +39,11 @@ struct InterfacePlan {
   PortRange ports;
   // Streams may send to each other at this address, as two clients of one gateway need.
   bool hairpin = false;
+  // Without it, SDES and (D)TLS are refused here, as TS 23.334 has it for the core's side.
+  bool media_security = true;
+  // 0 sends and takes frames without a tag.
+  uint16_t vlan = 0;
+  uint16_t mtu = 1500;
 };
 
 // The same for every worker, and fixed while they run.

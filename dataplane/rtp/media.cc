@@ -30,7 +30,8 @@ bool Reaches(const Media& from, const Media& to) {
 }
 
 bool Transcodable(const Media& media) {
-  return media.audio && std::ranges::any_of(media.local, &MediaFormat::transcodable) &&
+  return media.kind == Kind::kAudio &&
+         std::ranges::any_of(media.local, &MediaFormat::transcodable) &&
          std::ranges::any_of(media.remote, &MediaFormat::transcodable);
 }
 

@@ -14,9 +14,19 @@ struct Extension {
   std::string uri;
 };
 
+enum class Kind : uint8_t { kAudio, kVideo, kText };
+
+// The largest picture that a peer receives (RFC 6236).
+struct ImageLimit {
+  // Without it, of every format.
+  std::optional<uint8_t> payload_type;
+  uint16_t width = 0;
+  uint16_t height = 0;
+};
+
 // What one leg has negotiated.
 struct Media {
-  bool audio = true;
+  Kind kind = Kind::kAudio;
   // What we receive, and what the peer receives.
   std::vector<MediaFormat> local;
   std::vector<MediaFormat> remote;
@@ -24,7 +34,11 @@ struct Media {
   std::string mid;
   std::vector<uint32_t> remote_ssrcs;
   Duration remote_ptime = 20ms;
+  std::vector<ImageLimit> remote_image_limits;
 };
+
+// With the last two, the gateway is the ECN endpoint (RFC 6679 section 7.2).
+enum class EcnMode : uint8_t { kOff, kTransparent, kLeapOfFaith, kProbing };
 
 struct AppType {
   uint32_t name = 0;

@@ -53,6 +53,7 @@ void Session::NotePayloadType(uint8_t payload_type) {
 }
 
 void Session::ReceiveRtp(Packet packet, const Header& header) {
+  if (gate_ != nullptr && !gate_->Admit(packet)) return;
   if (header.payload_type != payload_type_) NotePayloadType(header.payload_type);
   if (route_ == kUnknown) return runtime_.Count(Counter::kDropRtpPayloadType);
   reception_.OnPacket(header, clock_rate_, runtime_.now());
@@ -79,11 +80,13 @@ void Session::SendRtp(Packet packet, const Header& header) {
     Store16(packet.data() + 2, *sequence);
   }
   tx_.Add(packet.size());
+  if (gate_ != nullptr) gate_->Mark(packet);
   output_.SendRtp(std::move(packet));
 }
 
 void Session::ReceiveRtcp(Packet packet) {
   if (!rtcp_.enabled) return runtime_.Count(Counter::kDropRtcpDisabled);
+  if (gate_ != nullptr && !gate_->Admit(packet)) return;
   const std::optional<RtcpParts> parts = ParseRtcp(packet.bytes());
   if (!parts) return runtime_.Count(Counter::kDropRtcpMalformed);
   for (const RtcpPart& part : *parts) {
@@ -110,7 +113,11 @@ void Session::SendRtcp(Packet packet) {
     size += part.bytes.size();
   }
   packet.Truncate(size);
-  if (size > 0) output_.SendRtcp(std::move(packet));
+  if (size == 0) return;
+  if (gate_ != nullptr) gate_->Mark(packet);
+  // RTCP is never ECN-capable (RFC 6679 section 7.3.1).
+  packet.set_send_class(TrafficClass::Of(packet.send_class().code_point(), Ecn::kNotEct));
+  output_.SendRtcp(std::move(packet));
 }
 
 bool Session::Allows(const RtcpPart& part) const {

@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "dataplane/base/datagram_port.h"
 #include "dataplane/base/message_port.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/rtp/extensions.h"
@@ -43,6 +44,8 @@ class Session {
   void SetMedia(Media media);
   void set_mode(Mode mode) { mode_ = mode; }
   void set_rtcp(RtcpPolicy policy) { rtcp_ = std::move(policy); }
+  // Null while the stream has no use for one.
+  void set_gate(PacketGate* gate) { gate_ = gate; }
   static void Join(Session& a, Session& b);
   // RTCP then ends here too.
   void EndAt(PayloadSink& sink);
@@ -82,6 +85,7 @@ class Session {
   Output& output_;
   Session* partner_ = nullptr;
   PayloadSink* sink_ = nullptr;
+  PacketGate* gate_ = nullptr;
   Mode mode_;
   const bool encrypted_;
   bool adds_extension_ = false;

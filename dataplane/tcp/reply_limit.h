@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "dataplane/base/rate_limit.h"
 #include "dataplane/base/runtime.h"
 
 namespace sluice::tcp {
@@ -10,19 +11,13 @@ namespace sluice::tcp {
 class ReplyLimit {
  public:
   bool Allow(const Runtime& runtime, uint32_t per_second) {
-    const auto second = static_cast<uint32_t>(runtime.now().time_since_epoch() / 1s);
-    if (std::exchange(second_, second) != second) replies_ = 0;
-    if (replies_ >= per_second) {
-      runtime.Count(Counter::kTcpRepliesLimited);
-      return false;
-    }
-    ++replies_;
-    return true;
+    if (limit_.Allow(runtime.now(), per_second)) return true;
+    runtime.Count(Counter::kTcpRepliesLimited);
+    return false;
   }
 
  private:
-  uint32_t second_ = 0;
-  uint32_t replies_ = 0;
+  RateLimit limit_;
 };
 
 }  // namespace sluice::tcp

@@ -21,7 +21,7 @@ namespace {
 using Context = crypto::Handle<SSL_CTX, SSL_CTX_free>;
 using Session = crypto::Handle<SSL, SSL_free>;
 
-// crypto::kSrtpSuites, as OpenSSL spells them.
+// kSrtpSuites, as OpenSSL spells them.
 constexpr char kSrtpProfiles[] =
     "SRTP_AEAD_AES_128_GCM:SRTP_AEAD_AES_256_GCM:SRTP_AES128_CM_SHA1_80:SRTP_AES128_CM_SHA1_32";
 
@@ -150,9 +150,8 @@ class OpenSslHandshake final : public Handshake {
     SSL* ssl = session_.get();
     const SRTP_PROTECTION_PROFILE* profile = SSL_get_selected_srtp_profile(ssl);
     if (profile == nullptr) return true;
-    const crypto::SrtpSuite* suite =
-        std::ranges::find(crypto::kSrtpSuites, profile->id, &crypto::SrtpSuite::profile);
-    if (suite == std::end(crypto::kSrtpSuites)) return false;
+    const SrtpSuite* suite = std::ranges::find(kSrtpSuites, profile->id, &SrtpSuite::profile);
+    if (suite == std::end(kSrtpSuites)) return false;
 
     constexpr std::string_view kLabel = "EXTRACTOR-dtls_srtp";
     Secret<2 * (32 + 14)> material;

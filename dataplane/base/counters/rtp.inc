@@ -17,3 +17,4 @@ SLUICE_COUNTER(kConcealedFrames, "concealed_frames", "Audio frames made up for l
 SLUICE_COUNTER(kDropAudioMalformed, "drop_audio_malformed", "An audio or event payload that could not be decoded")
 SLUICE_COUNTER(kDropAudioLate, "drop_audio_late", "Audio that came twice, or after its time in the jitter buffer")
 SLUICE_COUNTER(kDropAudioOverflow, "drop_audio_overflow", "Audio for which the jitter buffer or the transcoder had no room")
+SLUICE_COUNTER(kDropVideoSize, "drop_video_size", "Video whose picture is larger than the receiver takes")

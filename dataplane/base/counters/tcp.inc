@@ -14,3 +14,4 @@ SLUICE_COUNTER(kDropTcpOutOfWindow, "drop_tcp_out_of_window", "A TCP segment out
 SLUICE_COUNTER(kDropTcpBadAck, "drop_tcp_bad_ack", "A TCP segment whose acknowledgment is missing or impossible")
 SLUICE_COUNTER(kDropTcpChallenged, "drop_tcp_challenged", "A doubtful RST or SYN on a TCP connection (RFC 5961)")
 SLUICE_COUNTER(kDropTcpReassemblyFull, "drop_tcp_reassembly_full", "Out-of-order TCP data beyond 128 gaps")
+SLUICE_COUNTER(kDropTcpDiscarded, "drop_tcp_discarded", "A SYN that the controller asked to discard")

@@ -11,3 +11,6 @@ SLUICE_COUNTER(kDropDtlsEarlyFull, "drop_dtls_early_full", "An early DTLS record
 SLUICE_COUNTER(kDropDtlsClosed, "drop_dtls_closed", "A DTLS record for an association that had ended")
 SLUICE_COUNTER(kDropDtlsNotEstablished, "drop_dtls_not_established", "Output for a DTLS association that was not established")
 SLUICE_COUNTER(kDropDtlsNoRoom, "drop_dtls_no_room", "Output whose buffer had no room for the DTLS header and tag")
+SLUICE_COUNTER(kTlsEstablished, "tls_established", "TLS handshakes that succeeded")
+SLUICE_COUNTER(kTlsFailed, "tls_failed", "TLS sessions that failed")
+SLUICE_COUNTER(kTlsFingerprintMismatches, "tls_fingerprint_mismatches", "TLS peers whose certificate did not match")

@@ -16,7 +16,8 @@ SimulatedGateway::SimulatedGateway(Simulation& sim, SwitchedNetwork& network,
   for (const auto& host : machine.hosts) {
     const auto report = [this](context::Event event) { events.push_back(std::move(event)); };
     engines.push_back(
-        context::Engine::Create({sim.runtime, *host, offload, offload, 1, identity, report})
+        context::Engine::Create(
+            {sim.runtime, *host, offload, offload, {.transcoders = 1}, identity, report})
             .value());
   }
 }

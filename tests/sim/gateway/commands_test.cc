@@ -120,6 +120,7 @@ TEST_F(Commands, AnIcePeerThatFallsSilentIsReported) {
   const context::ConnectionPoint far_point = ReserveAccess(far);
   net::Socket& socket = *far.machine.hosts.back()
                              ->FindRealm(far.access)
+                             .front()
                              ->Find(far_point.streams.front().address->port);
   const auto check = [&] {
     ice::StunWriter writer(sim.packets.Allocate(), ice::StunType::kRequest, {});

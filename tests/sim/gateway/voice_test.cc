@@ -51,7 +51,7 @@ class Voice : public Chain {
     return gateway.engine().ReserveInNewContext(kContext, {}, {gateway.access, {spec}}).value();
   }
   static context::SdesSpec Keys(uint8_t local, uint8_t remote) {
-    const crypto::SrtpSuite* suite = &crypto::kSrtpSuites[2];
+    const SrtpSuite* suite = &kSrtpSuites[2];
     return {crypto::SrtpKey{suite, Bytes(30, local)}, crypto::SrtpKey{suite, Bytes(30, remote)}};
   }
 
@@ -204,7 +204,7 @@ TEST_F(Voice, RefusesWhatDoesNotFit) {
   Open(near, muxed);
   const std::pair<StreamSpec, std::string> cases[] = {
       {{.id = kVoice, .rtcp = context::RtcpSpec{}}, "rtcp.multiplexed"},
-      {{.id = kVoice, .rtp = rtp::Media{.audio = false}}, "rtp.media"},
+      {{.id = kVoice, .rtp = rtp::Media{.kind = rtp::Kind::kVideo}}, "rtp.media"},
       {{.id = kVoice, .sdes = Keys(1, 2)}, "sdes"},
       {{.id = kVoice, .bundle_id = 1}, "bundle_id"},
       {{.id = 9, .transport = Transport::kRtp}, "rtp"},

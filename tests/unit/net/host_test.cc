@@ -145,9 +145,9 @@ TEST_F(HostTest, ReachesItsOwnPortsOnlyWithHairpin) {
   InterfacePlan plan = InterfaceAt("192.0.2.3/24");
   plan.hairpin = true;
   const auto& hosts = network.Add({plan}, 2).hosts;
-  Socket from(*hosts[0]->FindRealm(""), Protocol::kUdp, unused);
-  Socket same_worker(*hosts[0]->FindRealm(""), Protocol::kUdp, inbox);
-  Socket other_worker(*hosts[1]->FindRealm(""), Protocol::kUdp, inbox);
+  Socket from(*hosts[0]->FindRealm("").front(), Protocol::kUdp, unused);
+  Socket same_worker(*hosts[0]->FindRealm("").front(), Protocol::kUdp, inbox);
+  Socket other_worker(*hosts[1]->FindRealm("").front(), Protocol::kUdp, inbox);
   from.SendTo(sim.packets.Copy(AsBytes("near")), same_worker.local());
   from.SendTo(sim.packets.Copy(AsBytes("far")), other_worker.local());
   sim.RunFor(10ms);

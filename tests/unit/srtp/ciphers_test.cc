@@ -50,9 +50,9 @@ TEST(Rfc3711, KeystreamOfAppendixB2) {
 // A sender given the master key must use the session keys that the RFC derives from it.
 TEST(Rfc3711, KeysOfAppendixB3) {
   Simulation simulation;
-  srtp::Sender sender(simulation.runtime,
-                      {&crypto::kSrtpSuites[2],
-                       Hex("E1F97A0D3E018BE0D64FA32C06DE41390EC675AD498AFEEBB6960B3AABE6")});
+  srtp::Sender sender(
+      simulation.runtime,
+      {&kSrtpSuites[2], Hex("E1F97A0D3E018BE0D64FA32C06DE41390EC675AD498AFEEBB6960B3AABE6")});
   Bytes expected = Hex("800f1234decafbadcafebabe");
   Packet packet = simulation.packets.Copy(expected);
   CopyTo(packet.Append(40), Bytes(40));

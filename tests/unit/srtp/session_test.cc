@@ -12,7 +12,7 @@ namespace {
 
 // Both ends of one direction. A method gives nothing for a dropped packet.
 struct Link {
-  explicit Link(const crypto::SrtpSuite& suite)
+  explicit Link(const SrtpSuite& suite)
       : key{&suite, random.Take(suite.key_size + suite.salt_size)} {}
 
   Bytes Rtp(uint32_t ssrc, uint16_t sequence, size_t payload_size = 160) {
@@ -64,12 +64,12 @@ struct Link {
 
 class Srtp : public ::testing::TestWithParam<size_t>, public Link {
  protected:
-  Srtp() : Link(crypto::kSrtpSuites[GetParam()]) {}
+  Srtp() : Link(kSrtpSuites[GetParam()]) {}
 };
 
-INSTANTIATE_TEST_SUITE_P(With, Srtp, ::testing::Range(size_t{0}, std::size(crypto::kSrtpSuites)),
+INSTANTIATE_TEST_SUITE_P(With, Srtp, ::testing::Range(size_t{0}, std::size(kSrtpSuites)),
                          [](const auto& test) {
-                           return std::string(crypto::kSrtpSuites[test.param].name);
+                           return std::string(kSrtpSuites[test.param].name);
                          });
 
 TEST_P(Srtp, AgreesWithStockLibsrtpOnRandomPackets) {

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <memory>
+
+#include "dataplane/base/datagram_port.h"
+#include "dataplane/base/runtime.h"
+#include "dataplane/context/spec.h"
+
+namespace sluice::context {
+
+// One stream's policing, DiffServ and transparent ECN. It sees what is authentic, so that a
+// stranger cannot use up the peer's rate.
+class Gate final : public PacketGate {
+ public:
+  // `overhead`: the bytes that a packet has lost on its way from IP up to the gate.
+  Gate(Runtime& runtime, size_t overhead) : runtime_(runtime), overhead_(overhead) {}
+
+  void Apply(const StreamSpec& spec);
+  void set_overhead(size_t overhead) { overhead_ = overhead; }
+  // Lets this gate copy the code point of what `source` admits, if it was asked to.
+  void Follow(Gate& source);
+
+  // While it is not, Admit and Mark do nothing and need not be called.
+  bool active() const { return active_; }
+  bool Admit(const Packet& packet) override { return !active_ || Judge(packet); }
+  void Mark(Packet& packet) override {
+    if (active_) Stamp(packet);
+  }
+
+  rtp::EcnMode ecn() const { return ecn_; }
+  // Counted while active.
+  uint64_t packets_in() const { return packets_in_; }
+  uint64_t packets_out() const { return packets_out_; }
+
+ private:
+  struct Policing {
+    net::TrafficContract contract;
+    net::Policer policer;
+  };
+
+  bool Judge(const Packet& packet);
+  void Stamp(Packet& packet);
+  void UpdateActive();
+
+  bool active_ = false;
+  bool watched_ = false;
+  DiffServSpec diffserv_;
+  rtp::EcnMode ecn_ = rtp::EcnMode::kOff;
+  Runtime& runtime_;
+  size_t overhead_;
+  uint64_t packets_in_ = 0;
+  uint64_t packets_out_ = 0;
+  std::unique_ptr<Policing> policing_;
+  // The latest code point that this gate admitted, and that of the gate that it follows. A relayed
+  // packet is marked just after it was admitted, so it gets its own.
+  std::shared_ptr<uint8_t> admitted_;
+  std::shared_ptr<const uint8_t> followed_;
+};
+
+}  // namespace sluice::context
