@@ -38,7 +38,8 @@ inline void PrependEthernet(Packet& packet, const MacAddress& source, uint16_t t
 inline void PrependIpv4(Packet& packet, Protocol protocol, const IpAddress& source,
                         const IpAddress& destination) {
   constexpr uint32_t kTimeToLive = 64;
-  const uint32_t first = 0x45000000 | static_cast<uint32_t>(packet.size() + kIpv4Size);
+  const uint32_t first = 0x45000000 | uint32_t{packet.send_class().byte} << 16 |
+                         static_cast<uint32_t>(packet.size() + kIpv4Size);
   const uint32_t second = 0x00004000;
   const uint32_t third = kTimeToLive << 24 | static_cast<uint32_t>(protocol) << 16;
   Checksum sum;

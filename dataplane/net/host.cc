@@ -134,6 +134,7 @@ void Host::HandleIpv4(size_t device, Packet frame, bool handed_over) {
   }
 
   interface->SetSender(source, frame.data() + 6);
+  frame.set_received_class({ip[1]});
   frame.RemovePrefix(kEthernetSize + header_size);
   frame.Truncate(total_size - header_size);
   if (protocol == Protocol::kIcmp) {
@@ -175,8 +176,8 @@ void Host::HandleSegment(Interface& interface, Protocol protocol, Packet segment
     return runtime_.Count(Counter::kDropL4Checksum);
   }
 
-  Socket* socket = interface.own_ports().Contains(port) ? interface.Find(port) : nullptr;
-  if (socket != nullptr && socket->protocol() == protocol) [[likely]] {
+  Socket* socket = interface.Find(protocol, port);
+  if (socket != nullptr) [[likely]] {
     if (udp) segment.RemovePrefix(kUdpSize);
     return socket->receiver().OnPacket(std::move(segment), remote);
   }

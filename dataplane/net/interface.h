@@ -40,8 +40,8 @@ class Interface {
   // Whether there is a way to `destination`.
   bool Reaches(const IpAddress& destination) const { return NextHop(destination).has_value(); }
 
-  // `port` is one of own_ports().
-  Socket* Find(uint16_t port) const { return sockets_[port - own_ports_.first]; }
+  // Null if this worker has no such socket.
+  Socket* Find(Protocol protocol, uint16_t port) const;
 
   // Adds the UDP header, or completes the TCP one.
   void SendSegment(Packet packet, Protocol protocol, uint16_t port, const SocketAddress& remote,
@@ -88,9 +88,26 @@ class Socket final : public PacketSender {
         receiver_(receiver),
         protocol_(protocol),
         port_(interface.Claim(*this, port)) {}
+  // A TCP socket with the number of `udp`, which has no other and must outlive this one.
+  Socket(Socket& udp, PacketReceiver& tcp_receiver)
+      : interface_(udp.interface_),
+        receiver_(tcp_receiver),
+        twin_(&udp),
+        protocol_(Protocol::kTcp),
+        port_(udp.port_) {
+    assert(udp.protocol_ == Protocol::kUdp && udp.twin_ == nullptr);
+    udp.twin_ = this;
+  }
   Socket(const Socket&) = delete;
   Socket& operator=(const Socket&) = delete;
-  ~Socket() override { interface_.Vacate(port_); }
+  ~Socket() override {
+    assert(twin_ == nullptr || protocol_ == Protocol::kTcp);
+    if (twin_ != nullptr) {
+      twin_->twin_ = nullptr;
+    } else {
+      interface_.Vacate(port_);
+    }
+  }
 
   void SendTo(Packet packet, const SocketAddress& remote) override {
     interface_.SendSegment(std::move(packet), protocol_, port_, remote, route_);
@@ -101,11 +118,20 @@ class Socket final : public PacketSender {
   PacketReceiver& receiver() const { return receiver_; }
 
  private:
+  friend class Interface;
+
   Interface& interface_;
   PacketReceiver& receiver_;
+  // The socket of the other protocol on this port.
+  Socket* twin_ = nullptr;
   Protocol protocol_;
   uint16_t port_;
   RouteCache route_;
 };
+
+inline Socket* Interface::Find(Protocol protocol, uint16_t port) const {
+  Socket* holder = own_ports_.Contains(port) ? sockets_[port - own_ports_.first] : nullptr;
+  return holder == nullptr || holder->protocol_ == protocol ? holder : holder->twin_;
+}
 
 }  // namespace sluice::net
