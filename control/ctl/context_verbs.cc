@@ -62,6 +62,8 @@ std::string ContextText(const v1::GetContextResponse& response) {
   summary.Add({"Call-ID:", context.call_id()});
   summary.Add({"Worker:", std::to_string(context.worker())});
   summary.Add({"Age:", FormatDuration(context.age_seconds())});
+  if (context.emergency()) summary.Add({"Emergency:", "yes"});
+  if (context.priority() != 0) summary.Add({"Priority:", std::to_string(context.priority())});
   std::string text = summary.ToString();
   for (const v1::TerminationStatus& termination : context.terminations()) {
     absl::StrAppend(&text, "\nTermination ", termination.termination_id(), " in realm ",

@@ -127,7 +127,9 @@ TEST(ContextList, PrintsOneJsonObjectWithDefaults) {
    "call_id": "\u001b",
    "worker": 0,
    "age_seconds": "0",
-   "terminations": []
+   "terminations": [],
+   "emergency": false,
+   "priority": 0
   }
  ],
  "next_page_token": ""
