@@ -1,4 +1,4 @@
 sim_tests += {'gateway': {
-  'sources': files('aware_test.cc', 'chain.cc', 'chain_test.cc', 'commands_test.cc', 'voice_test.cc'),
+  'sources': files('admission_test.cc', 'aware_test.cc', 'chain.cc', 'chain_test.cc', 'commands_test.cc', 'voice_test.cc'),
   'dependencies': [context_dep, ice_dep, tcp_dep],
 }}
