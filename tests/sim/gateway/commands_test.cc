@@ -121,7 +121,7 @@ TEST_F(Commands, AnIcePeerThatFallsSilentIsReported) {
   net::Socket& socket = *far.machine.hosts.back()
                              ->FindRealm(far.access)
                              .front()
-                             ->Find(far_point.streams.front().address->port);
+                             ->Find(net::Protocol::kUdp, far_point.streams.front().address->port);
   const auto check = [&] {
     ice::StunWriter writer(sim.packets.Allocate(), ice::StunType::kRequest, {});
     writer.Add(ice::StunAttribute::kUsername, AsBytes(local.ice->ufrag + ":peer"));
