@@ -172,8 +172,20 @@ void ReadMediaPolicy(const ConfigTable& table, interwork::Policy& policy) {
   policy.core_media = ReadSecurity(table, "core_media", {"rtp", "sdes"});
   policy.offer_bundle = table.Boolean("offer_bundle", policy.offer_bundle);
   policy.later_media = table.Boolean("later_media", policy.later_media);
+  policy.end_to_end_srtp = table.Boolean("end_to_end_srtp", policy.end_to_end_srtp);
   ReadTranscode(table, policy.transcode);
   ReadAppTypes(table, policy.rtcp_app_types);
+}
+
+void ReadTcpPolicy(const ConfigTable& table, interwork::Policy& policy) {
+  const auto carrier = [&](std::string_view key, const std::vector<std::string_view>& choices) {
+    const std::string choice = table.Choice(key, choices);
+    if (choice == "channel") return interwork::Carrier::kChannel;
+    return choice == "tls" ? interwork::Carrier::kTls : interwork::Carrier::kTcp;
+  };
+  policy.access_carrier = carrier("access_carrier", {"channel", "tcp", "tls"});
+  policy.core_carrier = carrier("core_carrier", {"tcp", "tls"});
+  policy.tcp_passive = table.Choice("tcp_setup", {"relay", "passive"}) == "passive";
 }
 
 void ReadLimit(const ConfigTable& table, std::string_view key, size_t& limit) {
@@ -191,6 +203,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   config.tls = ReadTls(root.Table("tls"), config.listeners);
   ReadPolicy(root.Table("policy"), config);
   ReadMediaPolicy(root.Table("policy"), config.policy);
+  ReadTcpPolicy(root.Table("policy"), config.policy);
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
   ReadLimit(limits, "connections", config.limits.connections.per_side);

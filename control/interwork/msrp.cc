@@ -1,8 +1,8 @@
 #include "control/interwork/msrp.h"
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "absl/strings/str_join.h"
+#include "control/interwork/msrp_end.h"
+#include "control/interwork/tcp_end.h"
 
 namespace sluice::interwork {
 namespace {
@@ -11,30 +11,8 @@ using absl::UnimplementedError;
 using sdp::Setup;
 
 constexpr size_t kMaxLabelSize = 256;
-constexpr size_t kMaxPathSize = 1024;
 // Of the lines of an association, which are copied for each of its channels.
 constexpr size_t kMaxSharedSize = 2048;
-
-absl::StatusOr<MsrpEnd> ReadEnd(const sdp::Section& section, absl::string_view setup) {
-  const absl::StatusOr<Setup> role = sdp::ParseSetup(setup);
-  if (!role.ok()) return role.status();
-  if (*role == Setup::kHoldconn) return UnimplementedError("MSRP has no setup:holdconn");
-  MsrpEnd end{.setup = *role,
-              .path = absl::StrJoin(section.Attributes("path"), " "),
-              .direction = sdp::Direction::Of(section),
-              .lines = CrossingLines(section)};
-  // The gateway takes URIs with one space between them, as a header has them.
-  absl::RemoveExtraAsciiWhitespace(&end.path);
-  if (end.path.empty() || end.path.size() > kMaxPathSize ||
-      !std::ranges::all_of(end.path, absl::ascii_isprint)) {
-    return UnimplementedError("MSRP needs a path attribute of at most 1024 printable characters");
-  }
-  return end;
-}
-
-void StopReceiving(MsrpEnd& end) {
-  end.direction = {.sends = end.direction.value_or(sdp::Direction{}).sends, .receives = false};
-}
 
 // RFC 8873 sections 4.3 and 4.4.
 absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& media,
@@ -51,7 +29,7 @@ absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& 
   }
   const std::optional<absl::string_view> setup = channel.embedded.Attribute("setup");
   if (!setup) return UnimplementedError("MSRP needs a setup attribute in a=dcsa");
-  absl::StatusOr<MsrpEnd> end = ReadEnd(channel.embedded, *setup);
+  absl::StatusOr<MsrpEnd> end = ReadMsrpChannelEnd(channel.embedded, *setup);
   if (!end.ok()) return end;
   // What the client says of the whole association holds for each channel in it.
   std::vector<sdp::Line>& lines = end->lines.lines;
@@ -65,7 +43,7 @@ absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& 
   lines.insert(lines.begin(), shared.lines.begin(), shared.lines.end());
   if (!Find(reading.negotiation.transports, association.transport_id)->ice &&
       HasZeroAddress(reading.description, media))
-    StopReceiving(*end);
+    StopReceiving(end->direction);
   return end;
 }
 
@@ -80,23 +58,19 @@ Setup DefaultSetup(const Reading& reading, const MsrpSession* session) {
 
 absl::StatusOr<MsrpEnd> ReadCoreEnd(const Reading& reading, const sdp::Media& media,
                                     const MsrpSession* session) {
-  if (media.type != "message" || !absl::EqualsIgnoreCase(media.proto, "TCP/MSRP")) {
-    return UnimplementedError("only m=message with TCP/MSRP is supported towards the core");
+  const std::optional<TcpProfile> profile = TcpProfileOf(media);
+  if (!profile || profile->payload != TcpPayload::kMsrp) {
+    return UnimplementedError("only m=message with TCP/MSRP or TCP/TLS/MSRP is supported");
   }
-  const sdp::Description& description = reading.description;
-  std::optional<SocketAddress> before;
-  if (session != nullptr && session->ends.core) before = session->ends.core->address;
-  const absl::StatusOr<SocketAddress> address = ReadMediaAddress(description, media, before);
-  if (!address.ok()) return address.status();
-  absl::StatusOr<MsrpEnd> end =
-      ReadEnd(media, description.ScopeOf(media, "setup")
-                         .Attribute("setup")
-                         .value_or(sdp::ToString(DefaultSetup(reading, session))));
+  if (session != nullptr && session->core_tls != profile->tls) {
+    return UnimplementedError("only m=message with the same transport can go on with a session");
+  }
+  const bool known = session != nullptr && session->ends.core;
+  absl::StatusOr<MsrpEnd> end = ReadMsrpSectionEnd(
+      reading, media, known ? &session->ends.core->tcp : nullptr, DefaultSetup(reading, session));
   if (!end.ok()) return end;
-  end->address = *address;
-  end->cema = media.Attribute("msrp-cema").has_value();
-  if (!end->direction) end->direction = sdp::Direction::Of(description.session);
-  if (HasZeroAddress(description, media)) StopReceiving(*end);
+  if (end->setup == Setup::kHoldconn) return UnimplementedError("MSRP has no setup:holdconn");
+  NoteCarrier(reading, profile->tls);
   return end;
 }
 
@@ -106,12 +80,7 @@ absl::Status Accept(const Reading& reading, MsrpSession& session, MsrpEnd end) {
   if (end.setup == Setup::kActpass || !Allows(offered.setup, Opposite(end.setup))) {
     return UnimplementedError("the MSRP setup of the answer does not fit the offer");
   }
-  // RFC 3264 section 6.1, for answerers that ignore directions.
-  if (offered.direction && offered.direction != sdp::Direction{}) {
-    const sdp::Direction said = end.direction.value_or(sdp::Direction{});
-    end.direction = {.sends = said.sends && offered.direction->receives,
-                     .receives = said.receives && offered.direction->sends};
-  }
+  NarrowAnswer(offered.direction, end.direction);
   std::optional<MsrpEnd>& known = session.ends[reading.from];
   // Two forks may be behind one address.
   if (reading.answered && reading.from == Party::kCore && known && known->path != end.path) {
@@ -126,6 +95,8 @@ absl::Status Accept(const Reading& reading, MsrpSession& session, MsrpEnd end) {
 MsrpSession& AddSession(Reading& reading, MsrpEnd end) {
   MsrpSession session{{reading.negotiation.NewStreamId()}};
   session.own_path = reading.policy.msrp_application_aware || !end.cema;
+  session.core_tls =
+      reading.from == Party::kCore ? !end.tcp.fingerprints.empty() : OffersTlsToCore(reading);
   session.ends[reading.from] = std::move(end);
   return reading.negotiation.msrp.emplace_back(std::move(session));
 }
@@ -133,33 +104,6 @@ MsrpSession& AddSession(Reading& reading, MsrpEnd end) {
 void Reopen(const Reading& reading, MsrpSession& session, MsrpEnd end) {
   session.fate = Fate::kOpen;
   session.ends[reading.from] = std::move(end);
-}
-
-std::optional<SocketAddress> Literal(const sdp::MsrpHop& hop) {
-  const std::optional<IpAddress> ip = IpAddress::Parse(hop.host);
-  if (!ip || !ip->is_unicast() || hop.port == 0) return std::nullopt;
-  return SocketAddress{*ip, hop.port};
-}
-
-// Without CEMA the path's first hop counts, unless CEMA was offered to a peer with no relay (RFC
-// 6714 section 4.2). We resolve no host names, and take "c=" and "m=" for one.
-SocketAddress CoreAddress(const MsrpSession& session) {
-  const MsrpEnd& core = *session.ends.core;
-  const std::vector<sdp::MsrpHop> hops = sdp::ParseMsrpPath(core.path);
-  if (core.cema || (!session.own_path && hops.size() == 1)) return core.address;
-  return Literal(hops.front()).value_or(core.address);
-}
-
-std::string OwnPath(const Writing& writing, const MsrpSession& session) {
-  const v1::Address& address = writing.LocalOf(session)->local_connection_address();
-  const bool v6 = absl::StrContains(address.ip(), ':');
-  return absl::StrCat("msrp://", v6 ? "[" : "", address.ip(), v6 ? "]:" : ":", address.port(), "/",
-                      writing.TokenOf(session), ";tcp");
-}
-
-void AddEnd(const MsrpEnd& end, sdp::Section& section) {
-  section.lines.insert(section.lines.end(), end.lines.lines.begin(), end.lines.lines.end());
-  if (end.direction) section.AddAttribute(end.direction->ToString());
 }
 
 void WantChannel(const MsrpSession& session, v1::Stream& stream) {
@@ -235,7 +179,7 @@ absl::Status ReadMessageSection(Reading& reading, const sdp::Media& media, Slot&
 absl::Status OfferMessageSection(Negotiation& negotiation, const MsrpSession& session) {
   if (Find(negotiation.legs.core.slots, session.stream_id) != nullptr) return absl::OkStatus();
   return TakeSlot(negotiation.legs.core, session,
-                  {.type = "message", .proto = "TCP/MSRP", .formats = {"*"}});
+                  TcpProfile{TcpPayload::kMsrp, session.core_tls}.Outline());
 }
 
 MsrpSession& ReplaceMsrpSession(Negotiation& negotiation, MsrpSession& old) {
@@ -256,12 +200,7 @@ bool HasEnded(const MsrpSession& session, const std::set<uint32_t>& ended) {
 
 bool AwaitsOwnPath(const MsrpSession& session) {
   const std::optional<MsrpEnd>& core = session.ends.core;
-  if (!session.open() || session.own_path || !core || core->cema) return false;
-  // It would connect to the client's path.
-  if (core->setup != Setup::kPassive) return true;
-  const std::vector<sdp::MsrpHop> hops = sdp::ParseMsrpPath(core->path);
-  const auto matches = [&](const sdp::MsrpHop& hop) { return Literal(hop) == core->address; };
-  return hops.size() > 1 && std::ranges::none_of(hops, matches);
+  return session.open() && !session.own_path && core && NeedsOwnPath(*core);
 }
 
 void KeepMsrpRoles(MsrpSession& session, Party to) {
@@ -274,48 +213,39 @@ sdp::Section DescribeMsrpChannel(const MsrpSession& session) {
   sdp::Section section;
   section.AddAttribute("msrp-cema");
   section.AddAttribute("setup", sdp::ToString(session.ends.core->setup));
-  AddEnd(*session.ends.core, section);
+  AddMsrpLines(*session.ends.core, section);
   return section;
 }
 
 void DescribeMessageSection(const Writing& writing, SdpType type, const MsrpSession& session,
                             sdp::Media& media) {
-  AddEnd(*session.ends.client, media);
-  std::ranges::stable_partition(media.lines,
-                                [](const sdp::Line& line) { return line.type != 'a'; });
-  if (session.own_path) {
-    std::erase_if(media.lines, [](const sdp::Line& line) {
-      return line.type == 'a' && absl::EqualsIgnoreCase(sdp::AttributeName(line.value), "path");
-    });
-    media.AddAttribute("path", OwnPath(writing, session));
-  }
-  media.AddAttribute("setup", sdp::ToString(session.ends.client->setup));
-  // Neither the answer to a peer without CEMA nor the offer that falls back for it has it.
-  if (!session.ends.core || session.ends.core->cema ||
-      (type == SdpType::kOffer && !session.own_path)) {
-    media.AddAttribute("msrp-cema");
-  }
+  const std::optional<MsrpEnd>& core = session.ends.core;
+  DescribeMsrpLines(*session.ends.client,
+                    session.own_path ? OwnPath(writing, session, session.core_tls) : "", media);
+  DescribeTcpEnd(*writing.LocalOf(session), session.core_tls, session.ends.client->setup, media);
+  if (SaysCema(type, core, session.own_path)) media.AddAttribute("msrp-cema");
 }
 
 void WantMsrp(const Writing& writing, const MsrpSession& session, WantedStreams& wanted) {
   const bool core = writing.to == Party::kCore;
+  const TcpProfile profile{TcpPayload::kMsrp, session.core_tls};
   WantedStream& added =
-      Want(wanted, session.stream_id, core ? v1::TRANSPORT_TCP_MSRP : v1::TRANSPORT_DATA_CHANNEL);
+      Want(wanted, session.stream_id, core ? profile.Transport() : v1::TRANSPORT_DATA_CHANNEL);
   v1::Stream& stream = added.stream;
   if (!core) WantChannel(session, stream);
   // Our path has the port in it, so such a stream is reserved first and connected after.
   if (!session.active || (core && session.own_path && !writing.LocalOf(session))) return;
   if (core) {
     added.tcp_peer = session.core_peer;
-    SetRemoteAddress(stream, CoreAddress(session));
-    stream.mutable_tcp()->set_setup(session.active == Party::kCore ? v1::TCP_SETUP_PASSIVE
-                                                                   : v1::TCP_SETUP_ACTIVE);
+    TcpEnd end = session.ends.core->tcp;
+    end.address = MsrpAddress(*session.ends.core, session.own_path);
+    WantTcpEnd(profile, end, {.connects = session.active != Party::kCore}, stream);
   }
   if (!session.own_path && session.ends.core->cema) return;
   v1::Msrp& msrp = *stream.mutable_msrp();
   if (core) msrp.set_application_aware(true);
   msrp.set_path(session.ends[writing.to]->path);
-  msrp.set_local_path(core && session.own_path ? OwnPath(writing, session)
+  msrp.set_local_path(core && session.own_path ? OwnPath(writing, session, session.core_tls)
                                                : session.ends[Other(writing.to)]->path);
 }
 

@@ -84,6 +84,16 @@ struct Association : Medium {
   uint16_t next_channel_id = 0;
 };
 
+// One party's end of a TCP connection.
+struct TcpEnd {
+  SocketAddress address;
+  sdp::Setup setup = sdp::Setup::kActpass;
+  // Of its certificate, if the section has TLS. They are sorted.
+  std::vector<sdp::Fingerprint> fingerprints;
+  // The value of "a=connection", in lower case.
+  std::string connection;
+};
+
 // One party's end of an MSRP session.
 struct MsrpEnd {
   sdp::Setup setup = sdp::Setup::kActpass;
@@ -91,9 +101,9 @@ struct MsrpEnd {
   std::optional<sdp::Direction> direction;
   // Those that cross to the other leg: path, accept-types, file-selector, b= and so on.
   sdp::Section lines;
-  // These two only for the core.
+  // These two only over TCP.
   bool cema = true;
-  SocketAddress address;
+  TcpEnd tcp;
 };
 
 // A data channel on the access leg, and an "m=message" section on the core leg.
@@ -107,6 +117,7 @@ struct MsrpSession : Medium {
   bool own_path = false;
   // Rises when another peer takes the core's end.
   uint32_t core_peer = 0;
+  bool core_tls = false;
 };
 
 // Audio or video.
@@ -139,6 +150,8 @@ struct Leg {
   bool stale = false;
   // Of the party's latest audio or video.
   std::optional<Security> security;
+  // Of its latest MSRP or BFCP over TCP.
+  std::optional<Carrier> carrier;
 };
 
 template <typename List>

@@ -12,6 +12,9 @@ namespace sluice::interwork {
 // What protects the RTP of one leg.
 enum class Security { kNone, kSdes, kDtls };
 
+// What carries MSRP and BFCP on one leg. The core has no data channels.
+enum class Carrier { kChannel, kTcp, kTls };
+
 // An RTCP APP packet's name and subtype (RFC 3550 section 6.7). Without a subtype, any.
 struct RtcpAppType {
   std::string name;
@@ -34,6 +37,13 @@ struct Policy {
   // What we offer to each party, until its own SDP has shown what it does. The core gets no DTLS.
   Security access_media = Security::kDtls;
   Security core_media = Security::kNone;
+  // The same for MSRP and BFCP. The gateway ends this TLS.
+  Carrier access_carrier = Carrier::kChannel;
+  Carrier core_carrier = Carrier::kTcp;
+  // The gateway waits for both ends of a TCP medium to connect, as either may be behind a NAT.
+  bool tcp_passive = false;
+  // SRTP without "a=3ge2ae" is forwarded as it is, and does not end at the gateway.
+  bool end_to_end_srtp = false;
   // The codecs that an audio offer gains, in this order. These are all that the gateway has.
   std::vector<std::string> transcode = {"opus", "AMR-WB", "AMR", "G722", "PCMA", "PCMU"};
   // Whether the DTLS of a bundled association is made ready for audio and video that come later.

@@ -63,6 +63,26 @@ absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& descripti
   return SocketAddress{*ip, media.port};
 }
 
+std::optional<sdp::Direction> ReadDirection(const sdp::Description& description,
+                                            const sdp::Media& media) {
+  std::optional<sdp::Direction> direction = sdp::Direction::Of(media);
+  if (!direction) direction = sdp::Direction::Of(description.session);
+  if (HasZeroAddress(description, media)) StopReceiving(direction);
+  return direction;
+}
+
+void StopReceiving(std::optional<sdp::Direction>& direction) {
+  direction = {.sends = direction.value_or(sdp::Direction{}).sends, .receives = false};
+}
+
+void NarrowAnswer(const std::optional<sdp::Direction>& offered,
+                  std::optional<sdp::Direction>& answered) {
+  if (!offered || offered == sdp::Direction{}) return;
+  const sdp::Direction said = answered.value_or(sdp::Direction{});
+  answered = {.sends = said.sends && offered->receives,
+              .receives = said.receives && offered->sends};
+}
+
 std::string UnusedMid(const Leg& leg) {
   for (size_t number = leg.slots.size();; ++number) {
     std::string mid = absl::StrCat(number);

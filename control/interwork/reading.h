@@ -60,6 +60,14 @@ absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& descripti
                                                const sdp::Media& media,
                                                const std::optional<SocketAddress>& before);
 
+// The direction of a section or else of its session. An all-zero address receives nothing.
+std::optional<sdp::Direction> ReadDirection(const sdp::Description& description,
+                                            const sdp::Media& media);
+void StopReceiving(std::optional<sdp::Direction>& direction);
+// RFC 3264 section 6.1, for answerers that ignore directions.
+void NarrowAnswer(const std::optional<sdp::Direction>& offered,
+                  std::optional<sdp::Direction>& answered);
+
 std::string UnusedMid(const Leg& leg);
 
 // A slot for a medium that we offer: one of its type that an earlier exchange left empty (RFC 3264

@@ -11,6 +11,14 @@ namespace {
 
 constexpr size_t kMaxTextSize = 256;
 
+bool NeedsReconnection(const WantedStream& held, const WantedStream& wanted,
+                       const v1::Stream& change) {
+  const v1::TcpSetup setup = held.stream.tcp().setup();
+  return setup != v1::TCP_SETUP_UNSPECIFIED &&
+         (setup != wanted.stream.tcp().setup() || change.has_remote_connection_address() ||
+          change.has_tls() || wanted.tcp_peer != held.tcp_peer);
+}
+
 // The parts of `wanted` that differ, or nothing.
 std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& wanted) {
   v1::Stream change = wanted.stream;
@@ -29,9 +37,12 @@ std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& w
     }
   }
   if (wanted.ice_restarts > held.ice_restarts) change.mutable_ice()->set_restart(true);
-  if (held.stream.has_tcp() && (change.has_tcp() || change.has_remote_connection_address() ||
-                                wanted.tcp_peer != held.tcp_peer)) {
+  if (NeedsReconnection(held, wanted, change)) {
     change.mutable_tcp()->set_new_connection(true);
+    // The other leg's connection may stay, and then brings no SYN to forward.
+    if (wanted.stream.tcp().setup() == v1::TCP_SETUP_ON_REQUEST) {
+      change.mutable_tcp()->set_send_connection_request(true);
+    }
   }
   // An absent field would stay as it is.
   if (held.stream.msrp().application_aware() && !wanted.stream.has_msrp()) {

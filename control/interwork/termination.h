@@ -15,7 +15,7 @@ struct WantedStream {
   v1::Stream stream;
   // A rise restarts ICE.
   uint32_t ice_restarts = 0;
-  // A change makes a new TCP connection, as a change of its address or direction does.
+  // A change makes a new TCP connection, as one of its address, direction or TLS does.
   uint32_t tcp_peer = 0;
 };
 

@@ -3,14 +3,13 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "control/interwork/tls_end.h"
 
 namespace sluice::interwork {
 namespace {
 
 using absl::InvalidArgumentError;
 using absl::UnimplementedError;
-
-constexpr size_t kMaxFingerprints = 8;
 
 // A transport attribute stands in its own section, in the first of its BUNDLE group (RFC 9143
 // section 7.1.3), or at session level.
@@ -65,15 +64,9 @@ absl::Status ReadPath(const Reading& reading, const sdp::Media& media, const Tra
 
 absl::Status ReadDtls(const Reading& reading, const sdp::Media& media, TransportEnd& end) {
   const sdp::Description& description = reading.description;
-  for (const absl::string_view value :
-       TransportScope(description, media, "fingerprint").Attributes("fingerprint")) {
-    absl::StatusOr<sdp::Fingerprint> fingerprint = sdp::Fingerprint::Parse(value);
-    if (!fingerprint.ok()) return fingerprint.status();
-    if (fingerprint->HasKnownHash()) end.fingerprints.push_back(*std::move(fingerprint));
-  }
-  if (end.fingerprints.empty() || end.fingerprints.size() > kMaxFingerprints) {
-    return UnimplementedError("DTLS needs an a=fingerprint with SHA-1 or SHA-2, and at most 8");
-  }
+  auto fingerprints = ReadFingerprints(TransportScope(description, media, "fingerprint"), "DTLS");
+  if (!fingerprints.ok()) return fingerprints.status();
+  end.fingerprints = *std::move(fingerprints);
   for (const char* name : {"dtls-id", "tls-id"}) {
     if (const auto id = TransportAttribute(description, media, name)) {
       end.tls_id_name = name;
@@ -325,8 +318,7 @@ void DescribeTransport(const Writing& writing, SdpType type, const Medium& mediu
     }
     media.AddAttribute("end-of-candidates");
   }
-  const v1::Fingerprint& fingerprint = local.tls().fingerprint();
-  media.AddAttribute("fingerprint", fingerprint.hash_function() + " " + fingerprint.value());
+  DescribeFingerprint(local, media);
   // An offer leaves the role open even for an association that stays (RFC 8842 section 5.5).
   const bool offer = type == SdpType::kOffer;
   media.AddAttribute("setup", sdp::ToString(offer ? sdp::Setup::kActpass : *transport.role));
@@ -355,13 +347,7 @@ void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedS
     stream.mutable_ice()->set_received_ufrag(client.ice_ufrag);
     stream.mutable_ice()->set_received_password(client.ice_password);
   }
-  v1::Tls& tls = *stream.mutable_tls();
-  tls.set_role(transport.role == sdp::Setup::kActive ? v1::TLS_ROLE_CLIENT : v1::TLS_ROLE_SERVER);
-  for (const sdp::Fingerprint& fingerprint : client.fingerprints) {
-    v1::Fingerprint& added = *tls.add_remote_fingerprints();
-    added.set_hash_function(fingerprint.hash_function);
-    added.set_value(fingerprint.value);
-  }
+  WantTls(transport.role == sdp::Setup::kActive, client.fingerprints, stream);
 }
 
 }  // namespace sluice::interwork

@@ -296,7 +296,7 @@ TEST(Session, RefusesBadOffersBeforeAnyCommand) {
   const BadEdit from_core[] = {
       {"message 2855 TCP/MSRP *", "image 4000 udptl t38",
        "UNIMPLEMENTED: the SDP has no audio, video or m=message"},
-      {"TCP/MSRP", "TCP/TLS/MSRP", "UNIMPLEMENTED: only m=message"},
+      {"TCP/MSRP", "TCP/TLS/MSRP", "UNIMPLEMENTED: TLS needs an a=fingerprint"},
       {"c=IN IP4 198.51.100.2", "c=IN IP4 0.0.0.0", "UNIMPLEMENTED: without ICE"},
       {"actpass", "both", "INVALID_ARGUMENT: setup must be"},
   };
