@@ -3,7 +3,7 @@
 #include <map>
 
 #include "absl/strings/match.h"
-#include "control/interwork/msrp.h"
+#include "control/interwork/channel.h"
 #include "control/interwork/transport.h"
 #include "control/sdp/number.h"
 
@@ -74,9 +74,9 @@ Association& Replace(Negotiation& negotiation, Association& old) {
   old.fate = Fate::kClosed;
   Association& successor = AddAssociation(negotiation);
   successor.next_channel_id = old.next_channel_id;
-  for (MsrpSession& session : negotiation.msrp) {
-    if (session.association_id == old.stream_id && session.fate != Fate::kClosed) {
-      ReplaceMsrpSession(negotiation, session).association_id = successor.stream_id;
+  for (ChannelMedium* medium : negotiation.Channels()) {
+    if (medium->association_id == old.stream_id && medium->fate != Fate::kClosed) {
+      SubprotocolOf(*medium).Replace(negotiation, *medium).association_id = successor.stream_id;
     }
   }
   return successor;
@@ -109,9 +109,14 @@ absl::StatusOr<Association*> Open(Reading& reading, const sdp::Media& media, Ass
 }
 
 absl::Status ReadEachChannel(Reading& reading, const sdp::Media& media,
-                             const Association& association, const std::vector<Channel>& channels) {
-  for (const Channel& channel : channels) {
-    const absl::Status status = ReadMsrpChannel(reading, media, association, channel);
+                             const Association& association, std::vector<Channel> channels) {
+  const sdp::Section shared = CrossingLines(media);
+  const bool on_hold = !Find(reading.negotiation.transports, association.transport_id)->ice &&
+                       HasZeroAddress(reading.description, media);
+  for (Channel& channel : channels) {
+    channel.shared = &shared;
+    channel.on_hold = on_hold;
+    const absl::Status status = ReadChannel(reading, association, channel);
     if (!status.ok()) return status;
   }
   return absl::OkStatus();
@@ -124,10 +129,10 @@ uint16_t UnusedChannelId(const Negotiation& negotiation, Association& associatio
       Find(negotiation.transports, association.transport_id)->role == sdp::Setup::kActive ? 0 : 1;
   for (;;) {
     const uint16_t id = association.next_channel_id++ % kChannelIds;
-    const auto has_it = [&](const MsrpSession& session) {
-      return session.association_id == association.stream_id && session.dcmap.stream_id == id;
+    const auto has_it = [&](const ChannelMedium* medium) {
+      return medium->association_id == association.stream_id && medium->dcmap.stream_id == id;
     };
-    if (id % 2 == parity && std::ranges::none_of(negotiation.msrp, has_it)) return id;
+    if (id % 2 == parity && std::ranges::none_of(negotiation.Channels(), has_it)) return id;
   }
 }
 
@@ -143,7 +148,7 @@ bool IsAssociation(const sdp::Media& media) {
 }
 
 absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slot& slot) {
-  const absl::StatusOr<std::vector<Channel>> channels = ReadChannels(media);
+  absl::StatusOr<std::vector<Channel>> channels = ReadChannels(media);
   if (!channels.ok()) return channels.status();
   Association* before = Find(reading.negotiation.associations, slot.stream_id);
   if (before == nullptr && channels->empty()) return absl::OkStatus();
@@ -151,7 +156,7 @@ absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slo
   if (!association.ok()) {
     return before != nullptr ? association.status() : reading.Decline(association.status());
   }
-  const absl::Status status = ReadEachChannel(reading, media, **association, *channels);
+  const absl::Status status = ReadEachChannel(reading, media, **association, *std::move(channels));
   if (!(*association)->agreed && !HasOpenChannel(reading.negotiation, **association)) {
     (*association)->fate = Fate::kClosed;
   }
@@ -160,15 +165,22 @@ absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slo
 
 absl::Status ReadAssociationAnswer(Reading& reading, const sdp::Media& media, Slot& slot) {
   if (!IsAssociation(media)) return absl::OkStatus();
-  const absl::StatusOr<std::vector<Channel>> channels = ReadChannels(media);
+  absl::StatusOr<std::vector<Channel>> channels = ReadChannels(media);
   if (!channels.ok()) return channels.status();
   const absl::StatusOr<Association*> association =
       Open(reading, media, Find(reading.negotiation.associations, slot.stream_id), slot);
   if (!association.ok()) return association.status();
-  return ReadEachChannel(reading, media, **association, *channels);
+  return ReadEachChannel(reading, media, **association, *std::move(channels));
 }
 
-absl::Status OfferChannel(Reading& reading, MsrpSession& session) {
+bool TakesChannels(const Reading& reading) {
+  const Negotiation& negotiation = reading.negotiation;
+  const bool has_association = std::ranges::any_of(negotiation.associations, &Association::open);
+  return negotiation.legs.client.security.value_or(
+             has_association ? Security::kDtls : reading.policy.access_media) == Security::kDtls;
+}
+
+absl::Status OfferChannel(Reading& reading, ChannelMedium& medium) {
   Negotiation& negotiation = reading.negotiation;
   const auto found = std::ranges::find_if(negotiation.associations, &Association::open);
   Association* association = found != negotiation.associations.end() ? &*found : nullptr;
@@ -180,15 +192,13 @@ absl::Status OfferChannel(Reading& reading, MsrpSession& session) {
     const absl::Status status = TakeSlot(negotiation.legs.client, *association, std::move(outline));
     if (!status.ok()) return status;
   }
-  session.dcmap.stream_id = UnusedChannelId(negotiation, *association);
-  session.association_id = association->stream_id;
+  medium.dcmap.stream_id = UnusedChannelId(negotiation, *association);
+  medium.association_id = association->stream_id;
   return absl::OkStatus();
 }
 
 bool HasOpenChannel(const Negotiation& negotiation, const Association& association) {
-  return std::ranges::any_of(negotiation.msrp, [&](const MsrpSession& session) {
-    return session.open() && session.association_id == association.stream_id;
-  });
+  return !OpenChannels(negotiation, association).empty();
 }
 
 void DescribeAssociation(const Writing& writing, SdpType type, const Association& association,
@@ -204,18 +214,13 @@ void DescribeAssociation(const Writing& writing, SdpType type, const Association
   }
   media.AddAttribute("max-message-size", absl::StrCat(sctp.max_message_size()));
 
-  std::vector<const MsrpSession*> sessions;
-  for (const MsrpSession& session : writing.negotiation.msrp) {
-    if (session.open() && session.association_id == association.stream_id) {
-      sessions.push_back(&session);
-    }
-  }
-  for (const MsrpSession* session : sessions) {
-    media.AddAttribute("dcmap", session->dcmap.ToString());
-    for (const sdp::Line& line : DescribeMsrpChannel(*session).lines) {
+  const std::vector<const ChannelMedium*> channels = OpenChannels(writing.negotiation, association);
+  for (const ChannelMedium* channel : channels) {
+    media.AddAttribute("dcmap", channel->dcmap.ToString());
+    for (const sdp::Line& line : SubprotocolOf(*channel).Describe(*channel).lines) {
       if (line.type == 'a') {
-        media.AddAttribute("dcsa", absl::StrCat(session->dcmap.stream_id, " ", line.value));
-      } else if (sessions.size() == 1) {
+        media.AddAttribute("dcsa", absl::StrCat(channel->dcmap.stream_id, " ", line.value));
+      } else if (channels.size() == 1) {
         // dcsa embeds attributes alone. Other lines hold for the association if this is all of it.
         media.lines.insert(std::ranges::find(media.lines, 'a', &sdp::Line::type), line);
       }

@@ -14,8 +14,11 @@ bool IsAssociation(const sdp::Media& media);
 absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slot& slot);
 absl::Status ReadAssociationAnswer(Reading& reading, const sdp::Media& media, Slot& slot);
 
-// Gives a session that the core offers an unused id in an association, which it makes if need be.
-absl::Status OfferChannel(Reading& reading, MsrpSession& session);
+// Whether the client is one of WebRTC, to which text and floor control go in data channels.
+bool TakesChannels(const Reading& reading);
+
+// Gives a medium that the core offers an unused id in an association, which it makes if need be.
+absl::Status OfferChannel(Reading& reading, ChannelMedium& medium);
 
 bool HasOpenChannel(const Negotiation& negotiation, const Association& association);
 

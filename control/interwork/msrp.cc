@@ -10,30 +10,18 @@ namespace {
 using absl::UnimplementedError;
 using sdp::Setup;
 
-constexpr size_t kMaxLabelSize = 256;
 // Of the lines of an association, which are copied for each of its channels.
 constexpr size_t kMaxSharedSize = 2048;
 
-// RFC 8873 sections 4.3 and 4.4.
-absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& media,
-                                      const Association& association, const Channel& channel) {
-  const sdp::Dcmap& dcmap = channel.dcmap;
-  if (reading.is_offer() && !absl::EqualsIgnoreCase(dcmap.subprotocol, "msrp")) {
-    return UnimplementedError("only the subprotocol msrp is supported");
-  }
-  if (!dcmap.ordered || dcmap.max_retr || dcmap.max_time) {
-    return UnimplementedError("MSRP needs an ordered and reliable channel");
-  }
-  if (dcmap.label.size() > kMaxLabelSize) {
-    return UnimplementedError(absl::StrCat("the label is over ", kMaxLabelSize, " bytes"));
-  }
+// RFC 8873 section 4.4.
+absl::StatusOr<MsrpEnd> ReadClientEnd(const Channel& channel) {
   const std::optional<absl::string_view> setup = channel.embedded.Attribute("setup");
   if (!setup) return UnimplementedError("MSRP needs a setup attribute in a=dcsa");
   absl::StatusOr<MsrpEnd> end = ReadMsrpChannelEnd(channel.embedded, *setup);
   if (!end.ok()) return end;
   // What the client says of the whole association holds for each channel in it.
   std::vector<sdp::Line>& lines = end->lines.lines;
-  const sdp::Section shared = CrossingLines(media);
+  const sdp::Section& shared = *channel.shared;
   size_t size = 0;
   for (const sdp::Line& line : shared.lines) size += line.value.size() + sizeof("a=\n");
   if (size > kMaxSharedSize) {
@@ -41,9 +29,7 @@ absl::StatusOr<MsrpEnd> ReadClientEnd(const Reading& reading, const sdp::Media& 
         absl::StrCat("the association has over ", kMaxSharedSize, " bytes of other lines"));
   }
   lines.insert(lines.begin(), shared.lines.begin(), shared.lines.end());
-  if (!Find(reading.negotiation.transports, association.transport_id)->ice &&
-      HasZeroAddress(reading.description, media))
-    StopReceiving(end->direction);
+  if (channel.on_hold) StopReceiving(end->direction);
   return end;
 }
 
@@ -106,54 +92,60 @@ void Reopen(const Reading& reading, MsrpSession& session, MsrpEnd end) {
   session.ends[reading.from] = std::move(end);
 }
 
-void WantChannel(const MsrpSession& session, v1::Stream& stream) {
-  v1::DataChannel& channel = *stream.mutable_data_channel();
-  channel.set_association_stream_id(session.association_id);
-  v1::Dcmap& dcmap = *channel.mutable_local_dcmap();
-  dcmap.set_sctp_stream_id(session.dcmap.stream_id);
-  dcmap.set_subprotocol(session.dcmap.subprotocol);
-  dcmap.set_label(DisplayText(session.dcmap.label));
-  if (session.ends.client) *channel.mutable_remote_dcmap() = dcmap;
-}
+class MsrpChannels final : public Subprotocol {
+ public:
+  absl::string_view token() const override { return "msrp"; }
+  absl::string_view title() const override { return "MSRP"; }
+
+  absl::StatusOr<ChannelMedium*> ReadOffer(Reading& reading, const Channel& channel,
+                                           ChannelMedium* kept) const override {
+    absl::StatusOr<MsrpEnd> end = ReadClientEnd(channel);
+    if (!end.ok()) return end.status();
+    if (kept == nullptr) return &AddSession(reading, *std::move(end));
+    Reopen(reading, static_cast<MsrpSession&>(*kept), *std::move(end));
+    return kept;
+  }
+
+  absl::Status ReadAnswer(Reading& reading, const Channel& channel,
+                          ChannelMedium& offered) const override {
+    absl::StatusOr<MsrpEnd> end = ReadClientEnd(channel);
+    if (!end.ok()) return end.status();
+    return Accept(reading, static_cast<MsrpSession&>(offered), *std::move(end));
+  }
+
+  bool Repeats(const Channel& channel, const ChannelMedium& ended) const override {
+    const absl::StatusOr<MsrpEnd> end = ReadClientEnd(channel);
+    return end.ok() && end->path == static_cast<const MsrpSession&>(ended).ends.client->path;
+  }
+
+  absl::Status OfferToCore(Reading& reading, ChannelMedium& medium) const override {
+    Leg& core = reading.negotiation.legs.core;
+    if (Find(core.slots, medium.stream_id) != nullptr) return absl::OkStatus();
+    const bool tls = static_cast<MsrpSession&>(medium).core_tls;
+    return TakeSlot(core, medium, TcpProfile{TcpPayload::kMsrp, tls}.Outline());
+  }
+
+  ChannelMedium& Replace(Negotiation& negotiation, ChannelMedium& old) const override {
+    MsrpSession& successor = Succeed(negotiation, negotiation.msrp, static_cast<MsrpSession&>(old));
+    successor.active.reset();
+    return successor;
+  }
+
+  sdp::Section Describe(const ChannelMedium& medium) const override {
+    const MsrpEnd& core = *static_cast<const MsrpSession&>(medium).ends.core;
+    sdp::Section section;
+    section.AddAttribute("msrp-cema");
+    section.AddAttribute("setup", sdp::ToString(core.setup));
+    AddMsrpLines(core, section);
+    return section;
+  }
+};
 
 }  // namespace
 
-absl::Status ReadMsrpChannel(Reading& reading, const sdp::Media& media,
-                             const Association& association, const Channel& channel) {
-  std::list<MsrpSession>& sessions = reading.negotiation.msrp;
-  const auto known = std::ranges::find_if(sessions, [&](const MsrpSession& session) {
-    return session.fate == Fate::kDeclined && session.association_id == association.stream_id &&
-           session.dcmap.stream_id == channel.dcmap.stream_id;
-  });
-  const size_t open = std::ranges::count_if(sessions, &MsrpSession::open);
-  if (known == sessions.end() && (!reading.is_offer() || open >= kMaxChannels)) {
-    return absl::OkStatus();
-  }
-  const auto named = [&](const absl::Status& status) {
-    return absl::Status(status.code(),
-                        absl::StrCat("a=dcmap:", channel.dcmap.stream_id, ": ", status.message()));
-  };
-  absl::StatusOr<MsrpEnd> end = ReadClientEnd(reading, media, association, channel);
-  if (!end.ok()) {
-    return known != sessions.end() ? named(end.status()) : reading.Decline(named(end.status()));
-  }
-  if (!reading.is_offer()) return Accept(reading, *known, *std::move(end));
-
-  if (known != sessions.end()) {
-    const bool same_path = known->ends.client->path == end->path;
-    const bool same_label = known->dcmap.label == channel.dcmap.label;
-    // An id serves a new channel only after its reset (RFC 8864 section 6.6.1).
-    if (!HasEnded(*known, reading.ended)) {
-      known->dcmap = channel.dcmap;
-      Reopen(reading, *known, *std::move(end));
-      return absl::OkStatus();
-    }
-    if (same_path && same_label) return absl::OkStatus();
-  }
-  MsrpSession& session = AddSession(reading, *std::move(end));
-  session.association_id = association.stream_id;
-  session.dcmap = channel.dcmap;
-  return absl::OkStatus();
+const Subprotocol& MsrpSubprotocol() {
+  static const MsrpChannels subprotocol;
+  return subprotocol;
 }
 
 absl::Status ReadMessageSection(Reading& reading, const sdp::Media& media, Slot& slot) {
@@ -176,28 +168,6 @@ absl::Status ReadMessageSection(Reading& reading, const sdp::Media& media, Slot&
   return absl::OkStatus();
 }
 
-absl::Status OfferMessageSection(Negotiation& negotiation, const MsrpSession& session) {
-  if (Find(negotiation.legs.core.slots, session.stream_id) != nullptr) return absl::OkStatus();
-  return TakeSlot(negotiation.legs.core, session,
-                  TcpProfile{TcpPayload::kMsrp, session.core_tls}.Outline());
-}
-
-MsrpSession& ReplaceMsrpSession(Negotiation& negotiation, MsrpSession& old) {
-  MsrpSession& successor = negotiation.msrp.emplace_back(old);
-  successor.stream_id = negotiation.NewStreamId();
-  successor.agreed = false;
-  successor.active.reset();
-  old.fate = Fate::kClosed;
-  if (Slot* slot = Find(negotiation.legs.core.slots, old.stream_id)) {
-    slot->stream_id = successor.stream_id;
-  }
-  return successor;
-}
-
-bool HasEnded(const MsrpSession& session, const std::set<uint32_t>& ended) {
-  return ended.contains(session.stream_id) || ended.contains(session.association_id);
-}
-
 bool AwaitsOwnPath(const MsrpSession& session) {
   const std::optional<MsrpEnd>& core = session.ends.core;
   return session.open() && !session.own_path && core && NeedsOwnPath(*core);
@@ -207,14 +177,6 @@ void KeepMsrpRoles(MsrpSession& session, Party to) {
   // An offer over TCP never says passive (RFC 6135 section 4.2.2).
   const Setup waiting = to == Party::kCore ? Setup::kActpass : Setup::kPassive;
   session.ends[Other(to)]->setup = session.active == to ? waiting : Setup::kActive;
-}
-
-sdp::Section DescribeMsrpChannel(const MsrpSession& session) {
-  sdp::Section section;
-  section.AddAttribute("msrp-cema");
-  section.AddAttribute("setup", sdp::ToString(session.ends.core->setup));
-  AddMsrpLines(*session.ends.core, section);
-  return section;
 }
 
 void DescribeMessageSection(const Writing& writing, SdpType type, const MsrpSession& session,
@@ -232,7 +194,7 @@ void WantMsrp(const Writing& writing, const MsrpSession& session, WantedStreams&
   WantedStream& added =
       Want(wanted, session.stream_id, core ? profile.Transport() : v1::TRANSPORT_DATA_CHANNEL);
   v1::Stream& stream = added.stream;
-  if (!core) WantChannel(session, stream);
+  if (!core) WantChannel(session, session.ends.client.has_value(), wanted);
   // Our path has the port in it, so such a stream is reserved first and connected after.
   if (!session.active || (core && session.own_path && !writing.LocalOf(session))) return;
   if (core) {

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "control/interwork/medium.h"
 #include "control/interwork/party.h"
 #include "control/interwork/rtp_leg.h"
 #include "control/sdp/attributes.h"
@@ -22,26 +23,6 @@ inline constexpr size_t kMaxChannels = 16;
 inline constexpr size_t kMaxRtpMedia = 8;
 
 enum class SdpType { kOffer, kAnswer };
-
-enum class Fate {
-  kOpen,
-  // By the latest answer. Another answer to the same offer may still accept it.
-  kDeclined,
-  kClosed,
-};
-
-// What every kind of media has. One that is not open stays, with its ports, until the commit.
-struct Medium {
-  bool open() const { return fate == Fate::kOpen; }
-
-  // The H.248 stream, which links the two legs.
-  uint32_t stream_id = 0;
-  Fate fate = Fate::kOpen;
-  // It was open at a commit.
-  bool agreed = false;
-  // Of the client's ICE and DTLS, if it rides on them itself.
-  uint32_t transport_id = 0;
-};
 
 // The client's end of ICE and DTLS.
 struct TransportEnd {
@@ -107,9 +88,7 @@ struct MsrpEnd {
 };
 
 // A data channel on the access leg, and an "m=message" section on the core leg.
-struct MsrpSession : Medium {
-  uint32_t association_id = 0;
-  sdp::Dcmap dcmap;
+struct MsrpSession : ChannelMedium {
   PerParty<std::optional<MsrpEnd>> ends;
   // Empty until there is an answer.
   std::optional<Party> active;
@@ -120,9 +99,16 @@ struct MsrpSession : Medium {
   bool core_tls = false;
 };
 
-// Audio or video.
-struct RtpMedium : Medium {
+// Audio, video or text.
+struct RtpMedium : ChannelMedium {
+  const char* type() const { return audio ? "audio" : text ? "text" : "video"; }
+  void SetType(absl::string_view type) {
+    audio = type == "audio";
+    text = type == "text";
+  }
+
   bool audio = true;
+  bool text = false;
   PerParty<RtpLeg> legs;
   // For each payload type of our latest offer, the offerer's. A codec that we added has none.
   std::map<uint8_t, uint8_t> origins;
@@ -174,6 +160,23 @@ struct Negotiation {
     visit(associations);
     visit(msrp);
     visit(rtp);
+  }
+
+  // The media that are data channels on the client's leg.
+  std::vector<ChannelMedium*> Channels() {
+    std::vector<ChannelMedium*> channels;
+    ForEachKind([&](auto& list) {
+      for (auto& medium : list) {
+        if constexpr (requires { medium.in_channel(); }) {
+          if (medium.in_channel()) channels.push_back(&medium);
+        }
+      }
+    });
+    return channels;
+  }
+  std::vector<const ChannelMedium*> Channels() const {
+    const std::vector<ChannelMedium*> channels = const_cast<Negotiation*>(this)->Channels();
+    return {channels.begin(), channels.end()};
   }
 
   const Medium* FindMedium(uint32_t stream_id) const {

@@ -52,10 +52,10 @@ void CloseEnded(Negotiation& negotiation, const std::set<uint32_t>& ended) {
   for (RtpMedium& medium : negotiation.rtp) {
     if (ended.contains(medium.stream_id)) medium.fate = Fate::kClosed;
   }
-  for (MsrpSession& session : negotiation.msrp) {
-    const Association* association = Find(negotiation.associations, session.association_id);
-    if (HasEnded(session, ended) || (association != nullptr && !association->open())) {
-      session.fate = Fate::kClosed;
+  for (ChannelMedium* channel : negotiation.Channels()) {
+    const Association* association = Find(negotiation.associations, channel->association_id);
+    if (HasEnded(*channel, ended) || (association != nullptr && !association->open())) {
+      channel->fate = Fate::kClosed;
     }
   }
 }
@@ -83,14 +83,14 @@ absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot&
 absl::Status OfferToOtherLeg(Reading& reading, uint32_t stream_id) {
   Negotiation& negotiation = reading.negotiation;
   if (RtpMedium* medium = FindOpen(negotiation.rtp, stream_id)) return OfferRtp(reading, *medium);
-  for (MsrpSession& session : negotiation.msrp) {
-    if (!session.open() ||
-        (session.stream_id != stream_id && session.association_id != stream_id)) {
+  for (ChannelMedium* channel : negotiation.Channels()) {
+    if (!channel->open() ||
+        (channel->stream_id != stream_id && channel->association_id != stream_id)) {
       continue;
     }
-    const absl::Status status = session.association_id == 0
-                                    ? OfferChannel(reading, session)
-                                    : OfferMessageSection(negotiation, session);
+    const absl::Status status = channel->association_id == 0
+                                    ? OfferChannel(reading, *channel)
+                                    : SubprotocolOf(*channel).OfferToCore(reading, *channel);
     if (!status.ok()) return status;
   }
   return absl::OkStatus();
@@ -202,13 +202,11 @@ bool NeedsOffer(const Negotiation& negotiation, Party to) {
 }
 
 bool HasLiveMedia(const Negotiation& negotiation, const std::set<uint32_t>& ended) {
-  const auto flows = [&](const Medium& medium) {
-    return medium.open() && !ended.contains(medium.stream_id);
+  const auto flows = [&](const ChannelMedium& medium) {
+    return medium.open() && !HasEnded(medium, ended);
   };
   return std::ranges::any_of(negotiation.rtp, flows) ||
-         std::ranges::any_of(negotiation.msrp, [&](const MsrpSession& session) {
-           return session.open() && !HasEnded(session, ended);
-         });
+         std::ranges::any_of(negotiation.msrp, flows);
 }
 
 }  // namespace sluice::interwork

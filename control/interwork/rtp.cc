@@ -2,28 +2,13 @@
 
 #include "control/interwork/codecs.h"
 #include "control/interwork/rtp_end.h"
+#include "control/interwork/text.h"
 #include "control/interwork/transport.h"
 
 namespace sluice::interwork {
 namespace {
 
 using absl::UnimplementedError;
-
-// A stream cannot change its transport, so the successor gets new ones on both legs. It gets new
-// keys too, as its packet indexes start again.
-RtpMedium& Replace(Negotiation& negotiation, RtpMedium& old) {
-  RtpMedium& successor = negotiation.rtp.emplace_back(old);
-  successor.stream_id = negotiation.NewStreamId();
-  successor.agreed = false;
-  old.fate = Fate::kClosed;
-  for (const Party party : kParties) {
-    successor.legs[party].keys.clear();
-    if (Slot* slot = Find(negotiation.legs[party].slots, old.stream_id)) {
-      slot->stream_id = successor.stream_id;
-    }
-  }
-  return successor;
-}
 
 // Gives an SDES leg a key for the suite that its party chose, or until then for every suite.
 void MakeKeys(const Reading& reading, RtpLeg& leg) {
@@ -55,10 +40,10 @@ absl::StatusOr<RtpMedium*> Open(Reading& reading, const sdp::Media& media, RtpMe
   RtpMedium* medium = before;
   if (before == nullptr) {
     medium = &negotiation.rtp.emplace_back(RtpMedium{{negotiation.NewStreamId()}});
-    medium->audio = media.type == "audio";
+    medium->SetType(media.type);
   } else if (before->legs[reading.from].security != end.security ||
              (transport != nullptr && transport->stream_id != before->transport_id)) {
-    medium = &Replace(negotiation, *before);
+    medium = &ReplaceRtp(negotiation, *before);
   }
   if (client) medium->transport_id = 0;
   if (transport != nullptr) Attach(*medium, *transport, Load::kSrtp);
@@ -79,12 +64,21 @@ const char* Profile(Security security) {
 }  // namespace
 
 bool IsRtp(const sdp::Media& media) {
-  return (media.type == "audio" || media.type == "video") && !IsClosed(media);
+  return (media.type == "audio" || media.type == "video" || media.type == "text") &&
+         !IsClosed(media);
+}
+
+RtpMedium& ReplaceRtp(Negotiation& negotiation, RtpMedium& old) {
+  RtpMedium& successor = Succeed(negotiation, negotiation.rtp, old);
+  for (const Party party : kParties) successor.legs[party].keys.clear();
+  // The old channel keeps its SCTP stream until the commit.
+  successor.association_id = 0;
+  return successor;
 }
 
 absl::Status ReadRtpOffer(Reading& reading, const sdp::Media& media, Slot& slot) {
   RtpMedium* before = Find(reading.negotiation.rtp, slot.stream_id);
-  if (before != nullptr && before->audio != (media.type == "audio")) before = nullptr;
+  if (before != nullptr && media.type != before->type()) before = nullptr;
   const auto failed = [&](const absl::Status& status) {
     return before != nullptr ? status : reading.Decline(status);
   };
@@ -131,6 +125,7 @@ void ForgetUnusedKeys(RtpMedium& medium) {
 }
 
 absl::Status OfferRtp(Reading& reading, RtpMedium& medium) {
+  if (GoesInChannel(reading, medium)) return OfferTextChannel(reading, medium);
   Negotiation& negotiation = reading.negotiation;
   const Party to = Other(reading.from);
   Leg& sections = negotiation.legs[to];
@@ -140,13 +135,13 @@ absl::Status OfferRtp(Reading& reading, RtpMedium& medium) {
     leg.security = sections.security.value_or(to == Party::kClient ? reading.policy.access_media
                                                                    : reading.policy.core_media);
     if (leg.security == Security::kDtls) OfferTransport(reading, medium, Load::kSrtp);
-    MakeKeys(reading, leg);
   }
+  MakeKeys(reading, leg);
   OfferFormats(negotiation, reading.policy, medium, to);
   const Format* codec = FirstCodec(leg.offered);
   if (codec == nullptr) return UnimplementedError("the other leg has no payload type left");
   if (!is_new) return absl::OkStatus();
-  const char* type = medium.audio ? "audio" : "video";
+  const char* type = medium.type();
   for (Slot& slot : sections.slots) {
     // The first section of the client's bundle, which has stayed as inactive, serves again.
     if (leg.security == Security::kDtls && slot.stream_id == 0 && slot.outline.type == type) {

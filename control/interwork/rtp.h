@@ -13,6 +13,10 @@ bool IsRtp(const sdp::Media& media);
 absl::Status ReadRtpOffer(Reading& reading, const sdp::Media& media, Slot& slot);
 absl::Status ReadRtpAnswer(Reading& reading, const sdp::Media& media, Slot& slot);
 
+// A stream cannot change its transport, so the successor of `old` gets new ones on both legs. It
+// gets new keys too, as its packet indexes start again.
+RtpMedium& ReplaceRtp(Negotiation& negotiation, RtpMedium& old);
+
 // Gives an offered medium its section and its formats on the other leg.
 absl::Status OfferRtp(Reading& reading, RtpMedium& medium);
 

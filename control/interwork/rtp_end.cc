@@ -3,6 +3,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "control/interwork/codecs.h"
+#include "control/interwork/text.h"
 #include "control/interwork/transport.h"
 #include "control/sdp/number.h"
 
@@ -65,11 +66,12 @@ std::optional<Format> ReadFormat(absl::string_view number, ByFormat& attributes)
   format.name = encoding->name;
   format.clock_rate = encoding->clock_rate;
   format.channels = encoding->channels;
-  // Redundancy and FEC embed payload types and headers, which differ between the legs.
-  if (format.auxiliary() && !IsOneOf(format.name, {"telephone-event", "CN", "rtx"})) {
-    return std::nullopt;
-  }
   return format;
+}
+
+// Redundancy and FEC embed payload types and headers, which differ between the legs.
+bool CanRelay(const Format& format) {
+  return !format.auxiliary() || IsOneOf(format.name, {"telephone-event", "CN", "rtx"});
 }
 
 void ReadFormats(const sdp::Media& media, RtpEnd& end) {
@@ -77,10 +79,12 @@ void ReadFormats(const sdp::Media& media, RtpEnd& end) {
   Formats all;
   for (const std::string& number : media.formats) {
     std::optional<Format> format = ReadFormat(number, attributes);
-    if (format && all.size() < kMaxFormats && FindFormat(all, format->payload_type) == nullptr) {
+    if (!format || (media.type != "text" && !CanRelay(*format))) continue;
+    if (all.size() < kMaxFormats && FindFormat(all, format->payload_type) == nullptr) {
       all.push_back(*std::move(format));
     }
   }
+  if (media.type == "text") all = TextFormats(all);
   for (const Format& format : all) {
     if (!format.Is("rtx") || Repaired(all, format) != nullptr) end.formats.push_back(format);
   }

@@ -1,5 +1,6 @@
 #include "absl/strings/match.h"
 #include "control/interwork/rtp.h"
+#include "control/interwork/text.h"
 #include "control/interwork/transport.h"
 
 namespace sluice::interwork {
@@ -13,7 +14,8 @@ void DescribeFormats(const RtpLeg& leg, sdp::Media& media) {
   for (const Format& format : leg.local) {
     const std::string& number = media.formats.emplace_back(absl::StrCat(format.payload_type));
     media.AddAttribute("rtpmap", Rtpmap(format));
-    if (!format.parameters.empty()) media.AddAttribute("fmtp", number + " " + format.parameters);
+    const std::string parameters = ParametersOf(format, leg.local);
+    if (!parameters.empty()) media.AddAttribute("fmtp", absl::StrCat(number, " ", parameters));
     for (const auto& [name, value] : format.attributes) {
       media.AddAttribute(name, absl::StrCat(number, " ", value));
     }
@@ -55,7 +57,7 @@ void WantFormats(const Formats& formats, google::protobuf::RepeatedPtrField<v1::
     codec.set_name(format.name);
     codec.set_clock_rate(format.clock_rate);
     if (format.channels > 1) codec.set_channels(format.channels);
-    codec.set_parameters(format.parameters);
+    codec.set_parameters(ParametersOf(format, formats));
   }
 }
 
@@ -112,7 +114,7 @@ void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, 
   } else {
     DescribePorts(*writing.LocalOf(medium), type, leg, media);
     // For a terminal that gives feedback only in AVPF, that is offered too (RFC 5939).
-    if (!medium.audio && !leg.end) {
+    if (!medium.audio && !medium.text && !leg.end) {
       media.AddAttribute("tcap", absl::StrCat("1 ", media.proto, "F"));
       media.AddAttribute("pcfg", "1 t=1");
     }
@@ -126,6 +128,7 @@ void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, 
 }
 
 void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wanted) {
+  if (medium.in_channel() && writing.to == Party::kClient) return WantTextChannel(medium, wanted);
   const RtpLeg& leg = medium.legs[writing.to];
   const bool dtls = leg.security == Security::kDtls;
   WantedStream& added = Want(wanted, medium.stream_id,
@@ -140,7 +143,9 @@ void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wan
     if (type.subtype) allowed.set_subtype(*type.subtype);
   }
   v1::Rtp& rtp = *stream.mutable_rtp();
-  rtp.set_media(medium.audio ? v1::MEDIA_TYPE_AUDIO : v1::MEDIA_TYPE_VIDEO);
+  rtp.set_media(medium.audio  ? v1::MEDIA_TYPE_AUDIO
+                : medium.text ? v1::MEDIA_TYPE_TEXT
+                              : v1::MEDIA_TYPE_VIDEO);
   WantFormats(leg.local, *rtp.mutable_local_codecs());
   WantFormats(leg.spare_local, *rtp.mutable_local_codecs());
   WantFormats(leg.remote, *rtp.mutable_remote_codecs());

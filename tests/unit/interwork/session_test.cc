@@ -193,7 +193,7 @@ TEST(Session, ServesWhatEndpointsWrite) {
        {Crlf("m=text 0 UDP/TLS/RTP/SAVPF 111\na=mid:a\na=rtpmap:111 t140/1000\n"
              "m=video 0 RTP/AVP 31\nm=application 20001")}},
       {"a channel of another kind",
-       kClientOffer + Channel(6, "subprotocol=\"bfcp\""),
+       kClientOffer + Channel(6, "subprotocol=\"xmpp\""),
        kCoreAnswer,
        {"a=dcmap:4"},
        {"a=dcmap:6"}},
@@ -284,7 +284,7 @@ TEST(Session, RefusesBadOffersBeforeAnyCommand) {
       {"a=mid:0", "a=" + std::string(2048, 'x'), "UNIMPLEMENTED: a=dcmap:4: the association has"},
       {"/alice", "/\xff", "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
       {"alice", std::string(1024, 'x'), "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
-      {"\"msrp\"", "t140", "UNIMPLEMENTED: a=dcmap:4: only the subprotocol msrp"},
+      {"\"msrp\"", "xmpp", "UNIMPLEMENTED: a=dcmap:4: only the subprotocols msrp"},
       {"\"msrp\"", "msrp;ordered=false", "UNIMPLEMENTED: a=dcmap:4: MSRP needs an ordered"},
       {"chat", std::string(257, 'x'), "UNIMPLEMENTED: a=dcmap:4: the label"},
       {"4 path", "4 other", "UNIMPLEMENTED: a=dcmap:4: MSRP needs a path"},
