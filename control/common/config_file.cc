@@ -74,6 +74,11 @@ struct ConfigTable::Node {
 
 bool ConfigTable::Has(std::string_view key) const { return node_->Find(key) != nullptr; }
 
+bool ConfigTable::HasList(std::string_view key) const {
+  const toml::node* value = node_->Find(key);
+  return value != nullptr && value->is_array();
+}
+
 void ConfigTable::Fail(std::string_view key, std::string_view problem,
                        std::string_view remedy) const {
   Document& document = *node_->document;

@@ -33,6 +33,7 @@ class ConfigTable {
   std::vector<ConfigTable> Tables(std::string_view key) const;
 
   bool Has(std::string_view key) const;
+  bool HasList(std::string_view key) const;
   // Records an error at the line of `key`, or of this table if it has no such key.
   void Fail(std::string_view key, std::string_view problem, std::string_view remedy) const;
 

@@ -8,12 +8,14 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
+#include "dataplane/net/headers.h"
 
 namespace sluice::gateway {
 namespace {
 
 constexpr size_t kMaxDevices = 16;
 constexpr size_t kMaxRealms = 64;
+constexpr size_t kMaxAddressesPerRealm = 16;
 constexpr size_t kMaxNameSize = 32;
 
 std::string ReadName(const ConfigTable& table) {
@@ -105,22 +107,56 @@ bool IsHostOf(const IpPrefix& network, const IpAddress& ip) {
   return host != 0 && host != host_bits;
 }
 
-IpPrefix ReadAddress(const ConfigTable& table) {
-  const std::vector<std::string> addresses = table.Strings("addresses", "192.0.2.1/24");
-  if (addresses.size() != 1) {
-    table.Fail("addresses",
-               addresses.empty() ? "is missing" : "has several, which is not supported",
-               "give one, as in addresses = [\"192.0.2.1/24\"]");
-    return {};
+// One copy of `realm` for each of its addresses.
+std::vector<net::InterfacePlan> ReadAddresses(const ConfigTable& table, net::InterfacePlan realm) {
+  const std::vector<std::string> texts = table.Strings("addresses", "192.0.2.1/24");
+  if (texts.empty() || texts.size() > kMaxAddressesPerRealm) {
+    table.Fail("addresses", texts.empty() ? "is missing" : "has too many",
+               "give 1 to 16, as in addresses = [\"192.0.2.1/24\"]");
   }
-  const std::optional<IpPrefix> address = IpPrefix::Parse(addresses.front());
-  if (!address || !IsHostOf(*address, address->ip)) {
-    table.Fail("addresses", "is not a host's address with its prefix length",
-               "write it as \"192.0.2.1/24\"");
-  } else if (!address->ip.is_v4()) {
-    table.Fail("addresses", "is IPv6, which is not supported", "give an IPv4 address");
+  std::vector<net::InterfacePlan> interfaces;
+  for (const std::string& text : texts) {
+    realm.address = IpPrefix::Parse(text).value_or(IpPrefix{});
+    const IpAddress& ip = realm.address.ip;
+    if (!IsHostOf(realm.address, ip) || net::IsLinkLocal(ip)) {
+      table.Fail("addresses", "is not a host's address with its prefix length",
+                 "write it as \"192.0.2.1/24\" or \"2001:db8::1/64\", and not link-local");
+    } else if (realm.mtu < net::LeastMtu(ip)) {
+      table.Fail("mtu", "is too small for IPv6", "give at least 1280");
+    }
+    interfaces.push_back(realm);
   }
-  return address.value_or(IpPrefix{});
+  return interfaces;
+}
+
+// A router serves the addresses on its own network; a link-local one serves all of IPv6.
+void AssignNextHop(const ConfigTable& table, const IpAddress& hop,
+                   std::vector<net::InterfacePlan>& interfaces) {
+  bool serves = false;
+  bool ours = false;
+  std::string networks;
+  for (net::InterfacePlan& interface : interfaces) {
+    const IpPrefix& network = interface.address;
+    networks += (networks.empty() ? "" : " or ") + network.ToString();
+    ours |= hop == network.ip;
+    if (net::IsLinkLocal(hop) ? network.ip.is_v4() : !IsHostOf(network, hop)) continue;
+    if (interface.next_hop) {
+      table.Fail("next_hop", "has two routers for " + network.ToString(),
+                 "give one for each network");
+    }
+    interface.next_hop = hop;
+    serves = true;
+  }
+  if (!serves || ours) {
+    table.Fail("next_hop", "is no other host on the realm's network",
+               "give a router's address within " + networks);
+  }
+}
+
+std::vector<std::string> ReadNextHops(const ConfigTable& table) {
+  if (table.HasList("next_hop")) return table.Strings("next_hop", "192.0.2.254");
+  if (table.Has("next_hop")) return {table.String("next_hop", "192.0.2.254")};
+  return {};
 }
 
 void ReadRealm(const ConfigTable& table, worker::Options& options) {
@@ -129,28 +165,26 @@ void ReadRealm(const ConfigTable& table, worker::Options& options) {
                                         &worker::DeviceOptions::name);
   if (device == options.devices.end()) table.Fail("port", "is not known", "name a [[port]]");
   realm.device = device - options.devices.begin();
-  realm.address = ReadAddress(table);
-  if (table.Has("next_hop")) {
-    realm.next_hop = IpAddress::Parse(table.String("next_hop", "192.0.2.254"));
-    if (!realm.next_hop || !IsHostOf(realm.address, *realm.next_hop) ||
-        realm.next_hop == realm.address.ip) {
-      table.Fail("next_hop", "is no other host on the realm's network",
-                 "give a router's address within " + realm.address.ToString());
-    }
-  }
+  realm.vlan = table.Integer("vlan", 1, 4094, 0);
+  realm.mtu = table.Integer("mtu", 576, net::kMtu, net::kMtu);
   realm.hairpin = table.Boolean("hairpin", false);
   realm.media_security = table.Boolean("media_security", true);
   realm.ports = ReadPortRange(table, options.workers);
-  for (const net::InterfacePlan& other : options.interfaces) {
-    if (other.realm == realm.realm) table.Fail("name", "is used twice", "give each realm its own");
-    if (other.device == realm.device && other.address.ip == realm.address.ip) {
-      table.Fail("addresses", "belongs to realm " + other.realm, "give each realm its own");
+  std::vector<net::InterfacePlan> interfaces = ReadAddresses(table, realm);
+  for (const std::string& hop : ReadNextHops(table)) {
+    AssignNextHop(table, IpAddress::Parse(hop).value_or(IpAddress()), interfaces);
+  }
+  if (std::ranges::count(options.interfaces, realm.realm, &net::InterfacePlan::realm) > 0) {
+    table.Fail("name", "is used twice", "give each realm its own");
+  }
+  for (net::InterfacePlan& interface : interfaces) {
+    for (const net::InterfacePlan& other : options.interfaces) {
+      if (other.link() != interface.link() || other.address.ip != interface.address.ip) continue;
+      table.Fail("addresses", "belongs to realm " + other.realm,
+                 "use an address once on each port and VLAN");
     }
+    options.interfaces.push_back(std::move(interface));
   }
-  if (options.interfaces.size() == kMaxRealms) {
-    table.Fail("name", "is a realm too many", "use at most 64");
-  }
-  options.interfaces.push_back(std::move(realm));
 }
 
 std::shared_ptr<const crypto::Certificate> ReadCertificate(const ConfigTable& table) {
@@ -191,7 +225,11 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   config.admission.reserve_percent = admission.Integer("reserve_percent", 0, 50, 2);
   config.heartbeat = 1s * root.Table("events").Integer("heartbeat_s", 1, 86400, 1800);
   for (const ConfigTable& table : root.Tables("port")) ReadDevice(table, options.devices);
-  for (const ConfigTable& table : root.Tables("realm")) ReadRealm(table, options);
+  size_t realms = 0;
+  for (const ConfigTable& table : root.Tables("realm")) {
+    if (++realms > kMaxRealms) table.Fail("name", "is a realm too many", "use at most 64");
+    ReadRealm(table, options);
+  }
   if (options.devices.empty())
     root.Fail("port", "is missing", "add a [[port]] with name and device");
   if (options.interfaces.empty()) {

@@ -20,7 +20,8 @@ TcpPath::TcpPath(const Place& place)
 }
 
 void TcpPath::Renew() {
-  endpoint_.emplace(services_.runtime, socket_, services_.tcp, socket_.local(), tcp::Options{});
+  endpoint_.emplace(services_.runtime, socket_, services_.tcp, socket_.local(),
+                    tcp::Options{.mss = socket_.tcp_mss()});
 }
 
 absl::Status TcpPath::CheckChange(const StreamSpec& spec, const net::Interface& interface,

@@ -25,7 +25,7 @@ std::optional<Arp> Arp::Parse(ByteView payload) {
              LoadMac(data + 18), IpAddress::V4(Load32(data + 24))};
 }
 
-Packet Arp::ToFrame(PacketPool& pool) const {
+Packet Arp::ToFrame(PacketPool& pool, uint16_t vlan) const {
   Packet packet = pool.Allocate();
   if (!packet) return packet;
   uint8_t* data = packet.Append(kArpSize);
@@ -35,7 +35,7 @@ Packet Arp::ToFrame(PacketPool& pool) const {
   Store32(data + 14, sender_ip.v4());
   CopyTo(data + 18, target_mac);
   Store32(data + 24, target_ip.v4());
-  PrependEthernet(packet, sender_mac, kEtherTypeArp);
+  PrependEthernet(packet, sender_mac, kEtherTypeArp, vlan);
   CopyTo(packet.data(), is_request ? kBroadcastMac : target_mac);
   return packet;
 }

@@ -17,7 +17,7 @@ struct Arp {
 
   static std::optional<Arp> Parse(ByteView payload);
   // A whole frame, or a null packet if the pool is empty.
-  Packet ToFrame(PacketPool& pool) const;
+  Packet ToFrame(PacketPool& pool, uint16_t vlan = 0) const;
 };
 
 }  // namespace sluice::net

@@ -1,14 +1,10 @@
 #include "dataplane/net/host.h"
 
-#include "dataplane/net/arp.h"
+#include "dataplane/net/nd.h"
+#include "dataplane/net/too_big.h"
 
 namespace sluice::net {
 namespace {
-
-constexpr size_t kIcmpSize = 8;
-constexpr uint8_t kEchoReply = 0;
-constexpr uint8_t kEchoRequest = 8;
-constexpr uint16_t kMoreFragmentsAndOffset = 0x3fff;
 
 class ClosedPortSender final : public PacketSender {
  public:
@@ -23,21 +19,31 @@ class ClosedPortSender final : public PacketSender {
   uint16_t port_;
 };
 
+bool HasPorts(Protocol protocol) {
+  return protocol == Protocol::kUdp || protocol == Protocol::kTcp;
+}
+
+// The local port that a packet is for or about, or 0.
+inline uint16_t LocalPortOf(Protocol protocol, ByteView payload) {
+  if (HasPorts(protocol)) [[likely]] {
+    return payload.size() < kUdpSize ? 0 : Load16(&payload[2]);
+  }
+  const std::optional<TooBig> report = TooBig::Parse(protocol, payload);
+  return report ? report->local.port : 0;
+}
+
 }  // namespace
 
 Host::Host(Runtime& runtime, Wire& wire, Plan plan, size_t worker)
-    : runtime_(runtime), wire_(wire), plan_(std::move(plan)), worker_(worker) {
-  for (const InterfacePlan& interface : plan_.interfaces) {
-    interfaces_.push_back(std::make_unique<Interface>(runtime, wire, plan_, interface, worker));
-  }
-}
-
-void Host::Announce() {
-  for (const auto& interface : interfaces_) {
-    const Arp announcement{
-        .sender_mac = interface->mac(), .sender_ip = interface->ip(), .target_ip = interface->ip()};
-    Packet frame = announcement.ToFrame(runtime_.packets);
-    if (frame) wire_.Transmit(interface->plan().device, std::move(frame));
+    : runtime_(runtime),
+      wire_(wire),
+      plan_(std::move(plan)),
+      worker_(worker),
+      reassembler_(runtime) {
+  for (const InterfacePlan& own : plan_.interfaces) {
+    interfaces_.push_back(std::make_unique<Interface>(runtime, wire, plan_, own, worker));
+    buckets_[BucketOf(own.link(), own.address.ip)].push_back(interfaces_.back().get());
+    links_[own.link()].push_back(interfaces_.back().get());
   }
 }
 
@@ -50,134 +56,142 @@ std::vector<Interface*> Host::FindRealm(std::string_view name) const {
   return found;
 }
 
-Interface* Host::FindInterface(size_t device, const IpAddress& ip) const {
-  for (const auto& interface : interfaces_) {
-    if (interface->ip() == ip && interface->plan().device == device) return interface.get();
-  }
-  return nullptr;
+std::span<Interface* const> Host::InterfacesOn(Link link) const {
+  const auto found = links_.find(link);
+  if (found == links_.end()) return {};
+  return found->second;
 }
 
-void Host::Handle(size_t device, Packet frame, bool handed_over) {
+void Host::Handle(size_t device, Packet& frame, bool handed_over) {
   if (frame.size() < kEthernetSize || IsGroupMac(frame.data() + 6)) {
     return runtime_.Count(Counter::kDropFrameMalformed);
   }
+  const Arrival arrival{.link = {.device = static_cast<uint16_t>(device)},
+                        .handed_over = handed_over};
   const bool to_us = std::memcmp(frame.data(), plan_.macs[device].data(), 6) == 0;
-  const uint16_t type = Load16(frame.data() + 12);
-  if (to_us && type == kEtherTypeIpv4) [[likely]] {
-    return HandleIpv4(device, std::move(frame), handed_over);
+  if (to_us && Load16(frame.data() + 12) == kEtherTypeIpv4) [[likely]] {
+    return HandleIpv4(arrival, frame);
   }
-  if (!to_us && (type != kEtherTypeArp || LoadMac(frame.data()) != kBroadcastMac)) {
+  HandleOtherFrame(arrival, frame, to_us);
+}
+
+void Host::HandleOtherFrame(Arrival arrival, Packet& frame, bool to_us) {
+  uint16_t type = Load16(frame.data() + 12);
+  if (type == kEtherTypeVlan) {
+    arrival.header_size += kVlanTagSize;
+    if (frame.size() < arrival.header_size) return runtime_.Count(Counter::kDropFrameMalformed);
+    // A tag with VLAN 0 carries only a priority.
+    arrival.link.vlan = Load16(frame.data() + 14) & 0x0fff;
+    if (arrival.link.vlan != 0 && !links_.contains(arrival.link)) {
+      return runtime_.Count(Counter::kDropVlan);
+    }
+    type = Load16(frame.data() + 16);
+  }
+  if (!to_us && !Listens(arrival.link, type, LoadMac(frame.data()))) {
     return runtime_.Count(Counter::kDropFrameNotOurs);
   }
-  if (type != kEtherTypeArp) return runtime_.Count(Counter::kDropEthertype);
-  HandleArp(device, frame, handed_over);
+  if (type == kEtherTypeIpv6) return HandleIpv6(arrival, frame);
+  if (type == kEtherTypeIpv4) return HandleIpv4(arrival, frame);
+  if (type == kEtherTypeArp) return HandleArp(arrival, frame);
+  runtime_.Count(Counter::kDropEthertype);
 }
 
-void Host::HandleArp(size_t device, const Packet& frame, bool handed_over) {
-  const std::optional<Arp> arp = Arp::Parse(frame.view().subspan(kEthernetSize));
-  if (!arp) return runtime_.Count(Counter::kDropArpMalformed);
-  Interface* target = FindInterface(device, arp->target_ip);
-  const bool announcement = arp->sender_ip == arp->target_ip;
-  if (target == nullptr && !announcement) return runtime_.Count(Counter::kDropArpNotOurs);
-
-  for (const auto& interface : interfaces_) {
-    if (interface->plan().device != device) continue;
-    interface->neighbours().Learn(arp->sender_ip, arp->sender_mac);
-  }
-  if (handed_over) return;
-  // Each worker has a table of its own, and any of them may have asked.
-  for (size_t worker = 0; worker < plan_.workers; ++worker) {
-    if (worker == worker_) continue;
-    Packet copy = runtime_.packets.Copy(frame.view());
-    if (copy) wire_.HandOver(worker, device, std::move(copy));
-  }
-  if (!arp->is_request || announcement) return;
-  const Arp reply{false, target->mac(), target->ip(), arp->sender_mac, arp->sender_ip};
-  Packet answer = reply.ToFrame(runtime_.packets);
-  if (answer) wire_.Transmit(device, std::move(answer));
-}
-
-void Host::HandleIpv4(size_t device, Packet frame, bool handed_over) {
-  const uint8_t* ip = frame.data() + kEthernetSize;
-  const size_t available = frame.size() - kEthernetSize;
-  if (available < kIpv4Size) return runtime_.Count(Counter::kDropIpMalformed);
-  const size_t header_size = size_t{ip[0] & 0x0fU} * 4;
-  const size_t total_size = Load16(ip + 2);
-  const IpAddress source = IpAddress::V4(Load32(ip + 12));
-  if (ip[0] >> 4 != 4 || header_size < kIpv4Size || total_size < header_size ||
-      total_size > available || !source.is_unicast()) {
+void Host::HandleIpv4(Arrival arrival, Packet& frame) {
+  const ByteView packet = frame.view().subspan(arrival.header_size);
+  IpHeader ip;
+  if (!ip.ReadV4(packet) || ip.size + ip.payload_size > packet.size() || !ip.source.is_unicast()) {
     return runtime_.Count(Counter::kDropIpMalformed);
   }
-  if (Checksum().Add({ip, header_size}).Finish() != 0) {
+  if (Checksum().Add(packet.first(ip.size)).Finish() != 0) {
     return runtime_.Count(Counter::kDropIpChecksum);
   }
-  Interface* interface = FindInterface(device, IpAddress::V4(Load32(ip + 16)));
+  HandleIp(arrival, ip, frame);
+}
+
+void Host::HandleIpv6(Arrival arrival, Packet& frame) {
+  const ByteView packet = frame.view().subspan(arrival.header_size);
+  IpHeader ip;
+  if (!ip.ReadV6(packet) || ip.size + ip.payload_size > packet.size()) {
+    return runtime_.Count(Counter::kDropIpMalformed);
+  }
+  if (!ip.SkipExtensions(packet.subspan(ip.size, ip.payload_size))) {
+    return runtime_.Count(Counter::kDropIpExtension);
+  }
+  if (ip.protocol == Protocol::kIcmpv6 && !ip.is_fragment() && ip.payload_size > 0) {
+    const uint8_t type = packet[ip.size];
+    if (type == Nd::kSolicitation || type == Nd::kAdvertisement) {
+      return HandleNd(arrival, ip, frame);
+    }
+    if (type == ListenerReport::kQuery) return HandleListenerQuery(arrival, ip, frame);
+  }
+  if (!ip.source.is_unicast()) return runtime_.Count(Counter::kDropIpMalformed);
+  HandleIp(arrival, ip, frame);
+}
+
+inline void Host::HandleIp(Arrival arrival, const IpHeader& ip, Packet& frame) {
+  Interface* interface = FindInterface(arrival.link, ip.destination);
   if (interface == nullptr) return runtime_.Count(Counter::kDropIpNotOurs);
-  if (source == interface->ip() && !handed_over) return runtime_.Count(Counter::kDropIpMalformed);
-  if ((Load16(ip + 6) & kMoreFragmentsAndOffset) != 0) {
-    return runtime_.Count(Counter::kDropIpFragment);
+  if (interface->IsOfRealm(ip.source) && !arrival.handed_over) {
+    return runtime_.Count(Counter::kDropIpMalformed);
   }
-
-  const auto protocol = static_cast<Protocol>(ip[9]);
-  if (protocol == Protocol::kUdp || protocol == Protocol::kTcp) {
-    if (total_size - header_size < (protocol == Protocol::kUdp ? kUdpSize : kTcpSize)) {
-      return runtime_.Count(Counter::kDropL4Malformed);
-    }
-    const uint16_t port = Load16(ip + header_size + 2);
-    const PortRange& ports = interface->plan().ports;
-    if (!interface->own_ports().Contains(port) && ports.Contains(port)) {
-      runtime_.Count(Counter::kHandedOver);
-      return wire_.HandOver(ports.OwnerOf(port, plan_.workers), device, std::move(frame));
-    }
-  } else if (protocol != Protocol::kIcmp) {
-    return runtime_.Count(Counter::kDropIpProtocol);
+  if (ip.is_fragment()) [[unlikely]] {
+    return HandleFragment(arrival, *interface, ip, frame);
   }
+  const size_t worker = WorkerFor(*interface, ip.protocol, arrival.PayloadOf(ip, frame));
+  if (worker != worker_) return HandOver(worker, arrival, frame);
 
-  interface->SetSender(source, frame.data() + 6);
-  frame.set_received_class({ip[1]});
-  frame.RemovePrefix(kEthernetSize + header_size);
-  frame.Truncate(total_size - header_size);
-  if (protocol == Protocol::kIcmp) {
-    HandleIcmp(*interface, std::move(frame), source);
+  interface->SetSender(ip.source, frame.data() + 6);
+  frame.RemovePrefix(arrival.header_size + ip.size);
+  frame.Truncate(ip.payload_size);
+  Deliver(*interface, ip, frame);
+}
+
+size_t Host::WorkerFor(const Interface& interface, Protocol protocol, ByteView payload) const {
+  const uint16_t port = LocalPortOf(protocol, payload);
+  const PortRange& ports = interface.plan().ports;
+  if (interface.own_ports().Contains(port) || !ports.Contains(port)) return worker_;
+  return ports.OwnerOf(port, plan_.workers);
+}
+
+void Host::HandOver(size_t worker, Arrival arrival, Packet& frame) {
+  runtime_.Count(Counter::kHandedOver);
+  wire_.HandOver(worker, arrival.link.device, std::move(frame));
+}
+
+void Host::Deliver(Interface& interface, const IpHeader& ip, Packet& payload) {
+  payload.set_received_class(ip.traffic_class);
+  payload.set_send_class({});
+  if (HasPorts(ip.protocol)) [[likely]] {
+    HandleSegment(interface, ip, payload);
+  } else if (ip.protocol == (ip.source.is_v4() ? Protocol::kIcmp : Protocol::kIcmpv6)) {
+    HandleIcmp(interface, ip, payload);
   } else {
-    HandleSegment(*interface, protocol, std::move(frame), source);
+    runtime_.Count(Counter::kDropIpProtocol);
   }
-  interface->ClearSender();
+  interface.ClearSender();
 }
 
-void Host::HandleIcmp(Interface& interface, Packet message, const IpAddress& source) {
-  if (message.size() < kIcmpSize || Checksum().Add(message.view()).Finish() != 0) {
-    return runtime_.Count(Counter::kDropIcmpMalformed);
+inline void Host::HandleSegment(Interface& interface, const IpHeader& ip, Packet& segment) {
+  const bool udp = ip.protocol == Protocol::kUdp;
+  if (segment.size() < (udp ? kUdpSize : kTcpSize)) {
+    return runtime_.Count(Counter::kDropL4Malformed);
   }
-  uint8_t* header = message.data();
-  if (header[0] != kEchoRequest) return runtime_.Count(Counter::kDropIcmpType);
-  if (!echo_limit_.Allow(runtime_.now(), kMaxEchoRepliesPerSecond)) {
-    return runtime_.Count(Counter::kDropIcmpRate);
-  }
-  Store32(header, uint32_t{kEchoReply} << 24);
-  Store16(header + 2, Checksum().Add(message.view()).Finish());
-  RouteCache route;
-  interface.SendIp(std::move(message), Protocol::kIcmp, source, route);
-}
-
-void Host::HandleSegment(Interface& interface, Protocol protocol, Packet segment,
-                         const IpAddress& source) {
   const uint8_t* header = segment.data();
-  const SocketAddress remote{source, Load16(header)};
+  const SocketAddress remote{ip.source, Load16(header)};
   const uint16_t port = Load16(header + 2);
-  const bool udp = protocol == Protocol::kUdp;
   if (udp) {
     const size_t size = Load16(header + 4);
     if (size < kUdpSize || size > segment.size()) return runtime_.Count(Counter::kDropL4Malformed);
     segment.Truncate(size);
   }
-  const bool has_checksum = !udp || Load16(header + 6) != 0;
-  if (has_checksum && TransportChecksum(protocol, source, interface.ip(), segment.view()) != 0) {
-    return runtime_.Count(Counter::kDropL4Checksum);
-  }
+  // Only IPv4 lets UDP go without a checksum (RFC 8200 section 8.1).
+  const bool intact =
+      udp && Load16(header + 6) == 0
+          ? ip.source.is_v4()
+          : TransportChecksum(ip.protocol, ip.source, ip.destination, segment.view()) == 0;
+  if (!intact) return runtime_.Count(Counter::kDropL4Checksum);
 
-  Socket* socket = interface.Find(protocol, port);
-  if (socket != nullptr) [[likely]] {
+  if (Socket* socket = interface.Find(ip.protocol, port); socket != nullptr) [[likely]] {
     if (udp) segment.RemovePrefix(kUdpSize);
     return socket->receiver().OnPacket(std::move(segment), remote);
   }

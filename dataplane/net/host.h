@@ -1,14 +1,18 @@
 #pragma once
 
+#include <array>
 #include <functional>
 #include <memory>
+#include <span>
 #include <string_view>
 #include <vector>
 
 #include "dataplane/base/rate_limit.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/net/interface.h"
+#include "dataplane/net/ip_header.h"
 #include "dataplane/net/plan.h"
+#include "dataplane/net/reassembler.h"
 #include "dataplane/net/wire.h"
 
 namespace sluice::net {
@@ -17,6 +21,7 @@ namespace sluice::net {
 class Host {
  public:
   static constexpr int kMaxEchoRepliesPerSecond = 1000;
+  static constexpr int kMaxListenerReportsPerSecond = 1000;
 
   // The sender sends from `local`, and is valid only during the call.
   using ClosedPortHandler = std::function<void(
@@ -24,9 +29,9 @@ class Host {
 
   Host(Runtime& runtime, Wire& wire, Plan plan, size_t worker);
 
-  void Receive(size_t device, Packet frame) { Handle(device, std::move(frame), false); }
-  void ReceiveHandedOver(size_t device, Packet frame) { Handle(device, std::move(frame), true); }
-  // Tells the links which MAC has our addresses now (RFC 5227 section 3).
+  void Receive(size_t device, Packet frame) { Handle(device, frame, false); }
+  void ReceiveHandedOver(size_t device, Packet frame) { Handle(device, frame, true); }
+  // Tells the links which MAC has our addresses now (RFC 5227 section 3, RFC 4861 section 7.2.6).
   void Announce();
 
   void set_closed_tcp_port_handler(ClosedPortHandler handler) {
@@ -37,21 +42,64 @@ class Host {
   std::vector<Interface*> FindRealm(std::string_view name) const;
 
  private:
-  void Handle(size_t device, Packet frame, bool handed_over);
-  void HandleArp(size_t device, const Packet& frame, bool handed_over);
-  void HandleIpv4(size_t device, Packet frame, bool handed_over);
-  void HandleIcmp(Interface& interface, Packet message, const IpAddress& source);
-  void HandleSegment(Interface& interface, Protocol protocol, Packet segment,
-                     const IpAddress& source);
-  Interface* FindInterface(size_t device, const IpAddress& ip) const;
+  static constexpr int kBucketBits = 8;
+
+  struct Arrival {
+    ByteView PayloadOf(const IpHeader& ip, const Packet& frame) const {
+      return frame.view().subspan(header_size + ip.size, ip.payload_size);
+    }
+
+    Link link;
+    // Of Ethernet, with the tag.
+    uint8_t header_size = kEthernetSize;
+    bool handed_over = false;
+  };
+
+  // Each may take the packet that it is given.
+  void Handle(size_t device, Packet& frame, bool handed_over);
+  void HandleOtherFrame(Arrival arrival, Packet& frame, bool to_us);
+  void HandleIpv4(Arrival arrival, Packet& frame);
+  void HandleIpv6(Arrival arrival, Packet& frame);
+  [[gnu::always_inline]] inline void HandleIp(Arrival arrival, const IpHeader& ip, Packet& frame);
+  void HandleFragment(Arrival arrival, Interface& interface, IpHeader ip, Packet& frame);
+  void HandOver(size_t worker, Arrival arrival, Packet& frame);
+  // Follows Interface::SetSender.
+  void Deliver(Interface& interface, const IpHeader& ip, Packet& payload);
+  void HandleIcmp(Interface& interface, const IpHeader& ip, Packet& message);
+  [[gnu::always_inline]] inline void HandleSegment(Interface& interface, const IpHeader& ip,
+                                                   Packet& segment);
+
+  bool Listens(Link link, uint16_t type, const MacAddress& group) const;
+  void HandleArp(Arrival arrival, const Packet& frame);
+  void HandleNd(Arrival arrival, const IpHeader& ip, const Packet& frame);
+  void HandleListenerQuery(Arrival arrival, const IpHeader& ip, const Packet& frame);
+  void Learn(Arrival arrival, const Packet& frame, const Neighbours::Claim& claim);
+
+  size_t WorkerFor(const Interface& interface, Protocol protocol, ByteView payload) const;
+  std::span<Interface* const> InterfacesOn(Link link) const;
+  Interface* FindInterface(Link link, const IpAddress& ip) const {
+    for (Interface* interface : buckets_[BucketOf(link, ip)]) {
+      if (interface->ip() == ip && interface->plan().link() == link) return interface;
+    }
+    return nullptr;
+  }
+  // Fibonacci hashing: the high bits depend on all of `value`.
+  static uint32_t Mix(uint32_t value) { return value * 0x9e3779b1; }
+  static size_t BucketOf(Link link, const IpAddress& ip) {
+    return Mix(ip.v4() + link.vlan) >> (32 - kBucketBits);
+  }
 
   Runtime& runtime_;
   Wire& wire_;
   const Plan plan_;
   const size_t worker_;
   std::vector<std::unique_ptr<Interface>> interfaces_;
+  std::array<std::vector<Interface*>, 1 << kBucketBits> buckets_;
+  absl::flat_hash_map<Link, std::vector<Interface*>> links_;
+  Reassembler reassembler_;
   ClosedPortHandler closed_tcp_port_;
   RateLimit echo_limit_;
+  RateLimit report_limit_;
 };
 
 }  // namespace sluice::net

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -14,17 +15,25 @@
 namespace sluice::net {
 
 class Socket;
+struct TooBig;
 
 // Remembers the last destination's neighbour, so that a flow looks nothing up.
 struct RouteCache {
   IpAddress destination;
   Neighbours::Known* neighbour = nullptr;
   uint32_t generation = 0;
+  // A path MTU message leaves IP's payload this much room, towards one destination and for a time.
+  uint16_t narrow_room = UINT16_MAX;
+  IpAddress narrow_destination;
+  Time narrow_until;
 };
 
 // One worker's side of a local address: its share of the ports, and the way out.
 class Interface {
  public:
+  // RFC 1191 section 6.3, RFC 8201 section 5.3.
+  static constexpr Duration kPathMtuLifetime = 600s;
+
   Interface(Runtime& runtime, Wire& wire, const Plan& plan, const InterfacePlan& own,
             size_t worker);
 
@@ -37,6 +46,13 @@ class Interface {
   uint16_t NextFreePair() const { return FindFreePair(1); }
   bool HasFreePairs(size_t count) const { return FindFreePair(count) != 0; }
   Neighbours& neighbours() { return neighbours_; }
+  // What a TCP segment without options can carry on this link.
+  uint16_t tcp_mss() const { return static_cast<uint16_t>(room_ - kTcpSize); }
+  // Whether `address` is ours, here or elsewhere in the realm.
+  bool IsOfRealm(const IpAddress& address) const {
+    return address == ip() ||
+           (!siblings_.empty() && std::ranges::find(siblings_, address) != siblings_.end());
+  }
   // Whether there is a way to `destination`.
   bool Reaches(const IpAddress& destination) const { return NextHop(destination).has_value(); }
 
@@ -46,7 +62,14 @@ class Interface {
   // Adds the UDP header, or completes the TCP one.
   void SendSegment(Packet packet, Protocol protocol, uint16_t port, const SocketAddress& remote,
                    RouteCache& cache);
-  void SendIp(Packet packet, Protocol protocol, const IpAddress& destination, RouteCache& cache);
+  // May take the packet. All but TCP is fragmented if it must be.
+  void SendIp(Packet& packet, Protocol protocol, const IpAddress& destination, RouteCache& cache);
+
+  // Asks the link for an address's MAC.
+  void Solicit(const IpAddress& wanted);
+  // These two are for IPv6.
+  void Advertise(const IpAddress& destination, const MacAddress& destination_mac);
+  void ReportListener(bool version1);
 
   // While a frame is being handled, a reply to an unknown neighbour goes back the way it came:
   // answering strangers must not fill the neighbour table.
@@ -60,6 +83,13 @@ class Interface {
   friend class Socket;
 
   std::optional<IpAddress> NextHop(const IpAddress& destination) const;
+  void SendOutsize(Packet& packet, Protocol protocol, const IpAddress& destination,
+                   RouteCache& cache);
+  size_t PathRoom(const IpAddress& destination, RouteCache& cache) const;
+  void SendWhole(Packet& packet, Protocol protocol, const IpAddress& destination,
+                 RouteCache& cache);
+  void SendOnLink(Packet ipv6_packet, const MacAddress& destination);
+  void Forward(Packet& ip_packet, const IpAddress& destination, RouteCache& cache);
   void Route(Packet frame, const IpAddress& destination, RouteCache& cache);
   uint16_t FindFreePair(size_t nth) const;
   uint16_t Claim(Socket& socket, uint16_t port);
@@ -69,6 +99,11 @@ class Interface {
   Wire& wire_;
   const InterfacePlan plan_;
   const MacAddress mac_;
+  const uint16_t ether_type_;
+  // For IP's payload.
+  const uint16_t room_;
+  // The realm's other addresses of this version.
+  std::vector<IpAddress> siblings_;
   const size_t worker_;
   const PortRange own_ports_;
   std::vector<Socket*> sockets_;
@@ -110,10 +145,14 @@ class Socket final : public PacketSender {
   }
 
   void SendTo(Packet packet, const SocketAddress& remote) override {
+    remote_port_ = remote.port;
     interface_.SendSegment(std::move(packet), protocol_, port_, remote, route_);
   }
+  // False if the message cannot be about what this socket sent, or tells nothing new.
+  bool LowerPathMtu(const TooBig& report);
 
   SocketAddress local() const { return {interface_.ip(), port_}; }
+  uint16_t tcp_mss() const { return interface_.tcp_mss(); }
   Protocol protocol() const { return protocol_; }
   PacketReceiver& receiver() const { return receiver_; }
 
@@ -126,6 +165,8 @@ class Socket final : public PacketSender {
   Socket* twin_ = nullptr;
   Protocol protocol_;
   uint16_t port_;
+  // Of the last packet sent.
+  uint16_t remote_port_ = 0;
   RouteCache route_;
 };
 

@@ -1,8 +1,16 @@
 net_lib = static_library('sluice_net',
   'arp.cc',
   'checksum.cc',
+  'fragmenter.cc',
   'host.cc',
+  'host_discovery.cc',
+  'host_fragments.cc',
+  'host_icmp.cc',
   'interface.cc',
+  'ip_header.cc',
+  'nd.cc',
   'neighbours.cc',
+  'reassembler.cc',
+  'too_big.cc',
   dependencies: base_dep)
 net_dep = declare_dependency(link_with: net_lib, dependencies: base_dep)

@@ -43,10 +43,12 @@ void Neighbours::Resolve(const IpAddress& ip, Packet frame) {
   ++held_frames_;
 }
 
-bool Neighbours::Learn(const IpAddress& ip, const MacAddress& mac) {
-  const auto found = entries_.find(ip);
-  if (found == entries_.end()) return false;
+void Neighbours::Learn(const Claim& claim) {
+  const auto found = entries_.find(claim.ip);
+  if (found == entries_.end()) return;
   Entry& entry = *found->second;
+  const MacAddress mac = claim.mac.value_or(entry.known.mac);
+  if (entry.resolved ? !claim.overrides && mac != entry.known.mac : !claim.mac) return;
   entry.known = {.mac = mac, .used = false};
   entry.resolved = true;
   entry.probes = 0;
@@ -56,7 +58,6 @@ bool Neighbours::Learn(const IpAddress& ip, const MacAddress& mac) {
     CopyTo(frame.data(), mac);
     transmit_(std::move(frame));
   }
-  return true;
 }
 
 void Neighbours::OnTimer(Entry& entry) {

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
@@ -26,6 +27,14 @@ class Neighbours {
     bool used = true;
   };
 
+  // What a neighbour says of an address. Without a MAC, it confirms the one that we know.
+  struct Claim {
+    IpAddress ip;
+    std::optional<MacAddress> mac;
+    // Whether it replaces another MAC (RFC 4861 section 7.2.5).
+    bool overrides = true;
+  };
+
   // `transmit` takes whole frames; `solicit` asks the link for an address's MAC.
   Neighbours(Runtime& runtime, std::function<void(Packet)> transmit,
              std::function<void(const IpAddress&)> solicit);
@@ -36,8 +45,8 @@ class Neighbours {
   uint32_t generation() const { return generation_; }
   // Holds a frame that lacks only its destination, until the neighbour is found.
   void Resolve(const IpAddress& ip, Packet frame);
-  // False if nobody here has asked for `ip`.
-  bool Learn(const IpAddress& ip, const MacAddress& mac);
+  // Has no effect if nobody here has asked for the address.
+  void Learn(const Claim& claim);
 
  private:
   struct Entry;

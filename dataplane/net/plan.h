@@ -30,20 +30,35 @@ struct PortRange {
   }
 };
 
-// One local address on one device. A realm has one or several.
+// A broadcast domain: one VLAN of a device, or its untagged frames.
+struct Link {
+  uint16_t device = 0;
+  uint16_t vlan = 0;
+
+  friend bool operator==(const Link&, const Link&) = default;
+  template <typename H>
+  friend H AbslHashValue(H hash, const Link& link) {
+    return H::combine(std::move(hash), link.device, link.vlan);
+  }
+};
+
+// One local address on one device. A realm has one or several, all on one link.
 struct InterfacePlan {
   std::string realm;
   size_t device = 0;
   IpPrefix address;
   std::optional<IpAddress> next_hop;
   PortRange ports;
-  // Streams may send to each other at this address, as two clients of one gateway need.
+  // Streams may send to each other at the addresses of this realm, as two clients of one gateway
+  // need.
   bool hairpin = false;
   // Without it, SDES and (D)TLS are refused here, as TS 23.334 has it for the core's side.
   bool media_security = true;
   // 0 sends and takes frames without a tag.
   uint16_t vlan = 0;
   uint16_t mtu = 1500;
+
+  Link link() const { return {static_cast<uint16_t>(device), vlan}; }
 };
 
 // The same for every worker, and fixed while they run.

@@ -84,7 +84,7 @@ class SwitchedNetwork {
     for (const auto& machine : machines_) {
       for (size_t device = 0; device < machine->macs.size(); ++device) {
         const MacAddress& mac = machine->macs[device];
-        if (mac == from || (to != mac && to != net::kBroadcastMac)) continue;
+        if (mac == from || (to != mac && !net::IsGroupMac(to.data()))) continue;
         machine->hosts[machine->receiving_queue]->Receive(device, simulation_.packets.Copy(frame));
       }
     }
