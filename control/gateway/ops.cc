@@ -2,6 +2,8 @@
 
 #include <sched.h>
 
+#include <map>
+
 #include "control/gateway/gateway.h"
 #include "control/gateway/replies.h"
 #include "control/gateway/requests.h"
@@ -17,14 +19,16 @@ struct WorkerSnapshot {
   size_t transcoders = 0;
   Counters counters;
   // By interface.
-  std::vector<size_t> ports_used;
+  // By realm.
+  std::map<std::string, size_t> ports_used;
 };
 
 WorkerSnapshot TakeSnapshot(worker::Worker& worker, const context::Engine& engine) {
   WorkerSnapshot snapshot{sched_getcpu(), engine.contexts(), engine.closing_streams(),
                           engine.transcoders(), worker.runtime().counters};
   for (const auto& interface : worker.host().interfaces()) {
-    snapshot.ports_used.push_back(interface->own_ports().size() - interface->free_ports());
+    snapshot.ports_used[interface->plan().realm] +=
+        interface->own_ports().size() - interface->free_ports();
   }
   return snapshot;
 }
@@ -42,12 +46,16 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
     port.set_rx_missed(device.rx_missed);
   }
   for (const net::InterfacePlan& interface : dataplane.plan().interfaces) {
-    v1::RealmStatus& realm = *response.add_realms();
-    realm.set_name(interface.realm);
-    realm.set_port(response.ports(static_cast<int>(interface.device)).name());
-    realm.set_address(interface.address.ToString());
-    realm.set_vlan(interface.vlan);
-    realm.set_media_ports_total(interface.ports.size());
+    // A realm's addresses follow each other. It is shown with the first, and the ports of all.
+    if (response.realms().empty() || response.realms().rbegin()->name() != interface.realm) {
+      v1::RealmStatus& added = *response.add_realms();
+      added.set_name(interface.realm);
+      added.set_port(response.ports(static_cast<int>(interface.device)).name());
+      added.set_address(interface.address.ToString());
+      added.set_vlan(interface.vlan);
+    }
+    v1::RealmStatus& realm = *response.mutable_realms()->rbegin();
+    realm.set_media_ports_total(realm.media_ports_total() + interface.ports.size());
   }
 }
 
@@ -64,9 +72,8 @@ void AddWorker(const WorkerSnapshot& snapshot, v1::GetStatusResponse& response) 
   for (const CounterInfo& counter : kCounters) {
     (*response.mutable_counters())[std::string(counter.name)] += snapshot.counters[counter.id];
   }
-  for (int i = 0; i < response.realms_size(); ++i) {
-    v1::RealmStatus& realm = *response.mutable_realms(i);
-    realm.set_media_ports_used(realm.media_ports_used() + snapshot.ports_used[i]);
+  for (v1::RealmStatus& realm : *response.mutable_realms()) {
+    realm.set_media_ports_used(realm.media_ports_used() + snapshot.ports_used.at(realm.name()));
   }
 }
 

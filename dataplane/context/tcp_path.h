@@ -28,6 +28,9 @@ class TcpPath final : private PacketReceiver {
   void OnPacket(Packet segment, const SocketAddress& source) override {
     endpoint_->OnPacket(std::move(segment), source);
   }
+  bool OnSegmentTooBig(const SocketAddress& remote, uint32_t sequence, size_t largest) override {
+    return endpoint_->OnSegmentTooBig(remote, sequence, largest);
+  }
 
   net::Socket socket_;
   std::optional<tcp::Endpoint> endpoint_;

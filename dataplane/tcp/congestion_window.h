@@ -30,6 +30,10 @@ class CongestionWindow {
     size_ = threshold_ = std::max(std::min(flight, size_) / 2, 2 * mss_);
     counted_ = 0;
   }
+  void set_mss(uint32_t mss) {
+    mss_ = mss;
+    size_ = std::max(size_, mss);
+  }
   void Collapse() { size_ = mss_; }
   void RestartAfterIdle() { size_ = std::min(size_, initial_size()); }
 

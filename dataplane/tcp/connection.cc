@@ -172,7 +172,7 @@ bool Connection::SendRange(Range range) {
   Segment segment{.seq = Wrap(range.begin)};
   if (size > 0 && range.end >= sender_.data_end()) segment.flags |= kPsh;
   if (range.end > sender_.data_end()) segment.flags |= kFin;
-  receiver_.FillAck(segment, mss_ - size);
+  receiver_.FillAck(segment, sender_.mss() - size);
   Packet packet = segment.Build(runtime_.packets);
   if (!packet) return false;
   sender_.CopyOut(range.begin, {packet.Append(size), size});
@@ -188,7 +188,7 @@ bool Connection::SendRange(Range range) {
 
 void Connection::SendEmpty(Sequence seq) {
   Segment segment{.seq = Wrap(seq)};
-  receiver_.FillAck(segment, mss_);
+  receiver_.FillAck(segment, sender_.mss());
   if (!Send(segment, remote_)) {
     ack_at_ = runtime_.now() + kRetryWithoutBuffer;
   } else if (seq >= sender_.unacknowledged()) {  // the peer takes no ACK from a probe

@@ -103,7 +103,6 @@ class Connection {
   State state_ = State::kClosed;
   Outcome outcome_ = Outcome::kNone;
   uint8_t keep_alives_ = 0;
-  uint16_t mss_ = 0;
   Time heard_at_;
   // The delayed ACK; also the next try after the packet pool was empty.
   Time ack_at_ = kNever;

@@ -76,6 +76,15 @@ void Endpoint::OnPacket(Packet packet, const SocketAddress& remote) {
   ArmTimer();
 }
 
+bool Endpoint::OnSegmentTooBig(const SocketAddress& remote, uint32_t sequence, size_t largest) {
+  constexpr size_t kPlainHeaderSize = 20;
+  if (!connection_.synchronized() || !is_peer(remote) || largest < kPlainHeaderSize) return false;
+  const Time now = connection_.runtime().now();
+  if (!connection_.sender().LowerMss(sequence, largest - kPlainHeaderSize, now)) return false;
+  task_.Post();
+  return true;
+}
+
 bool Endpoint::Screen(const Segment& segment, const SocketAddress& remote) {
   if (!is_peer(remote) && connection_.AnswerFromTimeWait(segment, remote)) return false;
   if (phase_ == Phase::kListening && (!only_from_ || *only_from_ == remote.ip)) {

@@ -34,6 +34,7 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   std::optional<SocketAddress> remote() const;
 
   void OnPacket(Packet packet, const SocketAddress& remote) override;
+  bool OnSegmentTooBig(const SocketAddress& remote, uint32_t sequence, size_t largest) override;
 
   void SetListener(Listener* listener) override;
   size_t write_room() override;

@@ -139,7 +139,6 @@ void Connection::Establish(const Segment& ack) {
   keep_alives_ = 0;
   shared_.LeaveTimeWait({local_, remote_});
   const Agreement agreement = Agree(options_, peer_offer_, remote_.ip);
-  mss_ = agreement.mss;
   std::optional<Duration> rtt;
   if (syn_timed_) rtt = runtime_.now() - syn_sent_at_;
   sender_.Start(ack, agreement, rtt, syn_retries_);

@@ -26,6 +26,8 @@ struct Options {
   Duration min_loss_probe_delay = 10ms;
   Duration max_window_probe_interval = 10s;
   Duration ack_delay = 40ms;
+  // How long segments stay small after a path MTU message (RFC 1191 section 6.3).
+  Duration path_mtu_lifetime = 600s;
 
   Duration keep_alive_idle = 60s;
   Duration keep_alive_interval = 10s;

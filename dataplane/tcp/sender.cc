@@ -13,6 +13,7 @@ constexpr Duration kRtoAfterLostSyn = 3s;
 void Sender::Start(const Segment& ack, const Agreement& agreement, std::optional<Duration> rtt,
                    int syn_retries) {
   agreement_ = agreement;
+  full_mss_ = agreement.mss;
   unacknowledged_ = next_ = ack.ack;
   recovery_point_ = next_ - 1;
   window_seq_ = 0;
@@ -142,7 +143,23 @@ void Sender::JudgeTailProbe(const Segment& segment, Sequence ack, bool duplicate
   }
 }
 
+// The loss is no sign of congestion, so the threshold stays (RFC 1191 section 6.4).
+bool Sender::LowerMss(uint32_t dropped, size_t mss, Time now) {
+  const Sequence seq = Unwrap(dropped, unacknowledged_);
+  if (seq < unacknowledged_ || seq >= next_ || mss < kMinMss || mss >= agreement_.mss) return false;
+  SetMss(static_cast<uint16_t>(mss), now + options_.path_mtu_lifetime);
+  ResendFlight();
+  return true;
+}
+
+void Sender::SetMss(uint16_t mss, Time until) {
+  agreement_.mss = mss;
+  congestion_.set_mss(mss);
+  full_mss_at_ = until;
+}
+
 Range Sender::Next(Time now) {
+  if (now >= full_mss_at_) SetMss(full_mss_, kNever);
   if (forced_ != Forced::kNothing) {
     if (const Range range = ForcedRange(); !range.empty()) return range;
     forced_ = Forced::kNothing;
@@ -262,17 +279,21 @@ void Sender::OnProbeTimer(Time now) {
 // RFC 6298 section 5.4 to 5.6, RFC 5681 section 3.1 and RFC 6675 section 5.1.
 void Sender::OnRetransmissionTimer(Time now) {
   if (phase_ != Phase::kTimeoutRecovery) congestion_.Halve(flight().size());
+  ResendFlight();
+  rtt_.BackOff(options_);
+  timeout_at_ = std::min(now + rtt_.rto(), give_up_at_);
+}
+
+void Sender::ResendFlight() {
   congestion_.Collapse();
   phase_ = Phase::kTimeoutRecovery;
   recovery_point_ = next_;
-  if (!scoreboard_) scoreboard_ = std::make_unique<Scoreboard>(unacknowledged_, agreement_.mss);
+  scoreboard_ = std::make_unique<Scoreboard>(unacknowledged_, agreement_.mss);
   scoreboard_->OnTimeout(flight());
   forced_ = Forced::kFirstHole;
   timed_ = {};
   probe_end_.reset();
   probe_at_ = kNever;
-  rtt_.BackOff(options_);
-  timeout_at_ = std::min(now + rtt_.rto(), give_up_at_);
 }
 
 }  // namespace sluice::tcp

@@ -40,6 +40,10 @@ class Sender {
     return ack >= unacknowledged_ - max_window_ && ack <= next_;
   }
   void OnAck(const Segment& segment, Sequence seq, Sequence ack, Time now);
+  // Sends what is in flight again, in segments of `mss` bytes. False, and nothing changes, unless
+  // `dropped` is in flight and the size is smaller (RFC 5927 section 7).
+  bool LowerMss(uint32_t dropped, size_t mss, Time now);
+  uint16_t mss() const { return agreement_.mss; }
 
   bool may_transmit() const { return next_ < end() || scoreboard_ || forced_ != Forced::kNothing; }
   // The sequence space to send now; empty if there is none.
@@ -71,6 +75,8 @@ class Sender {
   void ArmProbe(Time now);
   void OnProbeTimer(Time now);
   void OnRetransmissionTimer(Time now);
+  void ResendFlight();
+  void SetMss(uint16_t mss, Time until);
   void ArmPersist(Time now);
 
   const Options& options_;
@@ -80,7 +86,10 @@ class Sender {
   Sequence window_seq_ = 0;
   uint32_t window_ = 0;
   uint32_t max_window_ = 0;
+  // Its MSS is lowered until `full_mss_at_`.
   Agreement agreement_;
+  uint16_t full_mss_ = 0;
+  Time full_mss_at_ = kNever;
   Phase phase_ = Phase::kOpen;
   Forced forced_ = Forced::kNothing;
   bool finished_ = false;

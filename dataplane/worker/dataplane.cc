@@ -46,6 +46,8 @@ absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::Start(const Options& optio
   for (const DeviceOptions& wanted : options.devices) {
     absl::StatusOr<std::unique_ptr<Device>> device = Device::Open(wanted, self->memory_->pools);
     if (!device.ok()) return device.status();
+    absl::Status joined = (*device)->JoinGroups(self->devices_.size(), self->plan_);
+    if (!joined.ok()) return joined;
     (*device)->Steer(self->devices_.size(), self->plan_);
     self->plan_.macs.push_back((*device)->mac());
     port_ids.push_back((*device)->port_id());

@@ -1,14 +1,12 @@
 #include "dataplane/worker/device.h"
 
-#include <net/if.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
-#include <sys/ioctl.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 #include <algorithm>
+#include <set>
 
+#include "dataplane/net/nd.h"
 #include "dataplane/worker/eal.h"
 #include "dataplane/worker/pool_plan.h"
 #include "dataplane/worker/steering.h"
@@ -16,17 +14,14 @@
 namespace sluice::worker {
 namespace {
 
-// The drivers for kernel interfaces report their link as up, whatever it is.
-bool KernelLinkIsUp(uint16_t port_id) {
-  rte_eth_dev_info info{};
-  ifreq request{};
-  if (rte_eth_dev_info_get(port_id, &info) != 0) return false;
-  if (if_indextoname(info.if_index, request.ifr_name) == nullptr) return false;
-  const int descriptor = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-  if (descriptor < 0) return false;
-  const bool known = ioctl(descriptor, SIOCGIFFLAGS, &request) == 0;
-  close(descriptor);
-  return known && (request.ifr_flags & IFF_RUNNING) != 0;
+std::vector<MacAddress> MulticastGroups(size_t device, const net::Plan& plan) {
+  std::set<MacAddress> groups;
+  for (const net::InterfacePlan& interface : plan.interfaces) {
+    if (interface.device != device || interface.address.ip.is_v4()) continue;
+    groups.insert(net::GroupMac(net::AllNodes()));
+    groups.insert(net::GroupMac(net::SolicitedNode(interface.address.ip)));
+  }
+  return {groups.begin(), groups.end()};
 }
 
 absl::StatusOr<uint16_t> Attach(const std::string& arguments) {
@@ -70,6 +65,7 @@ absl::Status Device::Start(std::span<rte_mempool* const> pools) {
   int result = rte_eth_dev_info_get(port_id_, &info);
   if (result != 0) return DpdkError("the device does not describe itself", result);
   fixed_.driver = info.driver_name;
+  if (fixed_.driver.starts_with("net_af_")) kernel_link_.emplace(info.if_index);
   const auto queues = static_cast<uint16_t>(pools.size());
   const uint16_t most = std::min(info.max_rx_queues, info.max_tx_queues);
   if (most < queues) {
@@ -109,6 +105,20 @@ absl::Status Device::Start(std::span<rte_mempool* const> pools) {
   return absl::OkStatus();
 }
 
+absl::Status Device::JoinGroups(size_t index, const net::Plan& plan) {
+  const std::vector<MacAddress> groups = MulticastGroups(index, plan);
+  if (groups.empty()) return absl::OkStatus();
+  if (kernel_link_) return kernel_link_->Join(groups);
+  std::vector<rte_ether_addr> list(groups.size());
+  for (size_t i = 0; i < groups.size(); ++i) std::ranges::copy(groups[i], list[i].addr_bytes);
+  if (rte_eth_dev_set_mc_addr_list(port_id_, list.data(), list.size()) == 0)
+    return absl::OkStatus();
+  // A device that knows neither call has no filter.
+  const int result = rte_eth_allmulticast_enable(port_id_);
+  if (result == 0 || result == -ENOTSUP) return absl::OkStatus();
+  return DpdkError("port " + fixed_.name + " refused IPv6's multicast groups", result);
+}
+
 void Device::Steer(size_t index, const net::Plan& plan) {
   fixed_.steering = plan.workers == 1                         ? "single worker"
                     : InstallFlowRules(port_id_, index, plan) ? "flow rules"
@@ -119,7 +129,7 @@ DeviceStatus Device::Status() const {
   DeviceStatus status = fixed_;
   rte_eth_link link{};
   status.link_up = rte_eth_link_get_nowait(port_id_, &link) == 0 && link.link_status != 0;
-  if (fixed_.driver.starts_with("net_af_")) status.link_up = KernelLinkIsUp(port_id_);
+  if (kernel_link_) status.link_up = kernel_link_->IsUp();
   rte_eth_stats statistics{};
   if (rte_eth_stats_get(port_id_, &statistics) == 0) {
     status.rx_packets = statistics.ipackets;

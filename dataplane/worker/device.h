@@ -2,11 +2,13 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
 #include "absl/status/statusor.h"
 #include "dataplane/base/address.h"
+#include "dataplane/worker/kernel_link.h"
 #include "dataplane/worker/options.h"
 
 struct rte_mempool;
@@ -34,6 +36,8 @@ class Device {
   Device& operator=(const Device&) = delete;
   ~Device();
 
+  // Lets in the multicast that neighbour discovery needs.
+  absl::Status JoinGroups(size_t index, const net::Plan& plan);
   void Steer(size_t index, const net::Plan& plan);
 
   uint16_t port_id() const { return port_id_; }
@@ -46,6 +50,7 @@ class Device {
 
   const uint16_t port_id_;
   DeviceStatus fixed_;
+  std::optional<KernelLink> kernel_link_;
 };
 
 }  // namespace sluice::worker
