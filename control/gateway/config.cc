@@ -107,26 +107,25 @@ bool IsHostOf(const IpPrefix& network, const IpAddress& ip) {
   return host != 0 && host != host_bits;
 }
 
-// One copy of `realm` for each of its addresses.
-std::vector<net::InterfacePlan> ReadAddresses(const ConfigTable& table, net::InterfacePlan realm) {
-  const std::vector<std::string> texts = table.Strings("addresses", "192.0.2.1/24");
-  if (texts.empty() || texts.size() > kMaxAddressesPerRealm) {
-    table.Fail("addresses", texts.empty() ? "is missing" : "has too many",
-               "give 1 to 16, as in addresses = [\"192.0.2.1/24\"]");
-  }
-  std::vector<net::InterfacePlan> interfaces;
-  for (const std::string& text : texts) {
+// Adds one copy of `realm` for each address under `key`.
+void ReadAddresses(const ConfigTable& table, std::string_view key, net::InterfacePlan realm,
+                   std::vector<net::InterfacePlan>& interfaces) {
+  for (const std::string& text : table.Strings(key, "192.0.2.1/24")) {
     realm.address = IpPrefix::Parse(text).value_or(IpPrefix{});
     const IpAddress& ip = realm.address.ip;
     if (!IsHostOf(realm.address, ip) || net::IsLinkLocal(ip)) {
-      table.Fail("addresses", "is not a host's address with its prefix length",
+      table.Fail(key, "is not a host's address with its prefix length",
                  "write it as \"192.0.2.1/24\" or \"2001:db8::1/64\", and not link-local");
     } else if (realm.mtu < net::LeastMtu(ip)) {
       table.Fail("mtu", "is too small for IPv6", "give at least 1280");
+    } else if (interfaces.size() == kMaxAddressesPerRealm) {
+      table.Fail(key, "has too many", "give a realm at most 16 addresses");
     }
     interfaces.push_back(realm);
   }
-  return interfaces;
+  if (interfaces.empty()) {
+    table.Fail(key, "is missing", "give one or more, as in addresses = [\"192.0.2.1/24\"]");
+  }
 }
 
 // A router serves the addresses on its own network; a link-local one serves all of IPv6.
@@ -170,7 +169,9 @@ void ReadRealm(const ConfigTable& table, worker::Options& options) {
   realm.hairpin = table.Boolean("hairpin", false);
   realm.media_security = table.Boolean("media_security", true);
   realm.ports = ReadPortRange(table, options.workers);
-  std::vector<net::InterfacePlan> interfaces = ReadAddresses(table, realm);
+  std::vector<net::InterfacePlan> interfaces;
+  ReadAddresses(table, "addresses", realm, interfaces);
+  ReadAddresses(table, "secondary_addresses", realm, interfaces);
   for (const std::string& hop : ReadNextHops(table)) {
     AssignNextHop(table, IpAddress::Parse(hop).value_or(IpAddress()), interfaces);
   }
