@@ -10,6 +10,7 @@ subdir('sctp')
 subdir('rtp')
 subdir('srtp')
 subdir('codec')
+subdir('apps/bfcp')
 subdir('apps/msrp')
 
 subdir('context')

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "dataplane/context/stream.h"
@@ -7,36 +8,67 @@
 
 namespace sluice::context {
 
-// A TCP port and its one connection, set up as signalling says (RFC 4145).
-class TcpPath final : private PacketReceiver {
+// What signalling has said of a TCP port (RFC 4145, and TS 23.334's TCP state-aware handling).
+struct TcpSettings {
+  TcpSettings With(const StreamSpec& spec) const;
+  // Whether the settings that result from `spec` agree with each other.
+  absl::Status Check(const StreamSpec& spec, const net::Interface& interface) const;
+
+  bool connects() const { return setup == TcpSetup::kActive || setup == TcpSetup::kOnRequest; }
+  // Whether the filter's mask, and not the remote address, says who may connect.
+  bool by_mask() const { return setup == TcpSetup::kPassive && filter.by_address && filter.mask; }
+
+  std::optional<TcpSetup> setup;
+  std::optional<SocketAddress> remote;
+  net::SourceFilter filter;
+  bool discard_incoming = false;
+  bool forward_incoming = false;
+};
+
+// A TCP port and its one connection, behind the stream's gate.
+class TcpPath final : private PacketReceiver, private PacketSender {
  public:
-  explicit TcpPath(const Place& place);
+  // `on_peer_syn` is called while forward_incoming is set.
+  TcpPath(const Place& place, Gate& gate, std::function<void()> on_peer_syn);
 
   // `opened`: the connection is or was up, so its peer cannot change.
   absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface,
                            bool opened) const;
+  // Whether `spec` rules out what the port, which has not opened, has taken or may take.
+  bool Outdates(const StreamSpec& spec) const;
   void Apply(const StreamSpec& spec);
+  // Lets a port whose setup is "on request" connect, once it has a remote address.
+  void Request();
 
   // Resets the connection. stream() is a new one afterwards, on the same port.
   void Renew();
 
   ByteStream& stream() { return *endpoint_; }
-  void Describe(LocalStream& local) const { local.address = socket_.local(); }
+  const TcpSettings& settings() const { return settings_; }
+  void Describe(LocalStream& local) const;
   void Describe(StreamStatus& status) const;
 
  private:
-  void OnPacket(Packet segment, const SocketAddress& source) override {
-    endpoint_->OnPacket(std::move(segment), source);
-  }
+  void OnPacket(Packet segment, const SocketAddress& source) override;
   bool OnSegmentTooBig(const SocketAddress& remote, uint32_t sequence, size_t largest) override {
     return endpoint_->OnSegmentTooBig(remote, sequence, largest);
   }
+  void SendTo(Packet segment, const SocketAddress& remote) override;
 
+  bool Screen(const Packet& packet, const SocketAddress& source);
+  void Open();
+  bool waits_for_request() const { return settings_.setup == TcpSetup::kOnRequest && !requested_; }
+
+  Gate& gate_;
+  bool screens_ = false;
   net::Socket socket_;
   std::optional<tcp::Endpoint> endpoint_;
   Services& services_;
-  std::optional<TcpSetup> setup_;
-  std::optional<SocketAddress> remote_;
+  TcpSettings settings_;
+  bool requested_ = false;
+  // The latest source of a SYN that the mask let in.
+  std::optional<IpAddress> caller_;
+  std::function<void()> on_peer_syn_;
 };
 
 }  // namespace sluice::context

@@ -6,9 +6,9 @@
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/closing_streams.h"
 #include "dataplane/context/forward_stream.h"
-#include "dataplane/context/msrp_stream.h"
 #include "dataplane/context/rtp_ports.h"
 #include "dataplane/context/rtp_stream.h"
+#include "dataplane/context/tcp_stream.h"
 
 namespace sluice::context {
 
@@ -72,7 +72,7 @@ std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec,
     case Transport::kTcpBfcp:
     case Transport::kTcpTlsBfcp:
     case Transport::kTcp:
-      return std::make_shared<MsrpStream>(place);
+      return std::make_shared<TcpStream>(place, *spec.transport);
     case Transport::kRtp:
     case Transport::kSrtp:
       return std::make_shared<RtpStream>(place, *spec.transport,

@@ -10,10 +10,10 @@
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/common_parts.h"
 #include "dataplane/context/forward_stream.h"
-#include "dataplane/context/msrp_stream.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/rtp_ports.h"
 #include "dataplane/context/rtp_stream.h"
+#include "dataplane/context/tcp_stream.h"
 #include "dataplane/sctp/stack.h"
 
 namespace sluice::context {
@@ -71,6 +71,10 @@ class Check {
     SLUICE_RETURN_IF_REFUSED(CheckCommonParts(spec, outlook, termination_.interface()));
     if (stream == nullptr) SLUICE_RETURN_IF_REFUSED(CheckPairing(spec));
     const Stream* partner = Partner(spec.id);
+    if (spec.tcp && spec.tcp->forward_incoming == true && partner != nullptr &&
+        !UsesTcp(partner->transport())) {
+      return Invalid("tcp.forward_incoming", "the connected stream is not on TCP");
+    }
     if (!spec.rtp || partner == nullptr || !CarriesRtp(partner->transport()))
       return absl::OkStatus();
     const auto& other = static_cast<const RtpStream&>(*partner);
@@ -117,10 +121,9 @@ class Check {
       case Transport::kTcpBfcp:
       case Transport::kTcpTlsBfcp:
       case Transport::kTcpTlsMsrp:
-        return NotBuilt("transport", "is not supported");
       case Transport::kTcpMsrp:
         ++new_ports_;
-        return MsrpStream::CheckNew(spec, termination_.interface());
+        return TcpStream::CheckNew(spec, termination_.interface());
       case Transport::kRtp:
       case Transport::kSrtp:
         ++(RtpPorts::NeedsRtcpPort(spec) ? new_port_pairs_ : new_ports_);

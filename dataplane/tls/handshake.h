@@ -11,6 +11,7 @@
 #include "dataplane/tls/record.h"
 #include "dataplane/tls/record_protection.h"
 #include "dataplane/tls/srtp_keys.h"
+#include "dataplane/tls/stream_session.h"
 
 namespace sluice::tls {
 
@@ -52,6 +53,8 @@ class HandshakeLibrary {
   virtual ~HandshakeLibrary() = default;
   // Null if the library has no memory.
   virtual std::unique_ptr<Handshake> NewHandshake(Role role) const = 0;
+  // Likewise, and from the library that serves only SRTP.
+  virtual std::unique_ptr<StreamSession> NewStreamSession(Role /*role*/) const { return nullptr; }
 };
 
 }  // namespace sluice::tls

@@ -9,7 +9,10 @@ tls_lib = static_library('sluice_tls',
   'handshake_runner.cc',
   'identity.cc',
   'record.cc',
+  'tls_stream.cc',
+  'wolfssl_context.cc',
   'wolfssl_handshake.cc',
+  'wolfssl_stream.cc',
   link_with: openssl_handshake_lib,
   dependencies: [crypto_dep, dependency('wolfssl', include_type: 'system')])
 tls_dep = declare_dependency(link_with: tls_lib, dependencies: crypto_dep)

@@ -1,45 +1,21 @@
 #include "dataplane/tls/wolfssl_handshake.h"
 
-// The library's build options must precede its other headers.
-#include <wolfssl/options.h>
-// The rest.
-#include <wolfssl/ssl.h>
-#include <wolfssl/wolfcrypt/ecc.h>
-
 #include <algorithm>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
-#include "dataplane/crypto/handle.h"
 #include "dataplane/tls/algorithms.h"
+#include "dataplane/tls/wolfssl_stream.h"
 
 namespace sluice::tls {
 namespace {
 
-using Context = crypto::Handle<WOLFSSL_CTX, wolfSSL_CTX_free>;
-using Session = crypto::Handle<WOLFSSL, wolfSSL_free>;
-
-std::string ErrorText(int error) {
-  char text[WOLFSSL_MAX_ERROR_SZ] = {};
-  wolfSSL_ERR_error_string_n(error, text, sizeof text);
-  return text;
-}
-
-// wolfSSL keeps curve tables and an error queue for each thread, and frees neither by itself.
-void CleanUpThread() {
-  struct CurveTables {
-    ~CurveTables() { wc_ecc_fp_free(); }
-  };
-  thread_local const CurveTables kTables;
-  wolfSSL_ERR_clear_error();
-}
+using wolfssl::Contexts;
+using wolfssl::Session;
 
 class WolfSslHandshake final : public Handshake {
  public:
   explicit WolfSslHandshake(Session session) : session_(std::move(session)) {
-    wolfSSL_SetIOReadCtx(session_.get(), this);
-    wolfSSL_SetIOWriteCtx(session_.get(), this);
-    wolfSSL_SetCertCbCtx(session_.get(), this);
+    wolfssl::SetOwner(session_.get(), this);
   }
 
   Progress Step(std::span<const Bytes> records) override {
@@ -54,12 +30,12 @@ class WolfSslHandshake final : public Handshake {
     if (error == WOLFSSL_ERROR_WANT_READ) {
       progress_.finished = wolfSSL_is_init_finished(session_.get()) != 0;
     } else {
-      if (progress_.failure.empty()) progress_.failure = ErrorText(error);
+      if (progress_.failure.empty()) progress_.failure = wolfssl::ErrorText(error);
       WOLFSSL_ALERT_HISTORY alerts = {};
       wolfSSL_get_alert_history(session_.get(), &alerts);
       if (alerts.last_tx.level == Alert::kFatal) progress_.alert = alerts.last_tx.code;
     }
-    CleanUpThread();
+    wolfssl::CleanUpThread();
     return std::exchange(progress_, {});
   }
 
@@ -93,12 +69,10 @@ class WolfSslHandshake final : public Handshake {
   // Issuer, names and dates mean nothing here: the signalled fingerprint vouches for the peer.
   static int NoteCertificate(int, WOLFSSL_X509_STORE_CTX* store) {
     Progress& progress = static_cast<WolfSslHandshake*>(store->userCtx)->progress_;
-    if (store->totalCerts < 1) {
-      progress.failure = kNoCertificate;
-      return 0;
-    }
-    progress.peer_certificate = ToBytes({store->certs[0].buffer, store->certs[0].length});
-    return 1;
+    progress.peer_certificate = ToBytes(wolfssl::LeafCertificate(*store));
+    if (!progress.peer_certificate.empty()) return 1;
+    progress.failure = kNoCertificate;
+    return 0;
   }
 
  private:
@@ -109,11 +83,10 @@ class WolfSslHandshake final : public Handshake {
 
 class WolfSslLibrary final : public HandshakeLibrary {
  public:
-  WolfSslLibrary(Context client, Context server)
-      : client_(std::move(client)), server_(std::move(server)) {}
+  WolfSslLibrary(Contexts dtls, Contexts tls) : dtls_(std::move(dtls)), tls_(std::move(tls)) {}
 
   std::unique_ptr<Handshake> NewHandshake(Role role) const override {
-    Session session(wolfSSL_new(role == Role::kClient ? client_.get() : server_.get()));
+    Session session = dtls_.NewSession(role);
     if (!session) return nullptr;
     wolfSSL_dtls_set_using_nonblock(session.get(), 1);
     // The server always sends a cookie, which hashes the peer's address. The layer below has
@@ -125,69 +98,27 @@ class WolfSslLibrary final : public HandshakeLibrary {
     return std::make_unique<WolfSslHandshake>(std::move(session));
   }
 
+  std::unique_ptr<StreamSession> NewStreamSession(Role role) const override {
+    return wolfssl::NewStreamSession(tls_, role);
+  }
+
  private:
-  Context client_;
-  Context server_;
+  Contexts dtls_;
+  Contexts tls_;
 };
-
-bool ChooseAlgorithms(WOLFSSL_CTX* context, Role role, crypto::Certificate::KeyType key_type) {
-  std::string suites = key_type == crypto::Certificate::KeyType::kRsa ? kRsaSuites : kEcdsaSuites;
-  if (role == Role::kClient) {
-    suites = absl::StrCat(kEcdsaSuites, ":", kRsaSuites);
-    for (const int curve : {WOLFSSL_ECC_SECP256R1, WOLFSSL_ECC_X25519, WOLFSSL_ECC_SECP384R1}) {
-      if (wolfSSL_CTX_UseSupportedCurve(context, curve) != WOLFSSL_SUCCESS) return false;
-    }
-  }
-  return wolfSSL_CTX_set_cipher_list(context, suites.c_str()) == WOLFSSL_SUCCESS &&
-         wolfSSL_CTX_set1_sigalgs_list(context, kSignatures) == WOLFSSL_SUCCESS;
-}
-
-absl::StatusOr<Context> NewContext(Role role, const crypto::Certificate& certificate) {
-  Context owner(wolfSSL_CTX_new(role == Role::kClient ? wolfDTLSv1_2_client_method()
-                                                      : wolfDTLSv1_2_server_method()));
-  WOLFSSL_CTX* context = owner.get();
-  if (context == nullptr) return absl::InternalError("wolfSSL could not make a context");
-
-  Bytes chain;
-  for (const Bytes& der : certificate.chain()) Append(chain, der);
-  const ByteView key = certificate.private_key();
-  int result = wolfSSL_CTX_use_certificate_chain_buffer_format(
-      context, chain.data(), std::ssize(chain), WOLFSSL_FILETYPE_ASN1);
-  if (result == WOLFSSL_SUCCESS) {
-    result = wolfSSL_CTX_use_PrivateKey_buffer(context, key.data(), std::ssize(key),
-                                               WOLFSSL_FILETYPE_ASN1);
-  }
-  if (result != WOLFSSL_SUCCESS) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("wolfSSL cannot use the certificate or its key: ", ErrorText(result)));
-  }
-  if (!ChooseAlgorithms(context, role, certificate.key_type())) {
-    return absl::InternalError("this wolfSSL lacks a cipher suite, a curve or a signature scheme");
-  }
-
-  // A resumed session would show no certificate.
-  wolfSSL_CTX_set_session_cache_mode(context, WOLFSSL_SESS_CACHE_OFF);
-  wolfSSL_CTX_NoTicketTLSv12(context);
-  wolfSSL_CTX_set_verify(context, WOLFSSL_VERIFY_PEER | WOLFSSL_VERIFY_FAIL_IF_NO_PEER_CERT,
-                         WolfSslHandshake::NoteCertificate);
-  wolfSSL_CTX_SetIORecv(context, WolfSslHandshake::Read);
-  wolfSSL_CTX_SetIOSend(context, WolfSslHandshake::Write);
-  return owner;
-}
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<const HandshakeLibrary>> NewWolfSslLibrary(
     const crypto::Certificate& certificate) {
-  static const bool kReady = wolfSSL_Init() == WOLFSSL_SUCCESS;
-  if (!kReady) return absl::InternalError("wolfSSL could not start");
-
-  auto client = NewContext(Role::kClient, certificate);
-  auto server = NewContext(Role::kServer, certificate);
-  CleanUpThread();
-  if (!client.ok()) return client.status();
-  if (!server.ok()) return server.status();
-  return std::make_unique<const WolfSslLibrary>(*std::move(client), *std::move(server));
+  auto dtls = Contexts::Create(
+      {wolfDTLSv1_2_client_method, wolfDTLSv1_2_server_method, "", kEcdsaSuites, kRsaSuites,
+       WolfSslHandshake::NoteCertificate, WolfSslHandshake::Read, WolfSslHandshake::Write},
+      certificate);
+  if (!dtls.ok()) return dtls.status();
+  auto tls = wolfssl::NewStreamContexts(certificate);
+  if (!tls.ok()) return tls.status();
+  return std::make_unique<const WolfSslLibrary>(*std::move(dtls), *std::move(tls));
 }
 
 }  // namespace sluice::tls

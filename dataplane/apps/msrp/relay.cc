@@ -203,7 +203,7 @@ size_t Relay::OnData(ByteView data) {
   if (wanted > 0) {
     input_held_ = !Pump(input);
     drain_budget_ -= std::min(drain_budget_, wanted - input.size());
-    if (drain_budget_ == 0) deferred_.Post();
+    if (input.size() < wanted || drain_budget_ == 0) deferred_.Post();
     if (!input.empty()) return wanted - input.size();
   }
   if (data.size() > wanted) runtime_.Count(Counter::kDropMsrpDataAfterClose);
@@ -398,6 +398,8 @@ void Relay::RunDeferred() {
   // Held input would hide the end of the stream, and nobody is left to take it.
   const bool abandoned = finished_ && input_ == Input::kDraining && partner() == nullptr;
   if (abandoned) drain_budget_ = 0;
+  // TLS knows only an upper bound of what it holds.
+  if (drain_budget_ > 0) drain_budget_ = std::min(drain_budget_, stream_.unread());
   if (input_ != Input::kDone && (abandoned || Pump(nothing))) {
     if (input_exhausted()) {
       if (framer_.gathered() != nullptr) runtime_.Count(Counter::kDropMsrpTruncated);

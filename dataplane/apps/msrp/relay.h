@@ -9,8 +9,8 @@
 #include "dataplane/apps/msrp/framer.h"
 #include "dataplane/apps/msrp/leg.h"
 #include "dataplane/base/byte_stream.h"
-#include "dataplane/base/message_port.h"
 #include "dataplane/base/runtime.h"
+#include "dataplane/base/stream_relay.h"
 
 namespace sluice::msrp {
 
@@ -18,21 +18,8 @@ class PieceLedger;
 
 // MSRP on a byte stream, shown as a port whose messages are one chunk each (RFC 8873 sections 5.4
 // and 6). docs/msrp.md describes what it does to them.
-class Relay final : public MessagePort, private ByteStream::Listener {
+class Relay final : public StreamRelay, private ByteStream::Listener {
  public:
-  // An observer may call the relay from any of these. It may destroy the relay and the stream in
-  // OnRelayClosed only.
-  class Observer {
-   public:
-    virtual ~Observer() = default;
-    virtual void OnRelayOpen() = 0;
-    // Once, when the peer ends its direction, the bearer fails (also before it opened) or MSRP is
-    // broken. `cause` is empty for an orderly end between two chunks.
-    virtual void OnRelayEnded(std::string_view cause) = 0;
-    // The last call: the bearer is gone, and a partner, if any, has all that was read from it.
-    virtual void OnRelayClosed() = 0;
-  };
-
   // A larger chunk is cut even for a partner that would take it, since it would have to be held.
   static constexpr size_t kMaxWholeChunk = size_t{256} * 1024;
   static constexpr size_t kMaxPiece = size_t{64} * 1024;
@@ -56,13 +43,8 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   void Finish() override;
   void Drain() override;
 
-  // "waiting", "established", "closing", "closed" or "failed".
-  std::string_view state() const;
-  // The cause of a failure, or what the relay waits for.
-  std::string_view detail() const;
-  // Chunks from and to the stream's peer.
-  const MessageTotals& rx() const { return rx_; }
-  const MessageTotals& tx() const { return tx_; }
+  std::string_view state() const override;
+  std::string_view detail() const override;
 
  private:
   struct Aware;
@@ -111,8 +93,6 @@ class Relay final : public MessagePort, private ByteStream::Listener {
   std::unique_ptr<Aware> aware_;
   std::unique_ptr<Oversize> oversize_;
   std::unique_ptr<PieceLedger> ledger_;
-  MessageTotals rx_;
-  MessageTotals tx_;
   Input input_ = Input::kFlowing;
   bool open_ = false;
   bool finished_ = false;
