@@ -92,6 +92,7 @@ class CoreEnd extends End {
 class ClientEnd extends End {
   #connection = new RTCPeerConnection({ iceServers: [] });
   #channel = this.#connection.createDataChannel('chat', { negotiated: true, id: 0 });
+  #messages = new Inbox();
   #inBand;
   #inBandOutcome = new Deferred();
 
@@ -112,6 +113,22 @@ class ClientEnd extends End {
       const bytes = typeof data === 'string' ? encode(data) : new Uint8Array(data);
       this.take(bytes, () => session.onChannelMessage(bytes, maxMessageSize));
     };
+  }
+
+  /** Leaves the channel to `sendMessage` and `nextMessage`, in place of MSRP. */
+  keepMessages() {
+    this.#channel.onopen = this.#channel.onclose = null;
+    this.#channel.onmessage = ({ data }) =>
+      this.#messages.put(typeof data === 'string' ? data : Buffer.from(data));
+  }
+
+  async sendMessage(message) {
+    await until('an open channel', () => this.#channel.readyState === 'open');
+    this.#channel.send(message);
+  }
+
+  nextMessage() {
+    return this.#messages.take();
   }
 
   /** The parts of an Iq stream that describe this client's association. */

@@ -2,3 +2,7 @@ sim_tests += {'gateway': {
   'sources': files('admission_test.cc', 'aware_test.cc', 'chain.cc', 'chain_test.cc', 'commands_test.cc', 'voice_test.cc'),
   'dependencies': [context_dep, ice_dep, tcp_dep],
 }}
+sim_tests += {'tcp_streams': {
+  'sources': files('chain.cc', 'tcp_streams_test.cc', 'tls_stream_test.cc'),
+  'dependencies': [context_dep, ice_dep, tcp_dep],
+}}
