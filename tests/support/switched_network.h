@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdlib>
 #include <memory>
 #include <string_view>
 #include <tuple>
@@ -45,10 +46,18 @@ class SwitchedNetwork {
           : network(to),
             machine(from),
             empty_ring(to.simulation_.scheduler, [this] { EmptyRing(); }) {}
-      void Transmit(size_t, Packet frame) override { network.link.Send(std::move(frame)); }
+      void Transmit(size_t, Packet frame) override {
+        RequirePoolBuffer(frame);
+        network.link.Send(std::move(frame));
+      }
       void HandOver(size_t worker, size_t device, Packet frame) override {
+        RequirePoolBuffer(frame);
         ring.emplace_back(worker, device, std::move(frame));
         empty_ring.Post();
+      }
+      // A worker would take any other for an mbuf.
+      void RequirePoolBuffer(const Packet& frame) const {
+        if (!frame.IsFrom(network.simulation_.packets)) std::abort();
       }
       void EmptyRing() {
         for (auto& [worker, device, frame] : std::exchange(ring, {})) {

@@ -45,6 +45,26 @@ TEST(ConfigTest, TakesACpuThatIsThereAndBothEndsOfAPointToPointLink) {
   EXPECT_EQ(config->dataplane.cpus, std::vector{cpu});
 }
 
+TEST(ConfigTest, GivesEachAddressOfARealmItsNextHop) {
+  const std::string text =
+      absl::StrReplaceAll(kConfig, {{"/24\"]", R"(/24", "203.0.113.1/24", "2001:db8::1/64"])"},
+                                    {"\"192.0.2.254\"", R"(["fe80::1", "192.0.2.254"])"}}) +
+      "vlan = 7\nmtu = 1400\nsecondary_addresses = [\"192.0.2.2/24\"]\n"
+      "[[realm]]\nname = \"b\"\nport = \"wan\"\naddresses = [\"192.0.2.1/24\"]\n";
+  const auto config = ReadConfig(ConfigFile::Parse(text, "a.toml"));
+  ASSERT_TRUE(config.ok()) << config.status();
+  std::vector<std::string> plans;
+  for (const net::InterfacePlan& plan : config->dataplane.interfaces) {
+    plans.push_back(plan.realm + " " + plan.address.ToString() + " " +
+                    (plan.next_hop ? plan.next_hop->ToString() : "-") + " " +
+                    std::to_string(plan.vlan) + " " + std::to_string(plan.mtu));
+  }
+  EXPECT_THAT(plans, ::testing::ElementsAre(
+                         "access 192.0.2.1/24 192.0.2.254 7 1400", "access 203.0.113.1/24 - 7 1400",
+                         "access 2001:db8::1/64 fe80::1 7 1400",
+                         "access 192.0.2.2/24 192.0.2.254 7 1400", "b 192.0.2.1/24 - 0 1500"));
+}
+
 TEST(PoolPlanTest, FullQueuesAndCachesLeaveBuffersForTheCalls) {
   for (const size_t workers : {size_t{1}, size_t{2}, size_t{22}, size_t{Config::kMaxWorkers}}) {
     for (const size_t devices : {1, 2, 8, 16}) {
@@ -72,6 +92,14 @@ TEST(ConfigTest, NamesTheLineAndTheKey) {
       {"192.0.2.254", "192.0.3.254", "a.toml:10: realm.next_hop"},
       {"30000-30999", "30000-30002", "a.toml:11: realm.port_range"},
       {"30000-30999", "30000-70000", "a.toml:11: realm.port_range"},
+      {"port_range", "vlan = 4095\nport_range", "a.toml:11: realm.vlan"},
+      {"port_range", "mtu = 1501\nport_range", "a.toml:11: realm.mtu"},
+      {"/24\"]", "/24\", \"2001:db8::1/64\"]\nmtu = 1279", "a.toml:10: realm.mtu"},
+      {"/24\"]", "/24\", \"fe80::1/64\"]", "a.toml:9: realm.addresses"},
+      {"/24\"]", "/24\", \"192.0.2.1/24\"]", "a.toml:9: realm.addresses: belongs"},
+      {"\"192.0.2.1/24\"", "", "a.toml:9: realm.addresses: is missing"},
+      {"192.0.2.254", "fe80::1", "a.toml:10: realm.next_hop"},
+      {"\"192.0.2.254\"", R"(["192.0.2.8", "192.0.2.9"])", "a.toml:10: realm.next_hop: has two"},
       {"port_range", "ports", "a.toml:11: realm.ports"},
   };
   for (const auto& [from, to, start] : cases) {

@@ -1,1 +1,3 @@
-unit_tests += {'net': {'sources': files('host_test.cc'), 'dependencies': [net_dep]}}
+unit_tests += {'net': {
+  'sources': files('host_test.cc', 'ipv6_test.cc', 'realm_test.cc'),
+  'dependencies': [net_dep]}}

@@ -215,5 +215,30 @@ TEST_F(TcpRecovery, WithoutSackThreeDuplicatesAndEachPartialAckResend) {
   EXPECT_EQ(Write(10000), Segments(10001, 5));
 }
 
+TEST_F(TcpRecovery, ResendsInSmallerSegmentsAfterAPathMtuMessage) {
+  Open();
+  ASSERT_EQ(Write(2000), Segments(1, 2));
+  const auto too_big = [&](const Peer& from, uint32_t seq, size_t largest) {
+    return endpoint->OnSegmentTooBig(from.address, peer.our_initial + seq, largest);
+  };
+  EXPECT_FALSE(too_big(other, 1, 820));
+  EXPECT_FALSE(too_big(peer, 0, 820));
+  EXPECT_FALSE(too_big(peer, 2001, 820));
+  EXPECT_FALSE(too_big(peer, 1, 1020));
+  EXPECT_EQ(Sent(), "");
+
+  EXPECT_TRUE(too_big(peer, 1, 820));
+  EXPECT_EQ(Sent(), "A 1+800 ack 1");
+  EXPECT_FALSE(too_big(peer, 1001, 820));
+  EXPECT_EQ(Ack(801), "A 801+800 ack 1; A 1601+400 ack 1");
+  EXPECT_EQ(Ack(2001), "");
+  EXPECT_EQ(Write(1000), "A 2001+800 ack 1; A 2801+200 ack 1");
+  for (int i = 0; i < 12; ++i) {
+    Ack(3001);
+    After(50s);
+  }
+  EXPECT_EQ(Write(1000), Segments(3001, 1));
+}
+
 }  // namespace
 }  // namespace sluice::tcp
