@@ -10,10 +10,11 @@ using sip::Message;
 using sip::Refusal;
 
 Call::Call(const Services& services, std::string call_id, Party caller,
-           std::function<void(const Call&)> on_end)
+           interwork::Precedence precedence, std::function<void(const Call&)> on_end)
     : services_(services),
       call_id_(std::move(call_id)),
       caller_(caller),
+      precedence_(precedence),
       on_end_(std::move(on_end)),
       session_expiry_(services.scheduler, AsTask(&Call::OnSessionTimeout)),
       ack_timer_(services.scheduler, AsTask(&Call::OnAckTimeout)),
@@ -38,7 +39,24 @@ std::shared_ptr<Media> Call::MakeMedia() {
                                [weak](const std::string& cause) {
                                  if (const auto self = weak.lock()) self->HangUp(cause);
                                }};
-  return std::make_shared<Media>(services_, tasks_, call_id_, std::move(observer));
+  interwork::Circumstances circumstances{precedence_};
+  circumstances.signalling[caller_] = interwork::VersionOf(passage_.from.remote.ip);
+  circumstances.signalling[Other(caller_)] = interwork::VersionOf(passage_.to.remote.ip);
+  const Auditor& auditor = services_.contexts.auditor();
+  circumstances.realm_versions = {auditor.VersionsOf(services_.policy.access_realm),
+                                  auditor.VersionsOf(services_.policy.core_realm)};
+  return std::make_shared<Media>(services_, tasks_, call_id_, std::move(circumstances),
+                                 std::move(observer));
+}
+
+void Call::NotePriority(const Message& message, Party from) {
+  const std::optional<uint8_t> priority = services_.precedence.PriorityOf(message, SideOf(from));
+  if (!priority) return;
+  Enqueue([this, self = shared_from_this(), level = *priority] {
+    precedence_.priority = level;
+    if (offered_media_) return offered_media_->SetPriority(level);
+    for (const auto& [tag, fork] : forks_) fork->media->SetPriority(level);
+  });
 }
 
 std::shared_ptr<Media> Call::Begin(sip::Passage passage, const Message& invite, bool has_offer) {
@@ -96,6 +114,7 @@ void Call::Follow(const std::shared_ptr<Fork>& fork, bool fresh,
 void Call::Confirm(const std::shared_ptr<Fork>& fork, const Message& response) {
   fork->dialog.Confirm(passage_, response);
   fork->update.reset();
+  fork->media->NoteAnswered();
   confirmed_ = fork;
   for (const auto& [tag, other] : std::exchange(forks_, {{fork->tag, fork}})) {
     if (other->media != fork->media) other->media->Release("another fork's 2xx");

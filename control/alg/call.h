@@ -23,7 +23,7 @@ class Call : public std::enable_shared_from_this<Call> {
   static constexpr std::chrono::seconds kMaxSessionInterval{86'400};
 
   Call(const Services& services, std::string call_id, Party caller,
-       std::function<void(const Call&)> on_end);
+       interwork::Precedence precedence, std::function<void(const Call&)> on_end);
 
   // Runs `task` once the earlier tasks, and the commands that they began, are done.
   void Enqueue(std::function<void()> task) { tasks_->Enqueue(std::move(task)); }
@@ -41,6 +41,9 @@ class Call : public std::enable_shared_from_this<Call> {
   void Confirm(const std::shared_ptr<Fork>& fork, const sip::Message& response);
   // Ends the call if the dialog is the confirmed one.
   void EndFork(Fork& fork, const std::string& cause);
+
+  // Takes the Resource-Priority of a message from `from`, if it has one that counts.
+  void NotePriority(const sip::Message& message, Party from);
 
   // A 2xx to an INVITE or UPDATE from `requester` has passed.
   void OnRefresh(Party requester, std::optional<SessionTimer> timer);
@@ -75,6 +78,7 @@ class Call : public std::enable_shared_from_this<Call> {
   const Services& services_;
   const std::string call_id_;
   const Party caller_;
+  interwork::Precedence precedence_;
   const std::function<void(const Call&)> on_end_;
   const std::shared_ptr<TaskQueue> tasks_ = std::make_shared<TaskQueue>();
   sip::Passage passage_;

@@ -16,6 +16,7 @@ void CallExchange::OnRequest(Message request, Done done) {
     if (message != nullptr && fork_) fork_->dialog.Forward(*message, passage_.to);
     done(std::move(verdict));
   };
+  call_->NotePriority(request, from_);
   call_->Enqueue([this, request = std::move(request), forward]() mutable {
     ReviewRequest(std::move(request), forward);
   });
@@ -26,6 +27,7 @@ void CallExchange::OnResponse(Message response, Done done) {
   const Done forward = [self = shared_from_this(), done](sip::Verdict verdict) {
     done(std::move(verdict));
   };
+  if (response.status < 300) call_->NotePriority(response, Other(from_));
   call_->Enqueue([this, response = std::move(response), forward]() mutable {
     ReviewResponse(std::move(response), forward);
   });

@@ -26,17 +26,19 @@ bool MayNegotiate(const std::string& method) {
 }  // namespace
 
 CallTable::CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy,
-                     size_t max_calls, Timing timing)
+                     size_t max_calls, Timing timing, PrecedencePolicy precedence)
     : log_(scheduler),
       contexts_(scheduler, gateway, log_),
-      services_{scheduler, log_, contexts_, std::move(policy), timing},
+      services_{scheduler, log_, contexts_, std::move(policy), timing, std::move(precedence)},
       max_calls_(max_calls) {}
 
 std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request, sip::Side from) {
   const std::string& method = request.method;
   const Party party = PartyAt(from);
   const Key as_caller(request.call_id(), request.from_tag(), party);
-  if (method == "INVITE" && request.to_tag().empty()) return StartCall(as_caller);
+  if (method == "INVITE" && request.to_tag().empty()) {
+    return StartCall(as_caller, services_.precedence.Of(request, from));
+  }
 
   Found found = Find(as_caller, request.to_tag());
   if (!found.call) {
@@ -61,6 +63,10 @@ std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request,
   return std::make_shared<CallExchange>(call, fork, party);
 }
 
+bool CallTable::HasPrecedence(const sip::Message& request, sip::Side from) const {
+  return request.method == "INVITE" && services_.precedence.Of(request, from).level() > 0;
+}
+
 CallTable::Found CallTable::Find(const Key& key, absl::string_view callee_tag) const {
   const auto branches = calls_.find(key);
   if (branches == calls_.end()) return {};
@@ -70,7 +76,8 @@ CallTable::Found CallTable::Find(const Key& key, absl::string_view callee_tag) c
   return {};
 }
 
-std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key) {
+std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key,
+                                                    interwork::Precedence precedence) {
   const auto& [call_id, tag, caller] = key;
   if (tag.empty()) return Refuse(call_id, {400, "From has no tag"});
   if (const auto known = calls_.find(key); known != calls_.end()) {
@@ -79,8 +86,10 @@ std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key) {
     }
     if (known->second.size() >= kMaxBranches) return Refuse(call_id, {503, "too many forks"});
   }
-  if (size_ >= max_calls_) return Refuse(call_id, {503, "too many calls"});
-  const auto call = std::make_shared<Call>(services_, call_id, caller,
+  const size_t reserve =
+      services_.precedence.reserve_calls * precedence.level() / interwork::Precedence::kMaxPriority;
+  if (size_ >= max_calls_ + reserve) return Refuse(call_id, {503, "too many calls"});
+  const auto call = std::make_shared<Call>(services_, call_id, caller, precedence,
                                            std::bind_front(&CallTable::Remove, this, key));
   calls_[key].push_back(call);
   ++size_;

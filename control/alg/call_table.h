@@ -18,9 +18,10 @@ class CallTable final : public sip::Interceptor {
   static constexpr size_t kMaxBranches = 16;
 
   CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy, size_t max_calls,
-            Timing timing = {});
+            Timing timing = {}, PrecedencePolicy precedence = {});
 
   std::shared_ptr<sip::Exchange> Intercept(const sip::Message& request, sip::Side from) override;
+  bool HasPrecedence(const sip::Message& request, sip::Side from) const override;
   void OnDiscard(const sip::Flow& from, const std::string& reason) override;
 
   size_t size() const { return size_; }
@@ -35,7 +36,7 @@ class CallTable final : public sip::Interceptor {
   };
 
   Found Find(const Key& key, absl::string_view callee_tag) const;
-  std::shared_ptr<sip::Exchange> StartCall(const Key& key);
+  std::shared_ptr<sip::Exchange> StartCall(const Key& key, interwork::Precedence precedence);
   void Remove(const Key& key, const Call& call);
   std::shared_ptr<sip::Exchange> Refuse(absl::string_view call_id, sip::Refusal refusal);
 

@@ -7,6 +7,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "control/alg/side_config.h"
 #include "control/sdp/number.h"
 #include "control/sip/fields.h"
 
@@ -204,8 +205,13 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   ReadPolicy(root.Table("policy"), config);
   ReadMediaPolicy(root.Table("policy"), config.policy);
   ReadTcpPolicy(root.Table("policy"), config.policy);
+  ReadSidePolicies(root.Table("policy"), config.policy);
+  ReadPrecedence(root.Table("policy"), config.precedence);
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
+  config.precedence.reserve_calls =
+      limits.Integer("reserve_calls", 0, 10'000'000, config.precedence.reserve_calls);
+  ReadLimit(limits, "reserve_calls_per_second_per_source", config.proxy.reserve_calls_per_source);
   ReadLimit(limits, "connections", config.limits.connections.per_side);
   ReadLimit(limits, "connections_per_source", config.limits.connections.per_source);
   ReadLimit(limits, "transactions", config.proxy.max_transactions);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/common/config_file.h"
 #include "control/interwork/policy.h"
@@ -24,6 +25,7 @@ struct Config {
   std::chrono::milliseconds gateway_timeout{3000};
   interwork::Policy policy;
   Timing timing;
+  PrecedencePolicy precedence;
   std::vector<sip::Listener> listeners;
   sip::Flow next_hop;
   sip::ProxyOptions proxy;

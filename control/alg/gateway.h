@@ -16,6 +16,8 @@ class Gateway {
   // A release's reply is empty.
   using Reply = absl::StatusOr<v1::ConnectionPoint>;
   using Done = std::function<void(const Reply&)>;
+  template <typename Response>
+  using Audited = std::function<void(const absl::StatusOr<Response>&)>;
   struct Watcher {
     std::function<void(const v1::WatchEventsResponse&)> on_response;
     std::function<void(const absl::Status&)> on_end;
@@ -27,6 +29,10 @@ class Gateway {
   virtual void Execute(const interwork::Command& command, Done done) = 0;
   // One watch at a time. It waits for the connection, and its handlers run like `done`.
   virtual void Watch(const v1::WatchEventsRequest& request, Watcher watcher) = 0;
+  // Their `done` runs like that of a command.
+  virtual void AuditContexts(const v1::AuditContextsRequest& request,
+                             Audited<v1::AuditContextsResponse> done) = 0;
+  virtual void AuditCapacity(Audited<v1::AuditCapacityResponse> done) = 0;
 };
 
 // Runs a task on the caller's thread. It is called from another.

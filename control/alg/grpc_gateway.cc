@@ -25,8 +25,10 @@ absl::Status StatusOf(const grpc::Status& status) {
   return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
 }
 
-v1::ConnectionPoint PointOf(const v1::ReleaseTerminationResponse&) { return {}; }
-v1::ConnectionPoint PointOf(const auto& response) { return response.connection_point(); }
+v1::ConnectionPoint ResultOf(const v1::ReleaseTerminationResponse&) { return {}; }
+v1::AuditContextsResponse ResultOf(const v1::AuditContextsResponse& response) { return response; }
+v1::AuditCapacityResponse ResultOf(const v1::AuditCapacityResponse& response) { return response; }
+v1::ConnectionPoint ResultOf(const auto& response) { return response.connection_point(); }
 
 class GrpcGateway final : public Gateway {
  public:
@@ -42,6 +44,15 @@ class GrpcGateway final : public Gateway {
 
   void Execute(const interwork::Command& command, Done done) override {
     std::visit([&](const auto& request) { Start(request, std::move(done)); }, command);
+  }
+
+  void AuditContexts(const v1::AuditContextsRequest& request,
+                     Audited<v1::AuditContextsResponse> done) override {
+    Start(request, std::move(done));
+  }
+
+  void AuditCapacity(Audited<v1::AuditCapacityResponse> done) override {
+    Start(v1::AuditCapacityRequest(), std::move(done));
   }
 
   void Watch(const v1::WatchEventsRequest& request, Watcher watcher) override {
@@ -83,8 +94,15 @@ class GrpcGateway final : public Gateway {
   auto Send(Rpc& rpc, const v1::ReleaseTerminationRequest& request) {
     return stub_.AsyncReleaseTermination(&rpc.context, request, &queue_);
   }
+  auto Send(Rpc& rpc, const v1::AuditContextsRequest& request) {
+    return stub_.AsyncAuditContexts(&rpc.context, request, &queue_);
+  }
+  auto Send(Rpc& rpc, const v1::AuditCapacityRequest& request) {
+    return stub_.AsyncAuditCapacity(&rpc.context, request, &queue_);
+  }
 
-  void Start(const auto& request, Done done) {
+  template <typename Request, typename Callback>
+  void Start(const Request& request, Callback done) {
     const auto rpc = rpcs_.emplace(rpcs_.end());
     rpc->context.set_deadline(std::chrono::system_clock::now() + timeout_);
     rpc->context.set_wait_for_ready(true);
@@ -92,14 +110,14 @@ class GrpcGateway final : public Gateway {
   }
 
   // `reader` lives in the arena of the RPC's context.
-  template <typename Response>
+  template <typename Response, typename Callback>
   void Await(std::list<Rpc>::iterator rpc, grpc::ClientAsyncResponseReader<Response>& reader,
-             Done done) {
+             Callback done) {
     const auto response = std::make_shared<Response>();
     rpc->finish = [this, rpc, response, done = std::move(done)](bool) {
       const absl::Status status = StatusOf(rpc->status);
       rpcs_.erase(rpc);
-      done(status.ok() ? Reply(PointOf(*response)) : Reply(status));
+      status.ok() ? done(ResultOf(*response)) : done(status);
     };
     reader.Finish(response.get(), &rpc->status, &rpc->finish);
   }

@@ -54,15 +54,15 @@ sip::Refusal Crossed(Party from, Party earlier) {
 }
 
 Media::Media(const Services& services, std::shared_ptr<TaskQueue> tasks, std::string call_id,
-             Observer observer)
+             interwork::Circumstances call, Observer observer)
     : services_(services),
       tasks_(std::move(tasks)),
       call_id_(std::move(call_id)),
       observer_(std::move(observer)),
-      session_(services.policy, DrawIds(call_id_)) {
+      session_(services.policy, DrawIds(call_id_), std::move(call)) {
   lease_->on_event = [this](const v1::Event& event) { shared_from_this()->OnEvent(event); };
-  lease_->on_lost = [this] {
-    if (!released_) shared_from_this()->observer_.on_lost("the media gateway has restarted");
+  lease_->on_lost = [this](const std::string& cause) {
+    if (!released_) shared_from_this()->observer_.on_lost(cause);
   };
 }
 
@@ -124,6 +124,10 @@ void Media::Rollback(Round round) {
   Settle(session_.Rollback(), [] {});
 }
 
+void Media::SetPriority(uint8_t priority) {
+  if (!released_) Drive(session_.SetPriority(priority), /*answer=*/false, [](const Outcome&) {});
+}
+
 void Media::Settle(interwork::Step step, const std::function<void()>& then) {
   Drive(std::move(step), /*answer=*/false, [this, then](const Outcome& outcome) {
     const auto* refusal = std::get_if<sip::Refusal>(&outcome);
@@ -153,6 +157,10 @@ void Media::Drive(interwork::Step step, bool answer, const Done& done) {
 }
 
 void Media::OnEvent(const v1::Event& event) {
+  if (event.type() == v1::EVENT_TYPE_ECN_FAILURE) {
+    services_.log.Warn(absl::StrCat("call ", call_id_, ": ECN has failed on stream ",
+                                    event.stream_id(), ": ", event.cause()));
+  }
   if (released_ || !session_.EndsMedia(event)) return;
   last_words_ = event.cause();
   observer_.on_dead();

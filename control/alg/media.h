@@ -33,7 +33,7 @@ class Media : public std::enable_shared_from_this<Media> {
   };
 
   Media(const Services& services, std::shared_ptr<TaskQueue> tasks, std::string call_id,
-        Observer observer);
+        interwork::Circumstances call, Observer observer);
   ~Media();
 
   // A refused offer leaves everything as it was. After a refused answer the call cannot go on.
@@ -43,6 +43,9 @@ class Media : public std::enable_shared_from_this<Media> {
   void AnswerFirstOffer(const std::string& sdp, const Done& done);
   void Commit(Round round);
   void Rollback(Round round);
+  // A failure is only logged, as the call can go on without.
+  void SetPriority(uint8_t priority);
+  void NoteAnswered() { session_.NoteAnswered(); }
 
   // May be called at any time. The context goes as soon as no command is under way.
   void Release(const std::string& cause);

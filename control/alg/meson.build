@@ -1,6 +1,7 @@
 # All but the sockets and gRPC, so that tests run it in virtual time.
 alg_deps = [common_dep, interwork_dep, sip_dep]
 alg_lib = static_library('sluice_alg',
+  'auditor.cc',
   'call.cc',
   'call_exchange.cc',
   'call_table.cc',
@@ -9,8 +10,10 @@ alg_lib = static_library('sluice_alg',
   'invite_exchange.cc',
   'media.cc',
   'own_offers.cc',
+  'precedence.cc',
   'sdp_body.cc',
   'session_timer.cc',
+  'side_config.cc',
   'update_exchange.cc',
   dependencies: alg_deps)
 alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)

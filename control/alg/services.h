@@ -1,6 +1,7 @@
 #pragma once
 
 #include "control/alg/contexts.h"
+#include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/interwork/policy.h"
 
@@ -13,6 +14,7 @@ struct Services {
   Contexts& contexts;
   interwork::Policy policy;
   Timing timing;
+  PrecedencePolicy precedence;
 };
 
 }  // namespace sluice::alg

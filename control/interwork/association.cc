@@ -141,6 +141,7 @@ uint16_t UnusedChannelId(const Negotiation& negotiation, Association& associatio
 bool IsAssociation(const sdp::Media& media) {
   return media.type == "application" &&
          (absl::EqualsIgnoreCase(media.proto, "UDP/DTLS/SCTP") ||
+          absl::EqualsIgnoreCase(media.proto, "TCP/DTLS/SCTP") ||
           absl::EqualsIgnoreCase(media.proto, "DTLS/SCTP")) &&
          (media.formats[0] == kApplication ||
           absl::StrContains(media.Attribute("sctpmap").value_or(""), kApplication)) &&

@@ -10,6 +10,7 @@
 #include "control/interwork/medium.h"
 #include "control/interwork/party.h"
 #include "control/interwork/rtp_leg.h"
+#include "control/interwork/section_terms.h"
 #include "control/sdp/attributes.h"
 #include "control/sdp/description.h"
 #include "dataplane/base/address.h"
@@ -37,6 +38,9 @@ struct TransportEnd {
   std::string tls_id;
   // The value of "a=connection", in lower case.
   std::string connection;
+  bool ice_lite = false;
+  // Those that a full agent can check, in the order in which they came under these credentials.
+  std::vector<sdp::Candidate> candidates;
 };
 
 // One ICE and DTLS transport towards the client, which the sections of a BUNDLE group share.
@@ -53,6 +57,9 @@ struct Transport {
   std::optional<TransportEnd> client;
   std::optional<sdp::Setup> role;
   uint32_t ice_restarts = 0;
+  IcePolicy ice_policy;
+  // The gateway's role as a full agent.
+  bool controlling = false;
 };
 
 // An SCTP association. Its stream is the H.248 deaggregation stream, on the access leg alone.
@@ -126,6 +133,7 @@ struct Slot {
   sdp::Media outline;
   // The party's own latest SDP has the section, and does not close it.
   bool kept = false;
+  SectionTerms terms;
 };
 
 struct Leg {

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "control/interwork/party.h"
+#include "control/interwork/side_policy.h"
 #include "control/sdp/attributes.h"
 
 namespace sluice::interwork {
@@ -49,6 +51,9 @@ struct Policy {
   // Whether the DTLS of a bundled association is made ready for audio and video that come later.
   bool later_media = true;
   std::vector<RtcpAppType> rtcp_app_types;
+  // A handset may be behind a NAT.
+  PerParty<SidePolicy> sides = {.client = {.latching = Latching::kOnce}};
+  IcePolicy ice;
 };
 
 }  // namespace sluice::interwork

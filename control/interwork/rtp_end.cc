@@ -156,11 +156,13 @@ absl::Status ReadSecurity(const Reading& reading, const sdp::Media& media, const
     end.security = end.key && wanted == Security::kSdes ? Security::kSdes : Security::kNone;
     return absl::OkStatus();
   }
+  const bool over_tcp =
+      reading.policy.ice.tcp && IsOneOf(media.proto, {"TCP/DTLS/RTP/SAVP", "TCP/DTLS/RTP/SAVPF"});
   const bool secure = IsOneOf(media.proto, {"RTP/SAVP", "RTP/SAVPF"});
   if (secure && end.key) {
     end.security = Security::kSdes;
   } else if (client && (IsOneOf(media.proto, {"UDP/TLS/RTP/SAVP", "UDP/TLS/RTP/SAVPF"}) ||
-                        (secure && HasFingerprint(reading.description, media)))) {
+                        over_tcp || (secure && HasFingerprint(reading.description, media)))) {
     end.security = Security::kDtls;
   } else {
     return UnimplementedError(secure ? "SRTP needs an a=crypto with a supported suite and no MKI"

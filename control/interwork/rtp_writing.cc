@@ -1,4 +1,5 @@
 #include "absl/strings/match.h"
+#include "control/interwork/ecn.h"
 #include "control/interwork/rtp.h"
 #include "control/interwork/text.h"
 #include "control/interwork/transport.h"
@@ -68,8 +69,6 @@ void WantKey(const sdp::Crypto& key, v1::SdesKey& wanted) {
 
 void WantPorts(const Writing& writing, const RtpMedium& medium, v1::Stream& stream) {
   const RtpLeg& leg = medium.legs[writing.to];
-  // A handset may be behind a NAT.
-  if (writing.to == Party::kClient) stream.mutable_gate()->set_latching(true);
   if (!leg.end) return;
   const RtpEnd& end = *leg.end;
   if (end.address) SetRemoteAddress(stream, *end.address);
@@ -123,6 +122,7 @@ void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, 
   for (const sdp::Line& line : far.lines.lines) {
     if (!transcoded || !DescribesPackets(line)) media.lines.push_back(line);
   }
+  DescribeEcn(writing, type, medium, media);
   media.AddAttribute(far.direction.ToString());
   std::ranges::stable_partition(media.lines, [](const auto& line) { return line.type != 'a'; });
 }

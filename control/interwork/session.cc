@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "control/interwork/describe.h"
+#include "control/interwork/elements.h"
 #include "control/interwork/offer_answer.h"
 
 namespace sluice::interwork {
@@ -32,13 +33,20 @@ bool EndsBearer(v1::EventType type) {
          type == v1::EVENT_TYPE_SCTP_STREAM_RESET || type == v1::EVENT_TYPE_RELEASED_BEARER;
 }
 
+void NoteTerms(const sdp::Description& description, Leg& leg) {
+  for (size_t i = 0; i < leg.slots.size() && i < description.media.size(); ++i) {
+    leg.slots[i].terms = SectionTerms::Of(description, description.media[i]);
+  }
+}
+
 }  // namespace
 
 class Session::State {
  public:
-  State(Policy policy, SessionIds ids)
+  State(Policy policy, SessionIds ids, Circumstances call)
       : policy_(std::move(policy)),
         ids_(std::move(ids)),
+        call_(std::move(call)),
         origins_{Origin(ids_.origin), Origin(ids_.origin)},
         terminations_{Termination(policy_.access_realm), Termination(policy_.core_realm)} {}
 
@@ -73,10 +81,22 @@ class Session::State {
     }
     exchange.answered = true;
     open_ = std::move(exchange);
-    return Sync(open_->negotiation, from, Scope::kChange, [this, from] {
-      return Sync(open_->negotiation, Other(from), Scope::kChange, [this] { return PassAnswer(); });
-    });
+    return SyncAnswered([this] { return PassAnswer(); });
   }
+
+  Step SetPriority(uint8_t priority) {
+    if (std::exchange(call_.precedence.priority, priority) == priority || context_id_ == 0) {
+      return NoSdp();
+    }
+    commanded_ = terminations_.core.exists() ? Party::kCore : Party::kClient;
+    // The code points follow, or else will with the answer.
+    then_ = [this] {
+      return !open_ ? Tidy(NoSdp) : open_->answered ? SyncAnswered(NoSdp) : NoSdp();
+    };
+    return {terminations_[commanded_].PlanPriority(context_id_, priority)};
+  }
+
+  void NoteAnswered() { call_.answered = true; }
 
   Step Commit() {
     if (open_ && !open_->answered) return NoSdp();
@@ -111,17 +131,28 @@ class Session::State {
   }
 
   bool EndsMedia(const v1::Event& event) {
-    if (!EndsBearer(event.type()) || event.context_id() != context_id_ ||
-        !Holds(event.stream_id())) {
+    const uint32_t id = event.stream_id();
+    if (event.context_id() != context_id_ || !Holds(id)) return false;
+    const v1::EventType type = event.type();
+    if (EndsBearer(type)) {
+      ended_.insert(id);
+    } else if (type == v1::EVENT_TYPE_MEDIA_INACTIVITY) {
+      silent_.insert(id);
+    } else if (type == v1::EVENT_TYPE_ICE_CHECK_FAILURE || type == v1::EVENT_TYPE_CONSENT_FAILURE) {
+      for (const uint32_t member : terminations_.client.BundleOf(id)) cut_off_.insert(member);
+    } else {
+      if (type == v1::EVENT_TYPE_ICE_CHECK_SUCCESS) Reconnect(id);
       return false;
     }
-    ended_.insert(event.stream_id());
     return !HasLiveMedia();
   }
 
   bool HasLiveMedia() const {
-    return interwork::HasLiveMedia(agreed_, ended_) ||
-           (open_ && interwork::HasLiveMedia(open_->negotiation, ended_));
+    std::set<uint32_t> dead = ended_;
+    dead.insert(silent_.begin(), silent_.end());
+    dead.insert(cut_off_.begin(), cut_off_.end());
+    return interwork::HasLiveMedia(agreed_, dead) ||
+           (open_ && interwork::HasLiveMedia(open_->negotiation, dead));
   }
 
  private:
@@ -136,8 +167,34 @@ class Session::State {
         exchange.negotiation,   policy_, ids_.random_bytes, ended_, from, type, exchange.answered,
         *std::move(description)};
     absl::Status status = type == SdpType::kOffer ? ApplyOffer(reading) : ApplyAnswer(reading);
-    if (status.ok()) last_stream_id_ = exchange.negotiation.last_stream_id;
+    if (!status.ok()) return status;
+    last_stream_id_ = exchange.negotiation.last_stream_id;
+    NoteTerms(reading.description, exchange.negotiation.legs[from]);
     return status;
+  }
+
+  void Reconnect(uint32_t stream_id) {
+    for (const uint32_t member : terminations_.client.BundleOf(stream_id)) cut_off_.erase(member);
+  }
+
+  // A stalled stream gets another chance when its watch or its checks start afresh.
+  void Revive(const Command& command) {
+    const auto* change = std::get_if<v1::ConfigureConnectionPointRequest>(&command);
+    if (change == nullptr) return;
+    for (const v1::Stream& stream : change->termination().streams()) {
+      if (stream.has_inactivity()) silent_.erase(stream.stream_id());
+      if (stream.ice().connectivity_check() != v1::ICE_ROLE_UNSPECIFIED ||
+          stream.ice().additional_check()) {
+        Reconnect(stream.stream_id());
+      }
+    }
+  }
+
+  Step SyncAnswered(Then then) {
+    const Party from = open_->answerer;
+    return Sync(open_->negotiation, from, Scope::kChange, [this, from, then = std::move(then)] {
+      return Sync(open_->negotiation, Other(from), Scope::kChange, then);
+    });
   }
 
   // An offer only reserves what the answerer must be told of, which a rollback can free again.
@@ -175,7 +232,9 @@ class Session::State {
   Step Tidy(Then then) {
     return Sync(agreed_, Party::kClient, Scope::kRemove, [this, then = std::move(then)] {
       return Sync(agreed_, Party::kCore, Scope::kRemove, [this, then] {
-        std::erase_if(ended_, [&](uint32_t stream_id) { return !Holds(stream_id); });
+        for (std::set<uint32_t>* streams : {&ended_, &silent_, &cut_off_}) {
+          std::erase_if(*streams, [&](uint32_t stream_id) { return !Holds(stream_id); });
+        }
         return then();
       });
     });
@@ -184,14 +243,29 @@ class Session::State {
   // Gives commands until the termination is as wanted, which may depend on their replies.
   Step Sync(const Negotiation& negotiation, Party party, Scope scope, Then then) {
     then_ = nullptr;
-    std::optional<Command> command = terminations_[party].Plan(
-        WantedOf(WritingOf(negotiation, party)), scope, context_id_, ids_.call_id);
+    std::optional<Command> command = Plan(negotiation, party, scope);
     if (!command) return then();
+    Revive(*command);
     commanded_ = party;
     then_ = [this, &negotiation, party, scope, then = std::move(then)] {
       return Sync(negotiation, party, scope, then);
     };
     return {*std::move(command)};
+  }
+
+  std::optional<Command> Plan(const Negotiation& negotiation, Party party, Scope scope) {
+    const Writing writing = WritingOf(negotiation, party);
+    const SidePolicy& side = policy_.sides[party];
+    Termination& termination = terminations_[party];
+    const std::optional<IpAddress> ip = IpAddress::Parse(termination.ip());
+    const std::optional<IpVersion> version = ip ? VersionOf(*ip) : ChooseIpVersion(writing, call_);
+    const WantedStreams client =
+        side.policing.enabled ? WantedOf(WritingOf(negotiation, Party::kClient)) : WantedStreams();
+    WantedStreams wanted = WantedOf(writing);
+    AddElements(writing, call_, client, version, wanted);
+    return termination.Plan(
+        wanted, scope,
+        {context_id_, ids_.call_id, call_.precedence, version, side.heartbeat_seconds});
   }
 
   Step Tell(Party to, SdpType type) {
@@ -230,6 +304,7 @@ class Session::State {
 
   const Policy policy_;
   const SessionIds ids_;
+  Circumstances call_;
   PerParty<Origin> origins_;
 
   Negotiation agreed_;
@@ -242,12 +317,15 @@ class Session::State {
   uint64_t context_id_ = 0;
   PerParty<Termination> terminations_;
   std::set<uint32_t> ended_;
+  // Stalled by inactivity, and by ICE. Unlike those that have ended, a new offer keeps them.
+  std::set<uint32_t> silent_;
+  std::set<uint32_t> cut_off_;
   Party commanded_ = Party::kCore;
   Then then_;
 };
 
-Session::Session(Policy policy, SessionIds ids)
-    : state_(std::make_unique<State>(std::move(policy), std::move(ids))) {}
+Session::Session(Policy policy, SessionIds ids, Circumstances call)
+    : state_(std::make_unique<State>(std::move(policy), std::move(ids), std::move(call))) {}
 Session::~Session() = default;
 
 Step Session::Offer(Party from, absl::string_view sdp) { return state_->Offer(from, sdp); }
@@ -258,6 +336,8 @@ Step Session::AnswerFirstOffer(absl::string_view sdp) {
 Step Session::Commit() { return state_->Commit(); }
 Step Session::Rollback() { return state_->Rollback(); }
 Step Session::Resume(const v1::ConnectionPoint& reply) { return state_->Resume(reply); }
+Step Session::SetPriority(uint8_t priority) { return state_->SetPriority(priority); }
+void Session::NoteAnswered() { state_->NoteAnswered(); }
 std::optional<Party> Session::OfferNeeded() const { return state_->OfferNeeded(); }
 Step Session::OwnOffer(Party to) { return state_->OwnOffer(to); }
 bool Session::EndsMedia(const v1::Event& event) { return state_->EndsMedia(event); }

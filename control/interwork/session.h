@@ -7,6 +7,7 @@
 #include <variant>
 
 #include "absl/status/statusor.h"
+#include "control/interwork/circumstances.h"
 #include "control/interwork/commands.h"
 #include "control/interwork/party.h"
 #include "control/interwork/policy.h"
@@ -36,7 +37,7 @@ struct SessionIds {
 // has changed nothing and the exchange that was open still is.
 class Session {
  public:
-  Session(Policy policy, SessionIds ids);
+  Session(Policy policy, SessionIds ids, Circumstances call = {});
   ~Session();
 
   // Ends with the offer for the other party. It commits an earlier exchange that has an answer.
@@ -56,6 +57,11 @@ class Session {
   Step Rollback();
   Step Resume(const v1::ConnectionPoint& reply);
 
+  // Between the steps of others. Ends with no SDP, and a failure needs no Rollback.
+  Step SetPriority(uint8_t priority);
+  // The call has its 2xx. Inactivity is watched from the next step on.
+  void NoteAnswered();
+
   // After a Commit or a Rollback: the party that must get an offer of our own before media can
   // flow, as a core peer without CEMA may (RFC 6714 section 4.2). It asks at most 4
   // times for each offer that a party makes.
@@ -63,8 +69,8 @@ class Session {
   // Opens an exchange with `to` alone, and ends with the offer for it. Its Answer ends with no SDP.
   Step OwnOffer(Party to);
 
-  // Takes any event of the call's context, at any time. True if it ends a bearer and leaves the
-  // call with no live media.
+  // Takes any event of the call's context, at any time. True if it ends or stalls a bearer and
+  // leaves the call with no live media.
   bool EndsMedia(const v1::Event& event);
   // False once every medium is closed, declined or ended. A Commit or a Rollback may cause that.
   bool HasLiveMedia() const;

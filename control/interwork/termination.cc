@@ -19,11 +19,35 @@ bool NeedsReconnection(const WantedStream& held, const WantedStream& wanted,
           change.has_tls() || wanted.tcp_peer != held.tcp_peer);
 }
 
+// An absent element would stay as it is, and an empty one turns its function off.
+void TurnOffElements(const v1::Stream& held, v1::Stream& wanted) {
+  if (held.has_gate()) wanted.mutable_gate();
+  if (held.has_source_filter()) wanted.mutable_source_filter();
+  if (held.has_policing()) wanted.mutable_policing();
+  if (held.has_diffserv()) wanted.mutable_diffserv();
+  if (held.has_ecn()) wanted.mutable_ecn();
+  if (held.has_inactivity()) wanted.mutable_inactivity();
+}
+
+// While a full agent's checks go on under the same credentials, it is told only of new candidates.
+void ContinueChecks(const v1::Ice& held, v1::Ice& ice) {
+  if (held.connectivity_check() == v1::ICE_ROLE_UNSPECIFIED || ice.restart() ||
+      held.received_ufrag() != ice.received_ufrag() ||
+      held.received_password() != ice.received_password()) {
+    return;
+  }
+  auto& candidates = *ice.mutable_received_candidates();
+  candidates.DeleteSubrange(0, std::min(held.received_candidates_size(), candidates.size()));
+  ice.clear_connectivity_check();
+  ice.set_additional_check(!candidates.empty());
+}
+
 // The parts of `wanted` that differ, or nothing.
 std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& wanted) {
   v1::Stream change = wanted.stream;
   change.clear_transport();
   change.clear_bundle_id();
+  TurnOffElements(held.stream, change);
   if (change.mode() == held.stream.mode()) change.clear_mode();
   const google::protobuf::Reflection& reflection = *v1::Stream::GetReflection();
   std::vector<const google::protobuf::FieldDescriptor*> fields;
@@ -37,6 +61,7 @@ std::optional<v1::Stream> Change(const WantedStream& held, const WantedStream& w
     }
   }
   if (wanted.ice_restarts > held.ice_restarts) change.mutable_ice()->set_restart(true);
+  if (change.has_ice()) ContinueChecks(held.stream.ice(), *change.mutable_ice());
   if (NeedsReconnection(held, wanted, change)) {
     change.mutable_tcp()->set_new_connection(true);
     // The other leg's connection may stay, and then brings no SYN to forward.
@@ -60,6 +85,7 @@ void CopyTransport(const WantedStream& from, WantedStream& to) {
   const v1::Stream& source = from.stream;
   if (source.has_ice()) *to.stream.mutable_ice() = source.ice();
   if (source.has_tls()) *to.stream.mutable_tls() = source.tls();
+  if (source.has_source_filter()) *to.stream.mutable_source_filter() = source.source_filter();
   if (source.has_remote_connection_address()) {
     *to.stream.mutable_remote_connection_address() = source.remote_connection_address();
   }
@@ -85,10 +111,20 @@ v1::Stream NewStream(const WantedStreams& held, const WantedStream& wanted) {
 }
 
 template <typename Request>
-Request Add(v1::Termination termination, uint64_t context_id, const std::string& call_id) {
+Request Add(v1::Termination termination, const Termination::Target& target) {
   Request request;
-  request.set_context_id(context_id);
-  if (context_id == 0) request.mutable_context()->set_call_id(DisplayText(call_id));
+  request.set_context_id(target.context_id);
+  if (target.context_id == 0) {
+    v1::ContextAttributes& context = *request.mutable_context();
+    context.set_call_id(DisplayText(target.call_id));
+    context.set_emergency(target.precedence.emergency);
+    if (target.precedence.priority != 0) context.set_priority(target.precedence.priority);
+  }
+  if (target.ip_version) {
+    termination.set_ip_version(target.ip_version == IpVersion::kV6 ? v1::IP_VERSION_V6
+                                                                   : v1::IP_VERSION_V4);
+  }
+  if (target.heartbeat_seconds != 0) termination.set_heartbeat_seconds(target.heartbeat_seconds);
   *request.mutable_termination() = std::move(termination);
   return request;
 }
@@ -127,7 +163,7 @@ std::string DisplayText(const std::string& text) {
 }
 
 std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scope,
-                                         uint64_t context_id, const std::string& call_id) {
+                                         const Target& target) {
   v1::ConfigureConnectionPointRequest request;
   WantedStreams next = held_;
   for (const auto& [id, stream] : wanted) {
@@ -153,17 +189,35 @@ std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scop
   }
   planned_ = std::move(next);
   if (id_) {
-    request.set_context_id(context_id);
+    request.set_context_id(target.context_id);
     request.set_termination_id(*id_);
     return request;
   }
   v1::Termination& termination = *request.mutable_termination();
   termination.set_realm(realm_);
   if (scope == Scope::kAdd) {
-    return Add<v1::ReserveConnectionPointRequest>(std::move(termination), context_id, call_id);
+    return Add<v1::ReserveConnectionPointRequest>(std::move(termination), target);
   }
-  return Add<v1::ReserveAndConfigureConnectionPointRequest>(std::move(termination), context_id,
-                                                            call_id);
+  return Add<v1::ReserveAndConfigureConnectionPointRequest>(std::move(termination), target);
+}
+
+Command Termination::PlanPriority(uint64_t context_id, uint8_t priority) {
+  planned_ = held_;
+  v1::ConfigureConnectionPointRequest request;
+  request.set_context_id(context_id);
+  request.set_termination_id(*id_);
+  request.mutable_context()->set_priority(priority);
+  return request;
+}
+
+std::vector<uint32_t> Termination::BundleOf(uint32_t stream_id) const {
+  std::vector<uint32_t> ids;
+  const auto own = held_.find(stream_id);
+  if (own == held_.end()) return ids;
+  for (const auto& [id, stream] : held_) {
+    if (id == stream_id || InOneBundle(stream, own->second)) ids.push_back(id);
+  }
+  return ids;
 }
 
 void Termination::Confirm(const v1::ConnectionPoint& reply) {
@@ -171,7 +225,11 @@ void Termination::Confirm(const v1::ConnectionPoint& reply) {
   held_ = std::exchange(planned_, {});
   for (const v1::LocalStream& stream : reply.streams()) {
     if (!stream.has_local_connection_address()) continue;
-    local_[stream.stream_id()] = stream;
+    // Only the gateway's own end is kept, as a change in that calls for new SDP.
+    v1::LocalStream& local = local_[stream.stream_id()] = stream;
+    local.clear_remote_connection_address();
+    local.clear_local_codecs();
+    local.clear_remote_codecs();
     ip_ = stream.local_connection_address().ip();
   }
   std::erase_if(local_, [&](const auto& entry) { return !held_.contains(entry.first); });

@@ -4,7 +4,9 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "control/interwork/circumstances.h"
 #include "control/interwork/commands.h"
 #include "dataplane/base/address.h"
 
@@ -35,15 +37,29 @@ class Termination {
   // the last cannot be undone.
   enum class Scope { kAdd, kChange, kRemove };
 
+  // Where a command goes, and what it says if it makes the context or the termination.
+  struct Target {
+    // 0 makes a new one.
+    uint64_t context_id = 0;
+    const std::string& call_id;
+    Precedence precedence;
+    std::optional<IpVersion> ip_version;
+    uint32_t heartbeat_seconds = 0;
+  };
+
   explicit Termination(std::string realm) : realm_(std::move(realm)) {}
 
-  // Empty if nothing within `scope` differs. Context 0 makes a new one with `call_id`.
-  std::optional<Command> Plan(const WantedStreams& wanted, Scope scope, uint64_t context_id,
-                              const std::string& call_id);
+  // Empty if nothing within `scope` differs.
+  std::optional<Command> Plan(const WantedStreams& wanted, Scope scope, const Target& target);
+  // Changes the context's priority alone. The termination must exist.
+  Command PlanPriority(uint64_t context_id, uint8_t priority);
   // The last command that was planned has succeeded.
   void Confirm(const v1::ConnectionPoint& reply);
 
   bool Holds(uint32_t stream_id) const { return held_.contains(stream_id); }
+  bool exists() const { return id_.has_value(); }
+  // The stream, and those that share its ICE.
+  std::vector<uint32_t> BundleOf(uint32_t stream_id) const;
   const LocalStreams& local() const { return local_; }
   // The gateway's address on this leg, which outlasts the streams.
   const std::string& ip() const { return ip_; }

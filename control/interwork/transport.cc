@@ -1,6 +1,7 @@
 #include "control/interwork/transport.h"
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "control/interwork/tls_end.h"
@@ -10,6 +11,8 @@ namespace {
 
 using absl::InvalidArgumentError;
 using absl::UnimplementedError;
+
+constexpr size_t kMaxCandidates = 32;
 
 // A transport attribute stands in its own section, in the first of its BUNDLE group (RFC 9143
 // section 7.1.3), or at session level.
@@ -38,13 +41,38 @@ bool IsIceToken(absl::string_view text, size_t min_size) {
          std::ranges::all_of(text, absl::ascii_isgraph);
 }
 
+void AddCandidate(const sdp::Candidate& candidate, std::vector<sdp::Candidate>& candidates) {
+  const auto repeats = [&](const sdp::Candidate& other) {
+    return other.host == candidate.host && other.port == candidate.port;
+  };
+  if (candidates.size() < kMaxCandidates && std::ranges::none_of(candidates, repeats)) {
+    candidates.push_back(candidate);
+  }
+}
+
+// The gateway resolves no name and opens no connection. It learns those from the client's checks.
+void ReadCandidates(const sdp::Section& section, TransportEnd& end) {
+  for (const absl::string_view value : section.Attributes("candidate")) {
+    std::optional<sdp::Candidate> candidate = sdp::Candidate::Parse(value);
+    if (!candidate || !candidate->udp || candidate->component != 1) continue;
+    const std::optional<IpAddress> ip = IpAddress::Parse(candidate->host);
+    if (!ip || !ip->is_unicast()) continue;
+    candidate->host = ip->ToString();
+    AddCandidate(*candidate, end.candidates);
+  }
+}
+
 absl::Status ReadPath(const Reading& reading, const sdp::Media& media, const Transport* before,
                       TransportEnd& end) {
   const sdp::Description& description = reading.description;
   const auto ufrag = TransportAttribute(description, media, "ice-ufrag");
   const auto password = TransportAttribute(description, media, "ice-pwd");
   const bool offered_without_ice = !reading.is_offer() && before != nullptr && !before->ice;
-  if ((!ufrag && !password) || offered_without_ice) {
+  const bool without_ice = (!ufrag && !password) || offered_without_ice;
+  if (absl::StartsWithIgnoreCase(media.proto, "TCP/") && (without_ice || !reading.policy.ice.tcp)) {
+    return UnimplementedError("DTLS over TCP needs ICE, and a gateway that offers ICE-TCP");
+  }
+  if (without_ice) {
     const absl::StatusOr<SocketAddress> address = ReadMediaAddress(
         description, media, before && before->client ? before->client->address : std::nullopt);
     if (address.ok()) end.address = *address;
@@ -56,7 +84,10 @@ absl::Status ReadPath(const Reading& reading, const sdp::Media& media, const Tra
     return InvalidArgumentError(
         "ICE needs a=ice-ufrag of 4 to 256 characters and a=ice-pwd of 22 to 256");
   }
-  if (description.session.Attribute("ice-lite")) {
+  end.ice_lite = description.session.Attribute("ice-lite").has_value();
+  if (reading.policy.ice.full) {
+    ReadCandidates(TransportScope(description, media, "candidate"), end);
+  } else if (end.ice_lite) {
     return UnimplementedError("the gateway is ICE-lite, so the client must do full ICE or none");
   }
   return absl::OkStatus();
@@ -113,12 +144,20 @@ bool NeedsNewTransport(const Reading& reading, const Transport& transport,
 }
 
 void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
-  // Only an offer restarts ICE (RFC 8839 section 4.4.1.1.1).
-  if (reading.is_offer() && transport.client &&
-      (end.ice_ufrag != transport.client->ice_ufrag ||
-       end.ice_password != transport.client->ice_password)) {
+  if (!transport.client) {
+    // The first offerer controls, unless it is lite (RFC 8445 section 6.1.1).
+    transport.controlling = !reading.is_offer();
+  } else if (end.ice_ufrag == transport.client->ice_ufrag &&
+             end.ice_password == transport.client->ice_password) {
+    for (const sdp::Candidate& candidate :
+         std::exchange(end.candidates, transport.client->candidates)) {
+      AddCandidate(candidate, end.candidates);
+    }
+  } else if (reading.is_offer()) {
+    // Only an offer restarts ICE (RFC 8839 section 4.4.1.1.1).
     ++transport.ice_restarts;
   }
+  transport.controlling |= end.ice_lite;
   if (!transport.role) {
     transport.role =
         end.setup == sdp::Setup::kActpass ? reading.policy.dtls_setup : Opposite(end.setup);
@@ -191,10 +230,30 @@ const sdp::Media* TaggedSection(const sdp::Description& description,
 Transport& AddTransport(Reading& reading, bool bundled) {
   Transport& transport = reading.negotiation.transports.emplace_back();
   transport.bundled = bundled;
+  transport.ice_policy = reading.policy.ice;
   // DTLS can key SRTP only in its first handshake.
   transport.shareable = bundled && reading.policy.later_media;
   reading.new_transports.insert(&transport);
   return transport;
+}
+
+void WantIce(const Transport& transport, v1::Ice& ice) {
+  ice.set_full(transport.ice_policy.full);
+  ice.set_tcp(transport.ice_policy.tcp);
+  if (!transport.client) return;
+  ice.set_received_ufrag(transport.client->ice_ufrag);
+  ice.set_received_password(transport.client->ice_password);
+  if (!ice.full()) return;
+  ice.set_consent_freshness(transport.ice_policy.consent_freshness);
+  ice.set_connectivity_check(transport.controlling ? v1::ICE_ROLE_CONTROLLING
+                                                   : v1::ICE_ROLE_CONTROLLED);
+  for (const sdp::Candidate& candidate : transport.client->candidates) {
+    v1::IceCandidate& added = *ice.add_received_candidates();
+    added.set_foundation(candidate.foundation);
+    added.set_priority(candidate.priority);
+    added.mutable_address()->set_ip(candidate.host);
+    added.mutable_address()->set_port(candidate.port);
+  }
 }
 
 }  // namespace
@@ -313,6 +372,8 @@ void DescribeTransport(const Writing& writing, SdpType type, const Medium& mediu
   if (local.has_ice()) {
     media.AddAttribute("ice-ufrag", local.ice().ufrag());
     media.AddAttribute("ice-pwd", local.ice().password());
+    // RFC 8839 section 4.2.1.5.
+    if (transport.ice_policy.full) media.AddAttribute("ice-options", "ice2");
     for (const std::string& candidate : local.ice().host_candidates()) {
       media.AddAttribute("candidate", candidate);
     }
@@ -338,15 +399,10 @@ void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedS
   v1::Stream& stream = wanted.stream;
   if (transport.shareable) stream.set_bundle_id(transport.stream_id);
   wanted.ice_restarts = transport.ice_restarts;
-  if (transport.ice) stream.mutable_ice();
+  if (transport.ice) WantIce(transport, *stream.mutable_ice());
   if (!transport.client) return;
   const TransportEnd& client = *transport.client;
-  if (client.address) {
-    SetRemoteAddress(stream, *client.address);
-  } else {
-    stream.mutable_ice()->set_received_ufrag(client.ice_ufrag);
-    stream.mutable_ice()->set_received_password(client.ice_password);
-  }
+  if (client.address) SetRemoteAddress(stream, *client.address);
   WantTls(transport.role == sdp::Setup::kActive, client.fingerprints, stream);
 }
 

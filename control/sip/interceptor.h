@@ -38,6 +38,8 @@ class Interceptor {
 
   // Null lets the request and its responses pass as they are.
   virtual std::shared_ptr<Exchange> Intercept(const Message& request, Side from) = 0;
+  // True for an initial request that may draw on the reserves beyond the proxy's limits.
+  virtual bool HasPrecedence(const Message&, Side) const { return false; }
   // For the log. `reason` may hold a peer's text.
   virtual void OnDiscard(const Flow& from, const std::string& reason) = 0;
 };

@@ -45,14 +45,17 @@ Proxy::Proxy(Scheduler& scheduler, Transport& transport, Interceptor& intercepto
       router_(std::move(router)),
       without_path_(options.without_path),
       call_rate_(scheduler, options.calls_per_source),
+      reserve_rate_(scheduler, options.reserve_calls_per_source),
       request_rate_(scheduler, options.requests_per_source),
       dialog_rate_(scheduler, options.requests_per_source),
       registrations_(scheduler, transport, options.max_registrations),
-      transactions_(scheduler, registrations_, options.max_transactions,
-                    {.on_request = std::bind_front(&Proxy::OnRequest, this),
-                     .on_discard = std::bind_front(&Interceptor::OnDiscard, &interceptor),
-                     .identify = std::bind_front(&Registrations::ClientOn, &registrations_),
-                     .screen = std::bind_front(&Proxy::Screen, this)}) {}
+      transactions_(
+          scheduler, registrations_, options.max_transactions,
+          {.on_request = std::bind_front(&Proxy::OnRequest, this),
+           .on_discard = std::bind_front(&Interceptor::OnDiscard, &interceptor),
+           .identify = std::bind_front(&Registrations::ClientOn, &registrations_),
+           .screen = std::bind_front(&Proxy::Screen, this),
+           .has_precedence = std::bind_front(&Interceptor::HasPrecedence, &interceptor)}) {}
 
 std::optional<Refusal> Proxy::Screen(const Message& request, const Flow& from) {
   if (from.local.side == Side::kCore) return std::nullopt;
@@ -60,6 +63,10 @@ std::optional<Refusal> Proxy::Screen(const Message& request, const Flow& from) {
   const bool call = !in_dialog && request.method == "INVITE";
   SourceLimiter& rate = call ? call_rate_ : in_dialog ? dialog_rate_ : request_rate_;
   if (rate.Admit(from.remote.ip)) return std::nullopt;
+  if (call && interceptor_.HasPrecedence(request, Side::kAccess) &&
+      reserve_rate_.Admit(from.remote.ip)) {
+    return std::nullopt;
+  }
   return Refusal{503,
                  call ? "too many calls from this source" : "too many requests from this source",
                  {{"Retry-After", "1"}}};

@@ -18,6 +18,8 @@ struct ProxyOptions {
   size_t calls_per_source = 200;
   size_t requests_per_source = 1000;
   WithoutPath without_path = WithoutPath::kRefuse;
+  // Further calls a second, for those that have precedence.
+  size_t reserve_calls_per_source = 10;
 };
 
 // A stateful, record-routing proxy between the access side and the core (RFC 3261 section 16).
@@ -40,6 +42,7 @@ class Proxy {
   Router router_;
   WithoutPath without_path_;
   SourceLimiter call_rate_;
+  SourceLimiter reserve_rate_;
   SourceLimiter request_rate_;
   SourceLimiter dialog_rate_;
   Registrations registrations_;

@@ -84,9 +84,14 @@ void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const F
     if (const auto refusal = user_.screen(request, flow))
       return Discard(request, reply_flow, *refusal);
   }
-  // The last tenth is kept for calls that exist, so that they can end under overload.
+  // The last tenth is kept for calls that exist, so that they can end under overload. Those
+  // with precedence may use half of it.
   const bool starts = request.to_tag().empty() && request.method != "CANCEL";
-  if (size() >= max_transactions_ - (starts ? max_transactions_ / 10 : 0)) {
+  size_t kept = starts ? max_transactions_ / 10 : 0;
+  if (size() >= max_transactions_ - kept && user_.has_precedence(request, flow.local.side)) {
+    kept /= 2;
+  }
+  if (size() >= max_transactions_ - kept) {
     return Discard(request, reply_flow, {503, "too many transactions"});
   }
   servers_[id] = std::make_unique<ServerTransaction>(

@@ -22,6 +22,7 @@ class TransactionLayer {
     std::function<ClientId(const Flow&, absl::string_view from)> identify;
     // May refuse a new request before it costs any state.
     std::function<std::optional<Refusal>(const Message&, const Flow&)> screen;
+    std::function<bool(const Message&, Side)> has_precedence;
   };
 
   TransactionLayer(Scheduler& scheduler, Transport& transport, size_t max_transactions, User user);

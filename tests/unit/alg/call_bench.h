@@ -29,6 +29,15 @@ class FakeGateway final : public Gateway {
     watcher = std::move(handlers);
   }
 
+  void AuditContexts(const v1::AuditContextsRequest& request,
+                     Audited<v1::AuditContextsResponse> done) override {
+    audit_request = request;
+    audited = std::move(done);
+  }
+  void AuditCapacity(Audited<v1::AuditCapacityResponse> done) override {
+    measured = std::move(done);
+  }
+
   // The first response of a watch.
   void Greet(uint64_t instance_id) {
     news_.set_instance_id(instance_id);
@@ -66,9 +75,15 @@ class FakeGateway final : public Gateway {
   uint32_t core_port = 0;
   v1::WatchEventsRequest watch_request;
   Watcher watcher;
+  v1::AuditContextsRequest audit_request;
+  Audited<v1::AuditContextsResponse> audited;
+  Audited<v1::AuditCapacityResponse> measured;
+  // Those that were carried out, one a line.
+  std::string commands;
 
  private:
   v1::ConnectionPoint Apply(const interwork::Command& command) {
+    commands += std::visit([](const auto& one) { return one.ShortDebugString() + "\n"; }, command);
     if (const auto* release = std::get_if<v1::ReleaseTerminationRequest>(&command)) {
       contexts.erase(release->context_id());
     } else if (std::holds_alternative<v1::ReserveConnectionPointRequest>(command)) {

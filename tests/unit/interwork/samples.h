@@ -86,7 +86,7 @@ inline v1::ConnectionPoint Allocate(const v1::Termination& termination, bool cor
     local.mutable_ice()->set_password("gwpassword" + restart);
     local.mutable_ice()->add_host_candidates("1 1 UDP 2130706431 192.0.2.1 " +
                                              std::to_string(port) + " typ host");
-    local.mutable_ice()->set_lite(true);
+    local.mutable_ice()->set_lite(!stream.ice().full());
   }
   return point;
 }

@@ -34,10 +34,11 @@ inline std::string SecondAssociation(size_t number) {
 class Script {
  public:
   // The first key is all 'a', the second all 'b', and so on.
-  explicit Script(Policy policy = {})
+  explicit Script(Policy policy = {}, Circumstances call = {})
       : session(WithRealms(std::move(policy)),
                 {"call-1", 42, "random",
-                 [letter = 'a'](size_t size) mutable { return std::string(size, letter++); }}) {}
+                 [letter = 'a'](size_t size) mutable { return std::string(size, letter++); }},
+                std::move(call)) {}
 
   // Each gives the commands, one a line, and then the SDP or the error.
   std::string Offer(const std::string& sdp, Party from = Party::kClient) {

@@ -20,8 +20,9 @@ struct Row {
   std::vector<std::string> texts;
 };
 
-inline void Check(const std::vector<Row>& rows, const Policy& policy = {}) {
-  Script script(policy);
+inline void Check(const std::vector<Row>& rows, const Policy& policy = {},
+                  const Circumstances& call = {}) {
+  Script script(policy, call);
   int number = 0;
   for (const Row& row : rows) {
     script.summary.clear();

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "control/interwork/party.h"
+#include "control/interwork/side_policy.h"
+
+namespace sluice::interwork {
+
+// How far a call may reach into a reserve.
+struct Precedence {
+  static constexpr uint8_t kMaxPriority = 15;
+
+  uint8_t level() const { return emergency ? kMaxPriority : priority; }
+
+  bool emergency = false;
+  uint8_t priority = 0;
+};
+
+// What a session knows of its call apart from SDP.
+struct Circumstances {
+  Precedence precedence;
+  // Of each party's signalling address.
+  PerParty<std::optional<IpVersion>> signalling;
+  // Those that the gateway has in each realm. Empty if that is not known.
+  PerParty<std::vector<IpVersion>> realm_versions;
+  // Silence means nothing while the call rings.
+  bool answered = false;
+};
+
+}  // namespace sluice::interwork
