@@ -5,10 +5,6 @@
 namespace sluice::context {
 namespace {
 
-bool IsEndpoint(rtp::EcnMode mode) {
-  return mode == rtp::EcnMode::kLeapOfFaith || mode == rtp::EcnMode::kProbing;
-}
-
 absl::Status CheckPacketParts(const StreamSpec& spec, Transport transport) {
   const std::pair<std::string_view, bool> parts[] = {
       {"source_filter", spec.source_filter.has_value()},

@@ -13,6 +13,14 @@ absl::Status CheckForwardParts(const StreamSpec& spec) {
   return AllowOnly(spec, {"remote_connection_address", "ice", "rtcp", "mode", "gate"});
 }
 
+// RTCP flows in every mode. So do the DTLS handshake and alerts of the two ends, which a stream
+// that starts one-way or on hold needs as much as any (RFC 6347 section 4.1).
+bool ObeysMode(ByteView datagram, bool rtcp) {
+  constexpr size_t kRecordHeaderSize = 13;
+  return !rtcp && !(datagram.size() > kRecordHeaderSize && datagram[0] >= 20 && datagram[0] <= 22 &&
+                    datagram[1] == 0xfe);
+}
+
 }  // namespace
 
 ForwardStream::ForwardStream(const Place& place, const StreamSpec& spec)
@@ -48,20 +56,30 @@ bool ForwardStream::Inlet::OnPathDatagram(Packet datagram) {
   // The first two bytes of SRTCP are in the clear (RFC 5761 section 4).
   const bool is_rtcp = rtcp || (owner.multiplexed_ && rtp::LooksLikeRtpOrRtcp(datagram.view()) &&
                                 rtp::IsRtcp(datagram.view()));
-  owner.Receive(std::move(datagram), is_rtcp);
+  return owner.Receive(std::move(datagram), is_rtcp);
+}
+
+bool ForwardStream::Receive(Packet datagram, bool rtcp) {
+  if (rtcp && !multiplexed_ && ports_.rtcp_path() == nullptr) {
+    runtime().Count(Counter::kDropRtcpDisabled);
+    return false;
+  }
+  if (!Stream::gate().Admit(datagram)) return false;
+  Forward(std::move(datagram), rtcp);
   return true;
 }
 
-void ForwardStream::Receive(Packet datagram, bool rtcp) {
-  if (!Stream::gate().Admit(datagram)) return;
+void ForwardStream::Forward(Packet datagram, bool rtcp) {
   rx_.Add(datagram.size());
-  if (!mode_.receives && !rtcp) return runtime().Count(Counter::kDropForwardMode);
+  if (!mode_.receives && ObeysMode(datagram.view(), rtcp))
+    return runtime().Count(Counter::kDropForwardMode);
   if (other_ == nullptr) return runtime().Count(Counter::kDropForwardNotConnected);
   other_->Send(std::move(datagram), rtcp);
 }
 
 void ForwardStream::Send(Packet datagram, bool rtcp) {
-  if (!mode_.sends && !rtcp) return runtime().Count(Counter::kDropForwardMode);
+  if (!mode_.sends && ObeysMode(datagram.view(), rtcp))
+    return runtime().Count(Counter::kDropForwardMode);
   UdpPath* path = rtcp && !multiplexed_ ? ports_.rtcp_path() : &ports_.path();
   if (path == nullptr) return runtime().Count(Counter::kDropRtcpDisabled);
   tx_.Add(datagram.size());

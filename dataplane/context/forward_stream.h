@@ -37,7 +37,9 @@ class ForwardStream final : public Stream {
   void Apply(const StreamSpec& spec) override;
   bool BeginClosing() override;
   void Separate();
-  void Receive(Packet datagram, bool rtcp);
+  // False if the datagram may not latch.
+  bool Receive(Packet datagram, bool rtcp);
+  void Forward(Packet datagram, bool rtcp);
   void Send(Packet datagram, bool rtcp);
 
   ForwardStream* other_ = nullptr;

@@ -10,27 +10,35 @@ void Gate::Apply(const StreamSpec& spec) {
     policing_.reset(new Policing{*spec.policing, {*spec.policing, runtime_.now()}});
   }
   diffserv_ = spec.diffserv.value_or(diffserv_);
+  if (!diffserv_.copy) followed_.reset();
   ecn_ = spec.ecn.value_or(ecn_);
   if (spec.inactivity) watched_ = spec.inactivity->time > 0s;
   UpdateActive();
 }
 
 void Gate::Follow(Gate& source) {
-  if (!diffserv_.copy) return followed_.reset();
-  if (!source.admitted_) source.admitted_ = std::make_shared<uint8_t>(0);
-  followed_ = source.admitted_;
+  if (diffserv_.copy) {
+    if (!source.admitted_) source.admitted_ = std::make_shared<uint8_t>(0);
+    followed_ = source.admitted_;
+  }
   source.UpdateActive();
 }
 
+void Gate::Close() {
+  if (admitted_) *std::exchange(admitted_, nullptr) = 0;
+}
+
 void Gate::UpdateActive() {
+  if (admitted_.use_count() == 1) admitted_.reset();
   active_ = policing_ || admitted_ || watched_ || diffserv_.copy || diffserv_.code_point != 0 ||
             ecn_ != rtp::EcnMode::kOff;
 }
 
-bool Gate::Judge(const Packet& packet) {
+bool Gate::Judge(const Packet& packet, size_t trailer) {
   ++packets_in_;
   if (policing_) {
-    if (const auto drop = policing_->policer.Judge(packet.size() + overhead_, runtime_.now())) {
+    if (const auto drop =
+            policing_->policer.Judge(packet.size() + trailer + overhead_, runtime_.now())) {
       runtime_.Count(*drop);
       return false;
     }
@@ -39,8 +47,7 @@ bool Gate::Judge(const Packet& packet) {
   return true;
 }
 
-void Gate::Stamp(Packet& packet) {
-  ++packets_out_;
+void Gate::Stamp(Packet& packet) const {
   const uint8_t code_point = diffserv_.copy && followed_ ? *followed_ : diffserv_.code_point;
   const bool transparent = ecn_ == rtp::EcnMode::kTransparent;
   const Ecn ecn = (transparent ? packet.received_class() : packet.send_class()).ecn();

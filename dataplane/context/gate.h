@@ -5,27 +5,39 @@
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/context/spec.h"
+#include "dataplane/rtp/session_gate.h"
 
 namespace sluice::context {
 
 // One stream's policing, DiffServ and transparent ECN. It sees what is authentic, so that a
 // stranger cannot use up the peer's rate.
-class Gate final : public PacketGate {
+class Gate final : public rtp::SessionGate {
  public:
   // `overhead`: the bytes that a packet has lost on its way from IP up to the gate.
   Gate(Runtime& runtime, size_t overhead) : runtime_(runtime), overhead_(overhead) {}
+  Gate(const Gate&) = delete;
+  Gate& operator=(const Gate&) = delete;
+  ~Gate() override { Close(); }
 
   void Apply(const StreamSpec& spec);
   void set_overhead(size_t overhead) { overhead_ = overhead; }
   // Lets this gate copy the code point of what `source` admits, if it was asked to.
   void Follow(Gate& source);
+  // Those that follow this gate go back to code point 0.
+  void Close();
 
   // While it is not, Admit and Mark do nothing and need not be called.
   bool active() const { return active_; }
-  bool Admit(const Packet& packet) override { return !active_ || Judge(packet); }
-  void Mark(Packet& packet) override {
-    if (active_) Stamp(packet);
+  bool Admit(const Packet& packet) override { return AdmitOpened(packet, 0); }
+  bool AdmitOpened(const Packet& packet, size_t trailer) override {
+    return !active_ || Judge(packet, trailer);
   }
+  void Mark(Packet& packet) override {
+    if (!active_) return;
+    ++packets_out_;
+    Stamp(packet);
+  }
+  void MarkOwnReport(Packet& packet) override { Stamp(packet); }
 
   rtp::EcnMode ecn() const { return ecn_; }
   // Counted while active.
@@ -38,8 +50,8 @@ class Gate final : public PacketGate {
     net::Policer policer;
   };
 
-  bool Judge(const Packet& packet);
-  void Stamp(Packet& packet);
+  bool Judge(const Packet& packet, size_t trailer);
+  void Stamp(Packet& packet) const;
   void UpdateActive();
 
   bool active_ = false;

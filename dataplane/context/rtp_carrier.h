@@ -23,10 +23,11 @@ class RtpCarrier final : public rtp::Output {
   void SetRemoteKey(const crypto::SrtpKey& key);
   void ForgetKeys();
 
-  // Returns whether the datagram was well formed and, with SRTP, authentic.
+  // Returns whether the datagram was well formed and within its rate and, with SRTP, authentic.
   bool Receive(Packet datagram);
   void SendRtp(Packet packet) override;
   void SendRtcp(Packet packet) override;
+  size_t ReceivedTrailer(bool rtcp) const override;
 
   bool encrypted() const { return encrypted_; }
   bool keyed() const { return sender_ && receiver_; }

@@ -23,6 +23,15 @@ absl::Status CheckParts(const StreamSpec& spec, Transport transport) {
                    {"remote_connection_address", "ice", "rtp", "rtcp", "mode", "tls", "bundle_id"});
 }
 
+// `rtcp` and `ecn` are what the stream has before the command.
+absl::Status CheckEcn(const StreamSpec& spec, const rtp::RtcpPolicy& rtcp, rtp::EcnMode ecn) {
+  if (!rtp::IsEndpoint(spec.ecn.value_or(ecn)) || (spec.rtcp ? spec.rtcp->policy : rtcp).enabled) {
+    return absl::OkStatus();
+  }
+  return spec.ecn ? Invalid("ecn.initiation_method", "an ECN endpoint needs RTCP")
+                  : Invalid("rtcp.disabled", "the stream is an ECN endpoint, which needs RTCP");
+}
+
 std::string_view ModeText(rtp::Mode mode) {
   if (mode.sends) return mode.receives ? "sendrecv" : "sendonly";
   return mode.receives ? "recvonly" : "inactive";
@@ -46,11 +55,13 @@ RtpStream::~RtpStream() {
 
 absl::Status RtpStream::CheckNew(const StreamSpec& spec) {
   if (!spec.rtp) return Invalid("rtp", "is required for a new RTP stream");
+  SLUICE_RETURN_IF_REFUSED(CheckEcn(spec, {}, rtp::EcnMode::kOff));
   return CheckParts(spec, *spec.transport);
 }
 
 absl::Status RtpStream::CheckChange(const StreamSpec& spec) const {
   SLUICE_RETURN_IF_REFUSED(CheckParts(spec, transport()));
+  SLUICE_RETURN_IF_REFUSED(CheckEcn(spec, session_.rtcp(), session_.ecn()));
   if (spec.rtp && spec.rtp->kind != media().kind) {
     return TooLate("rtp.media", "cannot change; replace the stream");
   }
@@ -61,6 +72,10 @@ void RtpStream::Apply(const StreamSpec& spec) {
   if (spec.rtp) session_.SetMedia(*spec.rtp);
   if (spec.rtcp) session_.set_rtcp(spec.rtcp->policy);
   if (spec.mode) session_.set_mode(*spec.mode);
+  if (spec.ecn) {
+    session_.SetEcn(*spec.ecn,
+                    [this](std::string_view cause) { Report(EventType::kEcnFailure, cause); });
+  }
   UseGate();
   under_->Apply(spec);
 }

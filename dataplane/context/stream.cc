@@ -38,6 +38,7 @@ void Stream::Configure(const StreamSpec& spec) {
     muted_ = ~Bit(EventType::kMediaInactivity);
     for (const EventType type : *spec.notify) muted_ &= ~Bit(type);
   }
+  if (spec.ecn && spec.ecn != gate_.ecn()) Withdraw(EventType::kEcnFailure);
   gate_.Apply(spec);
   Apply(spec);
   if (spec.inactivity && (!watch_ || watch_->spec() != *spec.inactivity)) Watch(*spec.inactivity);

@@ -63,6 +63,7 @@ class Stream {
   // otherwise the stream calls Closed later.
   bool Release() {
     released_ = true;
+    gate_.Close();
     return BeginClosing();
   }
 

@@ -97,6 +97,9 @@ bool UdpPath::Admits(const SocketAddress& source) const {
 
 void UdpPath::Update() {
   const bool was_usable = usable();
+  if (filter_ && latch_.source() && filter_->Judge(*latch_.source(), latch_.signalled())) {
+    latch_.Reopen();
+  }
   destination_ = ice_ ? ice_->selected() : latch_.destination();
   source_ = ice_ ? destination_ : latch_.source();
   if (source_ && filter_ && filter_->Judge(*source_, latch_.signalled())) source_.reset();

@@ -48,6 +48,8 @@ class Latch {
   }
   // An admitted packet was well formed and, with SRTP, authentic.
   void Confirm(const SocketAddress& source) { source_ = source; }
+  // The latched source is no longer allowed.
+  void Reopen() { source_.reset(); }
 
   Scope scope() const { return scope_; }
   bool relatching() const { return relatching_; }

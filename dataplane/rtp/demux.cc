@@ -1,5 +1,9 @@
 #include "dataplane/rtp/demux.h"
 
+#include <algorithm>
+
+#include "dataplane/rtp/ecn_report.h"
+
 namespace sluice::rtp {
 namespace {
 
@@ -10,6 +14,14 @@ bool FeedbackConcerns(const RtcpPart& part, const Session& session) {
     if (session.SendsSource(part.Word(word))) return true;
   }
   return false;
+}
+
+bool PartConcerns(const RtcpPart& part, const Session& session) {
+  if (part.is_feedback()) return FeedbackConcerns(part, session);
+  return session.ReceivesSource(part.sender()) ||
+         std::ranges::any_of(ReadEcnReports(part), [&](const EcnReport& report) {
+           return session.SendsSource(report.ssrc);
+         });
 }
 
 // Appends what a report says of one session, and returns whether that was anything. An empty
@@ -39,10 +51,7 @@ bool AppendShare(const RtcpParts& parts, const Session& session, Packet& out) {
       continue;
     }
     if (part.type() != RtcpPart::kSourceDescription) {
-      if (part.is_feedback() ? !FeedbackConcerns(part, session)
-                             : !session.ReceivesSource(part.sender())) {
-        continue;
-      }
+      if (!PartConcerns(part, session)) continue;
       concerned = true;
     }
     CopyTo(out.Append(part.bytes.size()), part.bytes);
@@ -57,8 +66,7 @@ bool Demux::ReceiveRtp(Packet packet) {
   if (!header) return Drop(Counter::kDropRtpMalformed);
   Session* session = sessions_.size() == 1 ? sessions_[0] : Find(packet.view(), *header);
   if (session == nullptr) return Drop(Counter::kDropRtpUnknownStream);
-  session->ReceiveRtp(std::move(packet), *header);
-  return true;
+  return session->ReceiveRtp(std::move(packet), *header);
 }
 
 Session* Demux::Find(ByteView packet, const Header& header) const {
@@ -85,18 +93,17 @@ Session* Demux::Find(ByteView packet, const Header& header) const {
 bool Demux::ReceiveRtcp(Packet packet) {
   const std::optional<RtcpParts> parts = ParseRtcp(packet.bytes());
   if (!parts || packet.size() > PacketPool::kDataRoom) return Drop(Counter::kDropRtcpMalformed);
-  if (sessions_.size() == 1) {
-    sessions_[0]->ReceiveRtcp(std::move(packet));
-    return true;
-  }
+  if (sessions_.size() == 1) return sessions_[0]->ReceiveRtcp(std::move(packet));
   bool taken = false;
+  bool admitted = false;
   for (Session* session : sessions_) {
     Packet share = runtime_.packets.Allocate();
     if (!share || !AppendShare(*parts, *session, share)) continue;
-    session->ReceiveRtcp(std::move(share));
+    share.set_received_class(packet.received_class());
+    admitted |= session->ReceiveRtcp(std::move(share));
     taken = true;
   }
-  return taken || Drop(Counter::kDropRtpUnknownStream);
+  return taken ? admitted : Drop(Counter::kDropRtpUnknownStream);
 }
 
 }  // namespace sluice::rtp

@@ -5,11 +5,6 @@
 namespace sluice::rtp {
 namespace {
 
-// RFC 4588 section 8.1.
-bool Repairs(const MediaFormat& rtx, uint8_t payload_type) {
-  return rtx.Is("rtx") && rtx.Parameter("apt") == std::to_string(payload_type);
-}
-
 std::optional<uint8_t> MapRetransmission(const MediaFormat& rtx, const Media& from,
                                          const Media& to) {
   const auto original = std::ranges::find_if(from.local, [&](const MediaFormat& format) {
@@ -36,6 +31,10 @@ bool Transcodable(const Media& media) {
 }
 
 }  // namespace
+
+bool Repairs(const MediaFormat& rtx, uint8_t payload_type) {
+  return rtx.Is("rtx") && rtx.Parameter("apt") == std::to_string(payload_type);
+}
 
 std::optional<uint8_t> MapPayloadType(const MediaFormat& format, const Media& from,
                                       const Media& to) {

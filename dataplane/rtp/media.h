@@ -40,6 +40,10 @@ struct Media {
 // With the last two, the gateway is the ECN endpoint (RFC 6679 section 7.2).
 enum class EcnMode : uint8_t { kOff, kTransparent, kLeapOfFaith, kProbing };
 
+inline bool IsEndpoint(EcnMode mode) {
+  return mode == EcnMode::kLeapOfFaith || mode == EcnMode::kProbing;
+}
+
 struct AppType {
   uint32_t name = 0;
   std::optional<uint8_t> subtype;
@@ -62,6 +66,8 @@ struct Quality {
   std::optional<Duration> round_trip;
 };
 
+// Whether `rtx` is the retransmission format of a payload type (RFC 4588 section 8.1).
+bool Repairs(const MediaFormat& rtx, uint8_t payload_type);
 // The payload type under which `to`'s peer takes a payload of `format`, one of `from.local`.
 std::optional<uint8_t> MapPayloadType(const MediaFormat& format, const Media& from,
                                       const Media& to);

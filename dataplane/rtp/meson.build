@@ -1,10 +1,17 @@
 rtp_lib = static_library('sluice_rtp',
   'demux.cc',
+  'ecn_endpoint.cc',
+  'ecn_marker.cc',
+  'ecn_report.cc',
+  'ecn_tally.cc',
   'extensions.cc',
   'media.cc',
   'numbering.cc',
   'own_source.cc',
+  'picture_filter.cc',
+  'picture_size.cc',
   'reception.cc',
+  'reporter.cc',
   'session.cc',
   dependencies: base_dep)
 rtp_dep = declare_dependency(link_with: rtp_lib, dependencies: base_dep)

@@ -56,6 +56,7 @@ void Numbering::Unmap(const RtcpPart& part) const {
   };
   for (size_t i = 0; i < part.blocks(); ++i)
     unmap(Load32(part.Block(i).data()), &part.Block(i)[10]);
+  if (part.is_ecn_feedback() && part.bytes.size() >= 16) unmap(part.Word(2), &part.bytes[14]);
   // RFC 4585 section 6.2.1.
   if (part.type() != RtcpPart::kTransportFeedback || part.count() != RtcpPart::kGenericNack) return;
   for (size_t at = RtcpPart::kFeedbackHeaderSize; at < part.bytes.size(); at += 4) {

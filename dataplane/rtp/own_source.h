@@ -1,7 +1,8 @@
 #pragma once
 
-#include <string>
+#include <array>
 
+#include "dataplane/rtp/reporter.h"
 #include "dataplane/rtp/session.h"
 
 namespace sluice::rtp {
@@ -10,7 +11,7 @@ namespace sluice::rtp {
 // and sends the reports (RFC 3550 section 6.4).
 class OwnSource {
  public:
-  static constexpr Duration kReportInterval = 5s;
+  static constexpr Duration kReportInterval = Reporter::kInterval;
 
   // The session outlives it.
   OwnSource(Runtime& runtime, Session& session);
@@ -20,7 +21,7 @@ class OwnSource {
 
  private:
   void Report();
-  void AppendSenderInfo(Packet& packet);
+  std::array<uint8_t, 20> SenderInfo() const;
 
   Runtime& runtime_;
   Session& session_;
@@ -31,7 +32,7 @@ class OwnSource {
   uint32_t packets_ = 0;
   uint32_t octets_ = 0;
   uint32_t packets_at_report_ = 0;
-  std::string cname_;
+  const Reporter reporter_;
   Timer report_;
 };
 

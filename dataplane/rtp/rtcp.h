@@ -18,10 +18,12 @@ struct RtcpPart {
     kApp = 204,
     kTransportFeedback = 205,
     kPayloadFeedback = 206,
+    kExtendedReport = 207,
   };
   static constexpr size_t kBlockSize = 24;
   static constexpr size_t kFeedbackHeaderSize = 12;
   static constexpr uint8_t kGenericNack = 1;
+  static constexpr uint8_t kEcnFeedback = 8;
 
   MutableByteView bytes;
 
@@ -30,6 +32,8 @@ struct RtcpPart {
   uint8_t count() const { return bytes[0] & 0x1f; }
   bool is_report() const { return type() == kSenderReport || type() == kReceiverReport; }
   bool is_feedback() const { return type() == kTransportFeedback || type() == kPayloadFeedback; }
+  bool is_ecn_feedback() const { return type() == kTransportFeedback && count() == kEcnFeedback; }
+  bool padded() const { return (bytes[0] & 0x20) != 0; }
   // 0 beyond the end.
   uint32_t Word(size_t index) const {
     return 4 * index < bytes.size() ? Load32(&bytes[4 * index]) : 0;

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "dataplane/rtp/ecn_endpoint.h"
+#include "dataplane/rtp/picture_filter.h"
+
 namespace sluice::rtp {
 
 Session::Session(Runtime& runtime, Output& output, bool encrypted)
@@ -9,11 +12,26 @@ Session::Session(Runtime& runtime, Output& output, bool encrypted)
   RouteTo(nullptr);
 }
 
+Session::~Session() { Separate(); }
+
 void Session::SetMedia(Media media) {
   media_ = std::move(media);
   mid_extension_id_ = MidExtensionId(media_);
   Separate();
+  if (media_.remote_image_limits.empty()) return pictures_.reset();
+  if (!pictures_) pictures_ = std::make_unique<PictureFilter>();
+  pictures_->SetMedia(media_);
 }
+
+void Session::SetEcn(EcnMode mode, std::function<void(std::string_view)> on_failure) {
+  if (!IsEndpoint(mode)) return ecn_.reset();
+  if (ecn_ && ecn_->mode() == mode) return;
+  const auto send = [this](Packet packet) { TransmitRtcp(std::move(packet), true); };
+  ecn_ = std::make_unique<EcnEndpoint>(runtime_, reception_, mode, tx_.bytes > 0,
+                                       EcnEndpoint::Hooks{send, std::move(on_failure)});
+}
+
+EcnMode Session::ecn() const { return ecn_ ? ecn_->mode() : EcnMode::kOff; }
 
 void Session::Join(Session& a, Session& b) {
   a.Separate();
@@ -52,8 +70,13 @@ void Session::NotePayloadType(uint8_t payload_type) {
   clock_rate_ = format == media_.local.end() || format->auxiliary() ? 0 : format->clock_rate;
 }
 
-void Session::ReceiveRtp(Packet packet, const Header& header) {
-  if (gate_ != nullptr && !gate_->Admit(packet)) return;
+bool Session::AdmitRtp(Packet& packet, const Header& header) {
+  if (!gate_->AdmitOpened(packet, output_.ReceivedTrailer(false))) return false;
+  if (ecn_) ecn_->OnRtpReceived(packet, header);
+  return true;
+}
+
+inline void Session::Deliver(Packet& packet, const Header& header) {
   if (header.payload_type != payload_type_) NotePayloadType(header.payload_type);
   if (route_ == kUnknown) return runtime_.Count(Counter::kDropRtpPayloadType);
   reception_.OnPacket(header, clock_rate_, runtime_.now());
@@ -72,23 +95,43 @@ void Session::ReceiveRtp(Packet packet, const Header& header) {
   partner_->SendRtp(std::move(packet), header);
 }
 
+bool Session::ReceiveRtp(Packet packet, const Header& header) {
+  if (gate_ != nullptr && !AdmitRtp(packet, header)) return false;
+  Deliver(packet, header);
+  return true;
+}
+
 void Session::SendRtp(Packet packet, const Header& header) {
   if (!mode_.sends) return runtime_.Count(Counter::kDropRtpMode);
+  if (pictures_ && !pictures_->Passes(packet.view()))
+    return runtime_.Count(Counter::kDropVideoSize);
   if (encrypted_) {
     const std::optional<uint16_t> sequence = numbering_.Map(header, runtime_);
     if (!sequence) return;
     Store16(packet.data() + 2, *sequence);
   }
   tx_.Add(packet.size());
-  if (gate_ != nullptr) gate_->Mark(packet);
+  if (gate_ != nullptr) {
+    if (ecn_) ecn_->OnSendingRtp(packet);
+    gate_->Mark(packet);
+  }
   output_.SendRtp(std::move(packet));
 }
 
-void Session::ReceiveRtcp(Packet packet) {
+bool Session::ReceiveRtcp(Packet packet) {
+  if (rtcp_.enabled && gate_ != nullptr &&
+      !gate_->AdmitOpened(packet, output_.ReceivedTrailer(true))) {
+    return false;
+  }
+  DeliverRtcp(std::move(packet));
+  return true;
+}
+
+void Session::DeliverRtcp(Packet packet) {
   if (!rtcp_.enabled) return runtime_.Count(Counter::kDropRtcpDisabled);
-  if (gate_ != nullptr && !gate_->Admit(packet)) return;
   const std::optional<RtcpParts> parts = ParseRtcp(packet.bytes());
   if (!parts) return runtime_.Count(Counter::kDropRtcpMalformed);
+  if (ecn_) ecn_->OnRtcpReceived(*parts);
   for (const RtcpPart& part : *parts) {
     if (part.type() == RtcpPart::kSenderReport) {
       reception_.OnSenderReport(part.sender(), part.report_id(), runtime_.now());
@@ -102,8 +145,12 @@ void Session::ReceiveRtcp(Packet packet) {
 
 void Session::SendRtcp(Packet packet) {
   if (!rtcp_.enabled) return runtime_.Count(Counter::kDropRtcpDisabled);
+  // Reports on ECN are about one leg's path if it ends on either.
+  const bool ends_ecn = ecn_ || (partner_ != nullptr && partner_->ecn_);
   size_t size = 0;
-  for (const RtcpPart& part : ParseRtcp(packet.bytes()).value_or(RtcpParts())) {
+  for (RtcpPart part : ParseRtcp(packet.bytes()).value_or(RtcpParts())) {
+    if (ends_ecn) part = WithoutEcnReports(part);
+    if (part.bytes.empty()) continue;
     if (!Allows(part)) {
       runtime_.Count(Counter::kDropRtcpApp);
       continue;
@@ -114,7 +161,13 @@ void Session::SendRtcp(Packet packet) {
   }
   packet.Truncate(size);
   if (size == 0) return;
-  if (gate_ != nullptr) gate_->Mark(packet);
+  if (ecn_) ecn_->OnSendingRtcp(packet);
+  TransmitRtcp(std::move(packet), partner_ == nullptr);
+}
+
+void Session::TransmitRtcp(Packet packet, bool own) {
+  if (gate_ != nullptr && own) gate_->MarkOwnReport(packet);
+  if (gate_ != nullptr && !own) gate_->Mark(packet);
   // RTCP is never ECN-capable (RFC 6679 section 7.3.1).
   packet.set_send_class(TrafficClass::Of(packet.send_class().code_point(), Ecn::kNotEct));
   output_.SendRtcp(std::move(packet));

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <array>
+#include <functional>
+#include <memory>
 #include <optional>
+#include <string_view>
 #include <vector>
 
-#include "dataplane/base/datagram_port.h"
 #include "dataplane/base/message_port.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/rtp/extensions.h"
@@ -12,8 +14,12 @@
 #include "dataplane/rtp/numbering.h"
 #include "dataplane/rtp/reception.h"
 #include "dataplane/rtp/round_trip.h"
+#include "dataplane/rtp/session_gate.h"
 
 namespace sluice::rtp {
+
+class EcnEndpoint;
+class PictureFilter;
 
 // The way to a peer, for packets in the clear.
 class Output {
@@ -21,6 +27,8 @@ class Output {
   virtual ~Output() = default;
   virtual void SendRtp(Packet packet) = 0;
   virtual void SendRtcp(Packet packet) = 0;
+  // The bytes that SRTP takes off a packet from the peer.
+  virtual size_t ReceivedTrailer(bool /*rtcp*/) const { return 0; }
 };
 
 // Takes a session's media in place of a partner. The views are valid only during the call.
@@ -38,28 +46,33 @@ class Session {
   Session(Runtime& runtime, Output& output, bool encrypted);
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
-  ~Session() { Separate(); }
+  ~Session();
 
   // Separates the session, since its maps no longer hold.
   void SetMedia(Media media);
   void set_mode(Mode mode) { mode_ = mode; }
   void set_rtcp(RtcpPolicy policy) { rtcp_ = std::move(policy); }
   // Null while the stream has no use for one.
-  void set_gate(PacketGate* gate) { gate_ = gate; }
+  void set_gate(SessionGate* gate) { gate_ = gate; }
+  // An endpoint needs a gate. The mode in force keeps its state, and so also its failure.
+  void SetEcn(EcnMode mode, std::function<void(std::string_view cause)> on_failure);
   static void Join(Session& a, Session& b);
   // RTCP then ends here too.
   void EndAt(PayloadSink& sink);
   void Separate();
 
-  // From the peer.
-  void ReceiveRtp(Packet packet, const Header& header);
-  void ReceiveRtcp(Packet packet);
+  // From the peer. False if the gate kept the packet out.
+  bool ReceiveRtp(Packet packet, const Header& header);
+  bool ReceiveRtcp(Packet packet);
   // To the peer.
   void SendRtp(Packet packet, const Header& header);
   void SendRtcp(Packet packet);
 
   const Media& media() const { return media_; }
   Mode mode() const { return mode_; }
+  // Off unless the session is an endpoint.
+  EcnMode ecn() const;
+  const RtcpPolicy& rtcp() const { return rtcp_; }
   uint8_t mid_extension_id() const { return mid_extension_id_; }
   bool ReceivesPayloadType(uint8_t payload_type) const { return routes_[payload_type] != kUnknown; }
   bool ReceivesSource(uint32_t ssrc) const;
@@ -78,6 +91,10 @@ class Session {
 
   void RouteTo(Session* partner);
   void NotePayloadType(uint8_t payload_type);
+  bool AdmitRtp(Packet& packet, const Header& header);
+  void Deliver(Packet& packet, const Header& header);
+  void DeliverRtcp(Packet packet);
+  void TransmitRtcp(Packet packet, bool own);
   bool Allows(const RtcpPart& part) const;
 
   // What every packet touches comes first.
@@ -85,7 +102,9 @@ class Session {
   Output& output_;
   Session* partner_ = nullptr;
   PayloadSink* sink_ = nullptr;
-  PacketGate* gate_ = nullptr;
+  SessionGate* gate_ = nullptr;
+  // Null without image limits.
+  std::unique_ptr<PictureFilter> pictures_;
   Mode mode_;
   const bool encrypted_;
   bool adds_extension_ = false;
@@ -104,6 +123,8 @@ class Session {
   Media media_;
   RtcpPolicy rtcp_;
   RoundTrip round_trip_;
+  // Null unless the gateway is the ECN endpoint.
+  std::unique_ptr<EcnEndpoint> ecn_;
 };
 
 }  // namespace sluice::rtp

@@ -98,6 +98,7 @@ void DtlsAssociation::Receive(Packet packet) {
     const size_t size = header->record_size();
     if (size == packet.size()) return ReceiveRecord(*header, std::move(packet));
     if (Packet record = runtime_.packets.Copy(packet.view().first(size))) {
+      record.set_received_class(packet.received_class());
       ReceiveRecord(*header, std::move(record));
     }
     packet.RemovePrefix(size);
