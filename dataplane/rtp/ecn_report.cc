@@ -33,10 +33,10 @@ void EcnCounts::Write(uint8_t* data) const {
 }
 
 EcnReports ReadEcnReports(const RtcpPart& part) {
-  if (part.is_ecn_feedback() && part.bytes.size() >= EcnReport::kFeedbackSize) {
-    return {{part.Word(2), part.Word(3), EcnCounts::Read(&part.bytes[16])}};
-  }
   EcnReports reports;
+  if (part.is_ecn_feedback() && part.bytes.size() >= EcnReport::kFeedbackSize) {
+    reports.push_back({part.Word(2), part.Word(3), EcnCounts::Read(&part.bytes[16])});
+  }
   if (part.type() != RtcpPart::kExtendedReport) return reports;
   MutableByteView block;
   for (size_t at = kExtendedHeaderSize; !(block = ExtendedBlockAt(part, at)).empty();

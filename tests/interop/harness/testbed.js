@@ -18,6 +18,7 @@ const MODULES = {
   anchor: 'anchor.js',
   baresip: 'baresip.js',
   browser: '../../../demo/peers/browser.js',
+  datagrams: 'datagrams.js',
   libdatachannel: 'libdatachannel.js',
   probe: 'probe.js',
 };

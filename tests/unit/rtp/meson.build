@@ -1,1 +1,1 @@
-unit_tests += {'rtp': {'sources': files('session_test.cc'), 'dependencies': [rtp_dep]}}
+unit_tests += {'rtp': {'sources': files('picture_test.cc', 'session_test.cc'), 'dependencies': [rtp_dep]}}
