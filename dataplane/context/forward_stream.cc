@@ -52,6 +52,11 @@ void ForwardStream::Separate() {
   if (other_ != nullptr) std::exchange(other_, nullptr)->other_ = nullptr;
 }
 
+// UDPTL starts with a sequence number, so only the magic cookie tells STUN (RFC 8489 section 5).
+bool ForwardStream::Inlet::Claims(ByteView datagram) const {
+  return datagram.size() < 8 || Load32(&datagram[4]) != 0x2112a442;
+}
+
 bool ForwardStream::Inlet::OnPathDatagram(Packet datagram) {
   // The first two bytes of SRTCP are in the clear (RFC 5761 section 4).
   const bool is_rtcp = rtcp || (owner.multiplexed_ && rtp::LooksLikeRtpOrRtcp(datagram.view()) &&

@@ -23,6 +23,7 @@ class ForwardStream final : public Stream {
  private:
   struct Inlet final : UdpPath::Observer {
     Inlet(ForwardStream& stream, bool second) : owner(stream), rtcp(second) {}
+    bool Claims(ByteView datagram) const override;
     bool OnPathDatagram(Packet datagram) override;
     void OnPathLost() override { owner.Report(EventType::kReleasedBearer, "the peer fell silent"); }
     void OnPathEvent(EventType event, std::string_view cause,

@@ -20,7 +20,6 @@ class Gate final : public rtp::SessionGate {
   ~Gate() override { Close(); }
 
   void Apply(const StreamSpec& spec);
-  void set_overhead(size_t overhead) { overhead_ = overhead; }
   // Lets this gate copy the code point of what `source` admits, if it was asked to.
   void Follow(Gate& source);
   // Those that follow this gate go back to code point 0.
@@ -59,7 +58,7 @@ class Gate final : public rtp::SessionGate {
   DiffServSpec diffserv_;
   rtp::EcnMode ecn_ = rtp::EcnMode::kOff;
   Runtime& runtime_;
-  size_t overhead_;
+  const size_t overhead_;
   uint64_t packets_in_ = 0;
   uint64_t packets_out_ = 0;
   std::unique_ptr<Policing> policing_;

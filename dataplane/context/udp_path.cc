@@ -57,7 +57,8 @@ void UdpPath::Send(Packet datagram) {
 }
 
 void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
-  if (ice::LooksLikeStun(datagram.view()) && ice_) [[unlikely]] {
+  if (ice::LooksLikeStun(datagram.view()) && ice_ && !observer_.Claims(datagram.view()))
+      [[unlikely]] {
     if (Filters(source)) return;
     if (ice_->OnStun(datagram.view(), source)) last_heard_ = runtime_.now();
     return Update();

@@ -20,6 +20,8 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
   class Observer {
    public:
     virtual ~Observer() = default;
+    // Whether a datagram that starts like STUN is the observer's own.
+    virtual bool Claims(ByteView /*datagram*/) const { return false; }
     // There is a destination now.
     virtual void OnPathUsable() {}
     // Returns whether the datagram shows that its source is the peer.

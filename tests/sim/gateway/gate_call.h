@@ -36,6 +36,9 @@ class GateCall : public Chain {
   static constexpr context::StreamId kMedia = 3;
   using Spec = context::StreamSpec;
 
+  // A test's filter ends before the gateways send their last packets.
+  void TearDown() override { network.link.filter = nullptr; }
+
   static Spec Rtp(context::Transport transport = context::Transport::kRtp,
                   const MediaFormat& format = Pcmu()) {
     return {.id = kMedia,

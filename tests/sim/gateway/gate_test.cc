@@ -355,6 +355,18 @@ TEST_F(Gating, ForwardsAnyDatagramAndRtcpByItsOwnPortOrMultiplexed) {
   EXPECT_EQ(sim.counters[Counter::kDropRtcpDisabled], 2);
 }
 
+TEST_F(Gating, UdptlIsNotTakenForStun) {
+  Spec with_ice{.id = kMedia, .transport = Transport::kUdp, .ice = context::IceSpec{}};
+  for_ben = OpenAccess(near, with_ice);
+  ben.Post({0, 1, 1, 4, 0, 0}, for_ben);
+  sim.RunFor(100ms);
+  // It gets as far as the check of its source, which ICE has not validated.
+  EXPECT_EQ(sim.counters[Counter::kDropUnknownSource], 1);
+  ben.Post({0, 1, 0, 0, 0x21, 0x12, 0xa4, 0x42}, for_ben);
+  sim.RunFor(100ms);
+  EXPECT_EQ(sim.counters[Counter::kDropStunMalformed], 1);
+}
+
 TEST_F(Gating, AForwardedStreamsModeHoldsBackAllButRtcpAndHandshakes) {
   Connect(Udp(), Udp());
   Bytes handshake = {22, 0xfe, 0xfd};
