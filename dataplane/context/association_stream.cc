@@ -9,7 +9,7 @@ AssociationStream::AssociationStream(const Place& place, std::shared_ptr<DtlsTra
       under_(std::move(under)),
       outlet_(gate(), under_->dtls()),
       sctp_(place.services.sctp, outlet_, *this,
-            {.max_packet_size = DtlsTransport::MaxPayload(place.interface) & ~size_t{3}}) {
+            {.max_packet_size = under_->MaxPayload() & ~size_t{3}}) {
   under_->Join(*this);
   under_->SetDataPort(*this);
 }
@@ -50,6 +50,11 @@ void AssociationStream::OnSecured() {
 void AssociationStream::OnTransportEnded(EventType event, std::string_view cause) {
   sctp_.Abort();
   End(event, cause);
+}
+
+void AssociationStream::OnTransportReleased() {
+  sctp_.Abort();
+  if (!std::exchange(ended_, true)) Closed();
 }
 
 void AssociationStream::LeaveTransport() {

@@ -52,6 +52,7 @@ class AssociationStream final : public Stream,
   bool BeginClosing() override;
   void OnSecured() override;
   void OnTransportEnded(EventType event, std::string_view cause) override;
+  void OnTransportReleased() override;
   void OnTransportEvent(EventType event, std::string_view cause,
                         const std::optional<SocketAddress>& address) override {
     Report(event, cause, address);

@@ -12,6 +12,11 @@ bool LooksLikeDtls(ByteView datagram) {
   return !datagram.empty() && datagram[0] >= 20 && datagram[0] <= 63;
 }
 
+absl::Status CheckNoRelease(const StreamSpec& spec) {
+  if (!spec.tls || !spec.tls->release) return absl::OkStatus();
+  return TooLate("tls.release", "no handshake has begun");
+}
+
 }  // namespace
 
 DtlsTransport::DtlsTransport(const Place& place, const std::optional<IceSpec>& ice, bool with_srtp)
@@ -32,17 +37,22 @@ void DtlsTransport::ClearDataPort(const DatagramPort& port) {
   if (data_port_ == &port) data_port_ = nullptr;
 }
 
-size_t DtlsTransport::MaxPayload(const net::Interface& interface) {
+size_t DtlsTransport::MaxPayload() const {
   constexpr size_t kSafePathMtu = 1280;
-  const size_t ip_header = interface.ip().is_v4() ? 20 : 40;
+  const size_t ip_header = path_.has_ipv6() ? 40 : 20;
   return kSafePathMtu - ip_header - net::kUdpSize - tls::DtlsAssociation::kRecordOverhead;
+}
+
+absl::Status DtlsTransport::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
+  SLUICE_RETURN_IF_REFUSED(CheckNoRelease(spec));
+  return UdpPath::CheckNew(spec, interface);
 }
 
 // Another role or certificate means another association (RFC 8842 section 3.1).
 absl::Status DtlsTransport::CheckChange(const StreamSpec& spec,
                                         const net::Interface& interface) const {
   SLUICE_RETURN_IF_REFUSED(path_.CheckChange(spec, interface));
-  if (!spec.tls || !started_) return absl::OkStatus();
+  if (!spec.tls || !started_) return CheckNoRelease(spec);
   if (spec.tls->role && spec.tls->role != role_) {
     return TooLate("tls.role", "the handshake has begun; replace the stream");
   }
@@ -62,8 +72,16 @@ void DtlsTransport::Apply(const StreamSpec& spec) {
       dtls_.SetRemoteFingerprints(remote_fingerprints_);
     }
   }
+  if (spec.tls && spec.tls->release) Release();
   path_.Apply(spec);
   StartIfReady();
+}
+
+void DtlsTransport::Release() {
+  if (std::exchange(ended_, true)) return;
+  dtls_.Close();
+  if (carrier_) carrier_->ForgetKeys();
+  for (User* user : std::vector(users_)) user->OnTransportReleased();
 }
 
 void DtlsTransport::StartIfReady() {

@@ -20,6 +20,7 @@ class DtlsTransport final : public UdpTransport,
   // `with_srtp`: the handshake also keys SRTP, which cannot be made up for later.
   DtlsTransport(const Place& place, const std::optional<IceSpec>& ice, bool with_srtp);
 
+  static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
   absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const override;
   void Apply(const StreamSpec& spec) override;
   void Join(User& user) override { users_.push_back(&user); }
@@ -35,8 +36,8 @@ class DtlsTransport final : public UdpTransport,
   // Who gets the application data. A later one takes an earlier one's place.
   void SetDataPort(DatagramPort& port) { data_port_ = &port; }
   void ClearDataPort(const DatagramPort& port);
-  // The most that one record may hold, for the whole IP packet to fit 1280 bytes.
-  static size_t MaxPayload(const net::Interface& interface);
+  // The most that one record may hold, for the whole IP packet to fit 1280 bytes on any candidate.
+  size_t MaxPayload() const;
 
  private:
   void OnPathUsable() override { StartIfReady(); }
@@ -48,6 +49,7 @@ class DtlsTransport final : public UdpTransport,
   void OnDtlsData(Packet packet) override;
   void OnDtlsClosed(std::string_view failure) override;
   void StartIfReady();
+  void Release();
 
   DatagramPort* data_port_ = nullptr;
   std::unique_ptr<RtpCarrier> carrier_;

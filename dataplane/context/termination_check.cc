@@ -151,7 +151,7 @@ class Check {
     if (association && has_association) return Invalid("bundle_id", "a bundle has one association");
     if (shared == nullptr) {
       if (spec.bundle_id == 0 || new_bundles_.insert(spec.bundle_id).second) ++new_ports_;
-      return UdpPath::CheckNew(spec, termination_.interface());
+      return DtlsTransport::CheckNew(spec, termination_.interface());
     }
     if (shared->ended()) return TooLate("bundle_id", "the bundle's DTLS has ended");
     if (!association && shared->lacks_srtp()) {

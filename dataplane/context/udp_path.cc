@@ -1,5 +1,6 @@
 #include "dataplane/context/udp_path.h"
 
+#include "dataplane/context/ice_path.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/stream.h"
 
@@ -9,18 +10,19 @@ UdpPath::UdpPath(const Place& place, const std::optional<IceSpec>& ice, Observer
                  uint16_t port)
     : observer_(observer),
       runtime_(place.services.runtime),
-      socket_(place.interface, net::Protocol::kUdp, *this, port),
-      silence_(runtime_.scheduler, [this] { CheckSilence(); }) {
-  if (ice) ice_ = std::make_unique<ice::LiteAgent>(runtime_, socket_);
+      socket_(place.interface, net::Protocol::kUdp, *this, port) {
+  if (ice) ice_ = std::make_unique<IcePath>(place, *ice, *this);
 }
+
+UdpPath::~UdpPath() = default;
 
 // With ICE the signalled address is only a default, and often a private one or a placeholder.
 absl::Status UdpPath::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
-  return spec.ice ? absl::OkStatus() : CheckReachable(spec, interface);
+  return spec.ice ? IcePath::CheckNew(*spec.ice) : CheckReachable(spec, interface);
 }
 
 absl::Status UdpPath::CheckChange(const StreamSpec& spec, const net::Interface& interface) const {
-  if (ice_) return absl::OkStatus();
+  if (ice_) return spec.ice ? ice_->CheckChange(*spec.ice) : absl::OkStatus();
   if (spec.ice) return TooLate("ice", "the stream was reserved without ICE");
   return CheckReachable(spec, interface);
 }
@@ -28,11 +30,7 @@ absl::Status UdpPath::CheckChange(const StreamSpec& spec, const net::Interface& 
 void UdpPath::Apply(const StreamSpec& spec) {
   if (spec.source_filter) SetFilter(*spec.source_filter);
   if (spec.remote) Signal(*spec.remote);
-  if (spec.ice) {
-    if (spec.ice->restart) ice_->Restart();
-    if (spec.ice->received_ufrag) ice_->SetRemoteUfrag(*spec.ice->received_ufrag);
-    Update();
-  }
+  if (spec.ice) ice_->Apply(*spec.ice);
 }
 
 void UdpPath::Signal(const SocketAddress& remote) {
@@ -52,16 +50,17 @@ void UdpPath::SetFilter(const net::SourceFilter& filter) {
 }
 
 void UdpPath::Send(Packet datagram) {
-  if (!destination_) return runtime_.Count(Counter::kDropNoDestination);
+  if (!destination_) [[unlikely]] {
+    return ice_ ? ice_->Send(std::move(datagram)) : runtime_.Count(Counter::kDropNoDestination);
+  }
   socket_.SendTo(std::move(datagram), *destination_);
 }
 
 void UdpPath::OnPacket(Packet datagram, const SocketAddress& source) {
   if (ice::LooksLikeStun(datagram.view()) && ice_ && !observer_.Claims(datagram.view()))
       [[unlikely]] {
-    if (Filters(source)) return;
-    if (ice_->OnStun(datagram.view(), source)) last_heard_ = runtime_.now();
-    return Update();
+    if (!Filters(source)) ice_->OnStun(datagram.view(), source);
+    return;
   }
   if (source_ != source) [[unlikely]]
     return OnOtherSource(std::move(datagram), source);
@@ -97,46 +96,37 @@ bool UdpPath::Admits(const SocketAddress& source) const {
 }
 
 void UdpPath::Update() {
-  const bool was_usable = usable();
   if (filter_ && latch_.source() && filter_->Judge(*latch_.source(), latch_.signalled())) {
     latch_.Reopen();
   }
-  destination_ = ice_ ? ice_->selected() : latch_.destination();
+  const std::optional<ice::Remote> selected = ice_ ? ice_->selected() : std::nullopt;
+  destination_ = Remote();
+  const bool was_usable = std::exchange(usable_, destination_.has_value());
+  if (selected && selected->tcp) destination_.reset();
   source_ = ice_ ? destination_ : latch_.source();
   if (source_ && filter_ && filter_->Judge(*source_, latch_.signalled())) source_.reset();
-  if (!usable() || was_usable) return;
-  if (ice_) silence_.Start(kMaxSilence);
-  observer_.OnPathUsable();
+  if (selected && selected->address.ip.is_v4() != local().ip.is_v4()) destination_.reset();
+  if (usable_ && !was_usable) observer_.OnPathUsable();
 }
 
-void UdpPath::CheckSilence() {
-  if (!usable()) return;
-  const Duration left = last_heard_ + kMaxSilence - runtime_.now();
-  if (left > 0s) return silence_.Start(left);
-  observer_.OnPathLost();
+std::optional<SocketAddress> UdpPath::Remote() const {
+  if (!ice_) return latch_.destination();
+  const std::optional<ice::Remote> selected = ice_->selected();
+  return selected ? std::optional(selected->address) : std::nullopt;
 }
+
+bool UdpPath::has_ipv6() const { return ice_ ? ice_->has_ipv6() : !local().ip.is_v4(); }
 
 void UdpPath::Describe(LocalStream& local) const {
   local.address = socket_.local();
-  local.remote = destination_;
-  if (ice_) local.ice = LocalIce{ice_->local().ufrag, ice_->local().password, {{socket_.local()}}};
+  local.remote = Remote();
+  if (ice_) local.ice = ice_->Local();
 }
 
 void UdpPath::Describe(StreamStatus& status) const {
   status.local = socket_.local();
-  status.remote = destination_;
-  if (!ice_) return;
-  if (usable() && !silence_.running()) {
-    status.layers.push_back({"ice", "failed", "the peer fell silent"});
-  } else if (ice_->restarting()) {
-    status.layers.push_back({"ice", "restarting", "the earlier pair is in use"});
-  } else if (ice_->nominated()) {
-    status.layers.push_back({"ice", "established", "lite"});
-  } else if (usable()) {
-    status.layers.push_back({"ice", "checking", "the peer has not nominated a pair"});
-  } else {
-    status.layers.push_back({"ice", "waiting", "no check has come from the peer"});
-  }
+  status.remote = Remote();
+  if (ice_) status.layers.push_back(ice_->Layer());
 }
 
 }  // namespace sluice::context

@@ -5,12 +5,12 @@
 
 #include "absl/status/status.h"
 #include "dataplane/context/report.h"
-#include "dataplane/ice/lite_agent.h"
 #include "dataplane/net/interface.h"
 #include "dataplane/net/latch.h"
 
 namespace sluice::context {
 
+class IcePath;
 struct Place;
 
 // A UDP port and the one peer that it talks to: the one that ICE validated or, without ICE, the
@@ -26,19 +26,17 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
     virtual void OnPathUsable() {}
     // Returns whether the datagram shows that its source is the peer.
     virtual bool OnPathDatagram(Packet datagram) = 0;
-    // With ICE only: the peer has sent nothing, not even a keep-alive, for kMaxSilence.
+    // With ICE only: the peer has sent nothing, not even a keep-alive, for 40 s.
     virtual void OnPathLost() {}
     // With full ICE only.
     virtual void OnPathEvent(EventType /*event*/, std::string_view /*cause*/,
                              const std::optional<SocketAddress>& /*address*/) {}
   };
 
-  // ICE asks for a keep-alive every 15 s (RFC 8445 section 11).
-  static constexpr Duration kMaxSilence = 40s;
-
   // `port` is a free one, or 0 for the next.
   UdpPath(const Place& place, const std::optional<IceSpec>& ice, Observer& observer,
           uint16_t port = 0);
+  ~UdpPath() override;
 
   static absl::Status CheckNew(const StreamSpec& spec, const net::Interface& interface);
   absl::Status CheckChange(const StreamSpec& spec, const net::Interface& interface) const;
@@ -49,7 +47,9 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
   void SetFilter(const net::SourceFilter& filter);
 
   void Send(Packet datagram) override;
-  bool usable() const { return destination_.has_value(); }
+  bool usable() const { return usable_; }
+  // Whether datagrams may leave over IPv6.
+  bool has_ipv6() const;
   bool has_ice() const { return ice_ != nullptr; }
   SocketAddress local() const { return socket_.local(); }
   const net::Latch& latch() const { return latch_; }
@@ -58,26 +58,29 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
   void Describe(StreamStatus& status) const;
 
  private:
+  friend class IcePath;
+
   void OnPacket(Packet datagram, const SocketAddress& source) override;
   void OnOtherSource(Packet datagram, const SocketAddress& source);
   bool Filters(const SocketAddress& source) const;
   bool Admits(const SocketAddress& source) const;
   void Update();
-  void CheckSilence();
+  std::optional<SocketAddress> Remote() const;
 
   // What every packet touches comes first.
+  // Empty also while ICE uses another candidate than `socket_`.
   std::optional<SocketAddress> destination_;
   // The source that needs no further look.
   std::optional<SocketAddress> source_;
   Time last_heard_;
   Observer& observer_;
   Runtime& runtime_;
-  std::unique_ptr<ice::LiteAgent> ice_;
   net::Socket socket_;
+  std::unique_ptr<IcePath> ice_;
   net::Latch latch_{net::Latch::Scope::kSignalledOnly};
   // Null without filtering.
   std::unique_ptr<net::SourceFilter> filter_;
-  Timer silence_;
+  bool usable_ = false;
 };
 
 }  // namespace sluice::context

@@ -17,6 +17,8 @@ class UdpTransport {
     // DTLS is up, and the peer's certificate matches.
     virtual void OnSecured() = 0;
     virtual void OnTransportEnded(EventType event, std::string_view cause) = 0;
+    // Ended by a command, which is no event.
+    virtual void OnTransportReleased() {}
     // One that leaves the transport as it is.
     virtual void OnTransportEvent(EventType event, std::string_view cause,
                                   const std::optional<SocketAddress>& address) = 0;

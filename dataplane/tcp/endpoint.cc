@@ -47,6 +47,11 @@ void Endpoint::Listen(std::optional<IpAddress> only_from) {
   task_.Post();
 }
 
+void Endpoint::ListenWithCookies() {
+  only_cookies_ = true;
+  Listen(std::nullopt);
+}
+
 void Endpoint::Connect(const SocketAddress& remote) {
   if (!opening() || (phase_ == Phase::kConnecting && is_peer(remote))) return;
   if (!is_peer(remote)) connection_.Reset();
@@ -101,7 +106,7 @@ bool Endpoint::Screen(const Segment& segment, const SocketAddress& remote) {
 // half open get cookies, and whoever completes a handshake first keeps it.
 bool Endpoint::OnPacketWhileListening(const Segment& segment, const SocketAddress& remote) {
   const Runtime& runtime = connection_.runtime();
-  const bool cookies_out = runtime.now() < cookies_until_;
+  const bool cookies_out = only_cookies_ || runtime.now() < cookies_until_;
   if (connection_.synchronized()) {
     // No reset: this may be the real peer, which will try again when signalling has named it.
     runtime.Count(Counter::kDropTcpStranger);
@@ -110,7 +115,7 @@ bool Endpoint::OnPacketWhileListening(const Segment& segment, const SocketAddres
   if (cookies_out && segment.is(kAck) && connection_.AcceptCookie(segment, remote)) return true;
   if (is_peer(remote)) return true;
 
-  if (segment.is(kSyn) && connection_.state() == State::kClosed) {
+  if (segment.is(kSyn) && connection_.state() == State::kClosed && !only_cookies_) {
     connection_.Accept(segment, remote);
     ArmTimer();
   } else if (segment.is(kSyn)) {

@@ -27,6 +27,11 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   // Naming the peer starts Options::connect_timeout. Neither has any effect after OnOpen.
   void Listen(std::optional<IpAddress> only_from);
   void Connect(const SocketAddress& remote);
+  // Listens to anyone and keeps no half-open connection, so that any endpoint of the same port can
+  // complete a handshake that this one answered.
+  void ListenWithCookies();
+  // Sends now what the end of the pass would.
+  void Flush() { connection_.Transmit(phase_ == Phase::kOpen); }
 
   // As RFC 9293 spells it: "LISTEN", "SYN-SENT", "ESTABLISHED" and so on.
   std::string_view state_name() const;
@@ -73,6 +78,7 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   bool resume_ = false;
   bool wants_room_ = false;
   bool told_end_ = false;
+  bool only_cookies_ = false;
   Task task_;
   Timer timer_;
   Connection connection_;
