@@ -22,10 +22,11 @@ export class Phone {
   /**
    * @param {string} user
    * @param {string} [password]
+   * @param {string} [url] of the ALG
    */
-  constructor(user, password) {
+  constructor(user, password, url = ALG) {
     this.#agent = new JsSIP.UA({
-      sockets: [new JsSIP.WebSocketInterface(ALG)],
+      sockets: [new JsSIP.WebSocketInterface(url)],
       uri: `sip:${user}@${DOMAIN}`,
       password,
       register: false,
@@ -33,7 +34,7 @@ export class Phone {
     });
     this.#agent.on('connected', () => this.#connected.resolve());
     this.#agent.on('disconnected', () => {
-      this.#connected.reject(new Error(`no connection to ${ALG}`));
+      this.#connected.reject(new Error(`no connection to ${url}`));
       this.#connected = new Deferred();
     });
     this.#agent.on('newRTCSession', (/** @type {RTCSessionEvent} */ { originator, session }) => {

@@ -116,16 +116,17 @@ function inPage(handle) {
  * A phone that the page does not show.
  * @param {string} user
  * @param {string} [password]
+ * @param {string} [url] of the ALG
  */
-async function newPhone(user, password) {
-  const create = `new Phone(...${JSON.stringify([user, password])})`;
+async function newPhone(user, password, url) {
+  const create = `new Phone(...${JSON.stringify(url ? [user, password, url] : [user, password])})`;
   const script = `import('/bundle/phone.js').then(({ Phone }) => ${create})`;
   return inPage(await page.evaluateHandle(script));
 }
 
 /** @type {typeof newPhone} */
-export async function register(user, password) {
-  const phone = await newPhone(user, password);
+export async function register(user, password, url) {
+  const phone = await newPhone(user, password, url);
   await phone.register();
   return phone;
 }

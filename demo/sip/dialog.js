@@ -84,9 +84,10 @@ export class Dialog {
   /**
    * The first INVITE or a later one. Its final response is acknowledged.
    * @param {string} body
+   * @param {Header[]} [others]
    */
-  invite(body) {
-    const { branch, responses } = this.send('INVITE', { body });
+  invite(body, others) {
+    const { branch, responses } = this.send('INVITE', { body, others });
     const response = finalResponse(responses).then((final) => {
       this.#acknowledge(final);
       return final;

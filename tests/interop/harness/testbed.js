@@ -19,6 +19,7 @@ const MODULES = {
   baresip: 'baresip.js',
   browser: '../../../demo/peers/browser.js',
   datagrams: 'datagrams.js',
+  handset: 'handset.js',
   libdatachannel: 'libdatachannel.js',
   probe: 'probe.js',
 };

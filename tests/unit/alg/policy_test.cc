@@ -1,0 +1,270 @@
+#include "control/alg/side_config.h"
+#include "tests/unit/alg/call_bench.h"
+
+namespace sluice::alg {
+namespace {
+
+using ::testing::Not;
+
+TEST(Precedence, KnowsTheEmergencyUrns) {
+  for (const char* uri : {"urn:service:sos", "URN:Service:SOS.fire", "urn:service:sos.a-b.c"}) {
+    EXPECT_TRUE(IsEmergencyUri(uri)) << uri;
+  }
+  for (const char* uri : {"urn:service:sosa", "urn:service:sos.", "urn:service:sos..a",
+                          "urn:service:sos.-a", "urn:service:counseling", "sip:sos@ims.example"}) {
+    EXPECT_FALSE(IsEmergencyUri(uri)) << uri;
+  }
+}
+
+absl::Status ReadKeys(const std::string& text, interwork::Policy& policy,
+                      PrecedencePolicy& precedence) {
+  const ConfigFile file = ConfigFile::Parse(text, "alg.toml");
+  ReadSidePolicies(file.root(), policy);
+  ReadPrecedence(file.root(), precedence);
+  return file.Finish();
+}
+
+TEST(SideConfig, ReadsEachKey) {
+  interwork::Policy policy;
+  PrecedencePolicy precedence;
+  ASSERT_EQ(ReadKeys(R"(ice = "full"
+ice_tcp = true
+consent_freshness = false
+resource_priority = ["WPS.0=14"]
+trust_client_priority = true
+[core]
+latching = "again"
+ecn = "off"
+ip_version = "v6"
+notify = "needed"
+reserve_codecs = "first"
+heartbeat_s = 60
+image_limits = true
+filter = {address = true, masks = ["10.0.0.0/8"], port = true, ports = "5-9"}
+policing = {enabled = true, default_kbps = 1, peak_percent = 200, tolerance_ms = 3, burst_ms = 4}
+dscp = {audio = 1, video = 2, text = 3, data = 4, emergency = 5, priority = 6, copy = true}
+inactivity = {media_s = 1, hold_s = 2, data_s = 3, direction = "out"})",
+                     policy, precedence),
+            absl::OkStatus());
+  EXPECT_TRUE(policy.ice.full && policy.ice.tcp && !policy.ice.consent_freshness);
+  EXPECT_TRUE(precedence.trust_clients);
+  EXPECT_EQ(precedence.levels.at("wps.0"), 14);
+  EXPECT_EQ(policy.sides.client.latching, interwork::Latching::kOnce);
+  const interwork::SidePolicy& core = policy.sides.core;
+  EXPECT_EQ(core.latching, interwork::Latching::kAgain);
+  EXPECT_EQ(core.ecn, interwork::EcnPolicy::kOff);
+  EXPECT_EQ(core.ip_version, interwork::IpVersion::kV6);
+  EXPECT_TRUE(core.notify_needed && core.reserve_first && core.image_limits && core.dscp.copy);
+  EXPECT_EQ(core.heartbeat_seconds, 60);
+  EXPECT_EQ(core.filter.masks.at(0).ToString(), "10.0.0.0/8");
+  EXPECT_EQ(core.filter.ports->second, 9);
+  EXPECT_THAT((std::array{core.policing.default_kbps, core.policing.peak_percent,
+                          core.policing.tolerance_ms, core.policing.burst_ms}),
+              ElementsAre(1, 200, 3, 4));
+  EXPECT_THAT((std::array{*core.dscp.audio, *core.dscp.video, *core.dscp.text, *core.dscp.data,
+                          *core.dscp.emergency, *core.dscp.priority}),
+              ElementsAre(1, 2, 3, 4, 5, 6));
+  EXPECT_THAT((std::array{core.inactivity.seconds, core.inactivity.hold_seconds,
+                          core.inactivity.data_seconds}),
+              ElementsAre(1, 2, 3));
+  EXPECT_EQ(core.inactivity.direction, interwork::InactivityPolicy::Direction::kOut);
+}
+
+TEST(SideConfig, NamesAKeyThatIsWrong) {
+  const std::pair<const char*, const char*> cases[] = {
+      {"core.latching = 'yes'", "core.latching: \"yes\" is not known"},
+      {"core.dscp.audio = 64", "core.dscp.audio: is out of range"},
+      {"core.policing.peak_percent = 99", "core.policing.peak_percent: is out of range"},
+      {"core.filter.masks = ['10.0.0.0/8']", "core.filter.masks: has no effect"},
+      {"core.filter.masks = ['10.0.0.0/8', '11.0.0.0/8']", "core.filter.masks: needs networks"},
+      {"core.filter.masks = ['ten']", "core.filter.masks: needs networks"},
+      {"core.filter.ports = '9-5'", "core.filter.ports: is no port"},
+      {"core.filter.ports = '5'", "core.filter.ports: has no effect"},
+      {"resource_priority = ['wps=1']", "resource_priority: has a malformed"},
+      {"resource_priority = ['wps.0=16']", "resource_priority: has a malformed"},
+      {"resource_priority = ['wps.0=1', 'WPS.0=2']", "resource_priority: has a malformed"}};
+  for (const auto& [text, error] : cases) {
+    interwork::Policy policy;
+    PrecedencePolicy precedence;
+    EXPECT_THAT(ReadKeys(text, policy, precedence).ToString(), HasSubstr(error));
+  }
+}
+
+class ReserveTest : public testing::ProxyBench {
+ protected:
+  void Open(size_t calls, bool trust_clients, const sip::ProxyOptions& options = {}) {
+    Start(
+        calls_.emplace(simulation_.scheduler, gateway_, interwork::Policy{"access", "core"}, calls,
+                       Timing{}, PrecedencePolicy{{{"wps.0", 15}, {"wps.4", 5}}, trust_clients, 3}),
+        options);
+  }
+  void TearDown() override { proxy_.reset(); }
+
+  // Whether the core gets the INVITE, where the client does not get 503.
+  bool Admits(const std::string& uri, const std::string& priority = "") {
+    call_id_ += "+";
+    Message invite = Request("INVITE", kClientOffer);
+    invite.uri = uri;
+    invite.Set("To", "<" + uri + ">");
+    if (!priority.empty()) invite.Add("Resource-Priority", priority);
+    gateway_.commands.clear();
+    FromClient(invite);
+    gateway_.ReplyToAll();
+    const bool refused = ToClient().ends_with("503");
+    EXPECT_EQ(ToCore(), refused ? "" : "INVITE");
+    return !refused;
+  }
+
+  static constexpr char kBob[] = "sip:bob@ims.example";
+  static constexpr char kSos[] = "urn:service:sos.police";
+  FakeGateway gateway_;
+  std::optional<CallTable> calls_;
+};
+
+TEST_F(ReserveTest, EachLevelHasItsShareBeyondTheCallLimit) {
+  Open(1, true);
+  EXPECT_TRUE(Admits(kBob));
+  EXPECT_FALSE(Admits(kBob));
+  EXPECT_FALSE(Admits(kBob, "other.0"));
+  EXPECT_TRUE(Admits(kBob, "wps.4"));
+  EXPECT_THAT(gateway_.commands, HasSubstr("priority: 5"));
+  EXPECT_FALSE(Admits(kBob, "wps.4"));
+  EXPECT_TRUE(Admits(kBob, "wps.4, other.1, WPS.0"));
+  EXPECT_TRUE(Admits(kSos));
+  EXPECT_EQ(last_.message.uri, kSos);
+  EXPECT_THAT(gateway_.commands, HasSubstr("emergency: true"));
+  EXPECT_FALSE(Admits(kSos));
+}
+
+TEST_F(ReserveTest, TheRateLimitHasABoundedReserveButNotForAClientsOwnPriority) {
+  Open(100, false, {.calls_per_source = 1, .reserve_calls_per_source = 1});
+  EXPECT_TRUE(Admits(kBob));
+  EXPECT_FALSE(Admits(kBob, "wps.0"));
+  EXPECT_TRUE(Admits(kSos));
+  EXPECT_FALSE(Admits(kSos));
+}
+
+TEST_F(ReserveTest, TheTransactionLimitHasOneToo) {
+  Open(100, false, {.max_transactions = 40});
+  for (int call = 0; call < 18; ++call) ASSERT_TRUE(Admits(kBob));
+  EXPECT_FALSE(Admits(kBob));
+  EXPECT_TRUE(Admits(kSos));
+  EXPECT_FALSE(Admits(kSos));
+}
+
+TEST_F(ReserveTest, TheCoresResponseAndItsLaterRequestSetThePriority) {
+  Open(1, false);
+  ASSERT_TRUE(Admits(kBob, "wps.0"));
+  EXPECT_THAT(gateway_.commands, Not(HasSubstr("priority")));
+  const Message invite = last_.message;
+  Message accepted = Response(invite, 200, kCoreAnswer);
+  accepted.Add("Resource-Priority", "wps.4");
+  FromCore(accepted);
+  gateway_.ReplyToAll();
+  EXPECT_EQ(ToClient(), "200");
+  EXPECT_THAT(gateway_.commands, HasSubstr("context { priority: 5 }"));
+
+  Message update = CoreRequest(invite, "UPDATE");
+  update.Add("Resource-Priority", "wps.0");
+  FromCore(update);
+  gateway_.ReplyOnce(absl::InternalError("a failure does not end the call"));
+  EXPECT_EQ(ToClient(), "UPDATE");
+  EXPECT_EQ(calls_->size(), 1);
+}
+
+class AuditTest : public CallTest {
+ protected:
+  void Tell(const v1::Event& event, bool missed = false) {
+    v1::WatchEventsResponse news;
+    news.set_instance_id(1);
+    news.set_events_missed(missed);
+    *news.mutable_event() = event;
+    gateway_.watcher.on_response(news);
+    gateway_.ReplyToAll();
+  }
+  static v1::Event EventOf(uint64_t context_id, v1::EventType type, uint32_t stream_id = 0) {
+    v1::Event event;
+    event.set_context_id(context_id);
+    event.set_type(type);
+    event.set_stream_id(stream_id);
+    return event;
+  }
+  static v1::AuditContextsResponse Page(const std::string& next_token = "") {
+    v1::AuditContextsResponse page;
+    page.set_instance_id(1);
+    page.set_next_page_token(next_token);
+    return page;
+  }
+  void Reply(const absl::StatusOr<v1::AuditContextsResponse>& page) {
+    ASSERT_TRUE(gateway_.audited);
+    std::exchange(gateway_.audited, nullptr)(page);
+    gateway_.ReplyToAll();
+  }
+  void Talk() {
+    Connect();
+    FromClient(ClientRequest(accepted_, "ACK"));
+    ASSERT_EQ(ToCore(), "ACK");
+  }
+};
+
+TEST_F(AuditTest, AStandingEventOnALaterPageEndsTheMedia) {
+  Talk();
+  Tell({}, true);
+  Reply(absl::UnavailableError(""));
+  simulation_.RunFor(3s);
+  Reply(Page("more"));
+  EXPECT_EQ(gateway_.audit_request.page_token(), "more");
+  v1::AuditContextsResponse page = Page();
+  page.add_contexts()->set_context_id(1);
+  *page.mutable_contexts(0)->add_standing_events() = EventOf(1, v1::EVENT_TYPE_RELEASED_BEARER, 2);
+  Reply(page);
+  ExpectCallHeld();
+  simulation_.RunFor(5s + 100ms);
+  EXPECT_EQ(ToClient(), "BYE");
+  ExpectNothingHeld();
+}
+
+TEST_F(AuditTest, EndsACallWhoseContextIsGoneButNotOneThatCameSince) {
+  Talk();
+  Tell({}, true);
+  call_id_ = "call-2";
+  Talk();
+  Reply(Page());
+  EXPECT_EQ(ToCore(), "BYE");
+  EXPECT_EQ(last_.message.call_id(), "call-1");
+  EXPECT_EQ(calls_.size(), 1);
+}
+
+TEST_F(AuditTest, AHeartbeatReleasesOnlyWhatThisAlgLeftBehind) {
+  Talk();
+  gateway_.contexts.insert(77);
+  Tell(EventOf(1, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
+  FromClient(ClientRequest(accepted_, "BYE"));
+  gateway_.ReplyOnce(absl::InternalError(""));
+  Tell(EventOf(77, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
+  EXPECT_THAT(gateway_.contexts, ElementsAre(1, 77));
+  Tell(EventOf(1, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
+  EXPECT_THAT(gateway_.contexts, ElementsAre(77));
+}
+
+TEST_F(AuditTest, WhatWasLeftAtAnEarlierGatewayIsForgotten) {
+  Talk();
+  FromClient(ClientRequest(accepted_, "BYE"));
+  gateway_.ReplyOnce(absl::InternalError(""));
+  gateway_.Greet(2);
+  Tell(EventOf(1, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
+  EXPECT_THAT(gateway_.contexts, ElementsAre(1));
+}
+
+TEST_F(AuditTest, TheRealmsAddressesDecideTheIpVersion) {
+  v1::AuditCapacityResponse capacity;
+  capacity.set_instance_id(1);
+  capacity.add_realms()->set_realm("core");
+  capacity.mutable_realms(0)->set_ip("2001:db8:c::1");
+  gateway_.measured(capacity);
+  Invite();
+  EXPECT_THAT(gateway_.commands, HasSubstr("IP_VERSION_V6"));
+}
+
+}  // namespace
+}  // namespace sluice::alg
