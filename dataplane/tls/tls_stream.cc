@@ -63,7 +63,9 @@ void TlsStream::Configure(std::optional<Role> role, std::vector<crypto::Fingerpr
 }
 
 void TlsStream::Release() {
-  if (state_ == State::kOpen && !shut_down_) session_->SendCloseNotify(wire_);
+  if (state_ == State::kUnverified || (state_ == State::kOpen && !shut_down_)) {
+    session_->SendCloseNotify(wire_);
+  }
   End();
   owes_closed_ = false;
 }

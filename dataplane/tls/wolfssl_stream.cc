@@ -10,6 +10,12 @@
 namespace sluice::tls::wolfssl {
 namespace {
 
+// The three of TLS 1.3 (RFC 8446 appendix B.4), and two with ChaCha20 (RFC 7905 section 2).
+bool IsStreamSuite(int number) {
+  return (number >= 0x1301 && number <= 0x1303) || number == 0xcca8 || number == 0xcca9 ||
+         IsOurSuite(number);
+}
+
 class TlsSession final : public StreamSession {
  public:
   explicit TlsSession(Session session) : session_(std::move(session)) {
@@ -25,6 +31,9 @@ class TlsSession final : public StreamSession {
     Step step{.output = std::exchange(output_, {}), .finished = result == WOLFSSL_SUCCESS};
     if (!step.finished) step.failure = Failure(result);
     if (step.finished && certificate_.empty()) step.failure = Handshake::kNoCertificate;
+    if (step.finished && !IsStreamSuite(wolfSSL_get_current_cipher_suite(session_.get()))) {
+      step.failure = "the cipher suite is not one that we offered";
+    }
     CleanUpThread();
     return step;
   }

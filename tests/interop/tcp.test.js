@@ -36,7 +36,8 @@ const SAMPLES = {
   BFCP: bfcp(1, 1, randomBytes(40_000)),
   MSRP: Buffer.from(
     'MSRP abcd SEND\r\nTo-Path: msrps://b:1/b;tcp\r\nFrom-Path: msrps://a:1/a;tcp\r\n' +
-      `Message-ID: m123\r\nContent-Type: text/plain\r\n\r\n${'x'.repeat(40_000)}\r\n-------abcd$\r\n`,
+      'Message-ID: m123\r\nContent-Type: text/plain\r\n\r\n' +
+      `${'x'.repeat(40_000)}\r\n-------abcd$\r\n`,
   ),
 };
 
@@ -187,7 +188,8 @@ function defineTests(lab) {
     await second.connect(secure.address, { ...RSA, options: [] });
     await expectCrosses(plain.peer, SAMPLES.MSRP, second);
     await second.end();
-    assert.equal((await lab.events.first('RELEASED_BEARER')).cause, 'the peer closed the connection');
+    const { cause } = await lab.events.first('RELEASED_BEARER');
+    assert.equal(cause, 'the peer closed the connection');
   });
 
   test('the fingerprint in the reply is that of the certificate that openssl sees', async () => {

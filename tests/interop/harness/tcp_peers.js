@@ -84,7 +84,8 @@ class OpenSsl extends Peer {
 
   #start(program, { certificate, key, options = [] }, input = []) {
     const shown = certificate ? ['-cert', certificate, '-key', key] : [];
-    const child = spawn('openssl', [...program, '-quiet', '-state', ...input, ...shown, ...options]);
+    const common = ['-quiet', '-state', ...input];
+    const child = spawn('openssl', [...program, ...common, ...shown, ...options]);
     stoppers.push(() => child.kill());
     child.stderr.on('data', (text) => (this.#log += text));
     this.attach(child.stdout, child.stdin);

@@ -4,7 +4,7 @@ sim_tests += {'gateway': {
 }}
 sim_tests += {'tcp_streams': {
   'sources': files('chain.cc', 'tcp_streams_test.cc', 'tls_stream_test.cc'),
-  'dependencies': [context_dep, ice_dep, tcp_dep],
+  'dependencies': [context_dep, ice_dep, tcp_dep, dependency('wolfssl', include_type: 'system')],
 }}
 sim_tests += {'ice': {
   'sources': files('chain.cc', 'ice_tcp_test.cc', 'ice_test.cc'),

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "dataplane/tls/wolfssl_context.h"
 #include "tests/support/inline_offload.h"
 
 namespace sluice::testing {
@@ -31,13 +32,14 @@ class TlsEnd final : public ByteStream, ByteStream::Listener, tls::TlsStream::Ob
   tls::TlsStream tls;
   std::string sent;
   std::string received;
+  size_t room = 1;
   bool open = false;
   bool ended = false;
   std::optional<std::string> failure;
 
  private:
   void SetListener(ByteStream::Listener* listener) override { wire_listener = listener; }
-  size_t write_room() override { return 1; }
+  size_t write_room() override { return room; }
   void Write(ByteView data) override { sent += AsText(data); }
   void ResumeReading() override { paused_ = false; }
   size_t unread() const override { return 0; }
@@ -117,6 +119,95 @@ TEST_P(TlsPair, PlainTextFailsTheHandshake) {
 }
 
 INSTANTIATE_TEST_SUITE_P(InPiecesOf, TlsPair, ::testing::Values(1, 6, 1459, 100000));
+
+// The library by itself, which can be made to do what a TlsStream never would.
+class BarePeer : public ::testing::TestWithParam<std::tuple<tls::Role, int>> {
+ protected:
+  // Shows `shown`, and signs with the key of `signer`.
+  void Start(const crypto::Certificate& signer) {
+    const auto [role, version] = GetParam();
+    end.tls.Configure(role, {shown->fingerprint()});
+    context.reset(wolfSSL_CTX_new(role == tls::Role::kServer ? wolfSSLv23_client_method()
+                                                             : wolfSSLv23_server_method()));
+    wolfSSL_CTX_set_max_proto_version(context.get(), version);
+    wolfSSL_CTX_set_verify(context.get(), WOLFSSL_VERIFY_NONE, nullptr);
+    const ByteView der = shown->chain().front();
+    const ByteView key = signer.private_key();
+    wolfSSL_CTX_use_certificate_buffer(context.get(), der.data(), std::ssize(der),
+                                       WOLFSSL_FILETYPE_ASN1);
+    wolfSSL_CTX_use_PrivateKey_buffer(context.get(), key.data(), std::ssize(key),
+                                      WOLFSSL_FILETYPE_ASN1);
+    wolfSSL_CTX_SetIORecv(context.get(), [](WOLFSSL*, char* buffer, int size, void* owner) -> int {
+      std::string& bytes = static_cast<BarePeer*>(owner)->end.sent;
+      const size_t count = bytes.copy(buffer, size);
+      bytes.erase(0, count);
+      return count > 0 ? static_cast<int>(count) : WOLFSSL_CBIO_ERR_WANT_READ;
+    });
+    wolfSSL_CTX_SetIOSend(context.get(), [](WOLFSSL*, char* buffer, int size, void* owner) {
+      static_cast<BarePeer*>(owner)->sent.append(buffer, size);
+      return size;
+    });
+    session.reset(wolfSSL_new(context.get()));
+    tls::wolfssl::SetOwner(session.get(), this);
+    ASSERT_TRUE(sim.RunUntil([&] {
+      wolfSSL_negotiate(session.get());
+      end.Take(sent, SIZE_MAX);
+      return end.open || end.failure;
+    }));
+  }
+  void TearDown() override { tls::wolfssl::CleanUpThread(); }
+
+  Simulation sim;
+  InlineOffload offload{sim};
+  TlsEnd end{sim, offload};
+  std::shared_ptr<const crypto::Certificate> shown = crypto::Certificate::Generate();
+  tls::wolfssl::Context context;
+  tls::wolfssl::Session session;
+  std::string sent;
+};
+
+TEST_P(BarePeer, TheRightCertificateWithItsKeyOpens) {
+  Start(*shown);
+  EXPECT_TRUE(end.open);
+  const bool latest = std::get<int>(GetParam()) == TLS1_3_VERSION;
+  EXPECT_NE(end.tls.detail().find(latest ? "TLSv1.3" : "TLSv1.2"), std::string::npos);
+}
+
+TEST_P(BarePeer, TheRightCertificateWithoutItsKeyFails) {
+  Start(*crypto::Certificate::Generate());
+  ASSERT_TRUE(end.failure);
+  EXPECT_FALSE(end.open);
+  EXPECT_EQ(end.failure->find("the peer"), std::string::npos) << *end.failure;
+  EXPECT_EQ(end.failure->find("timed out"), std::string::npos);
+}
+
+INSTANTIATE_TEST_SUITE_P(Each, BarePeer,
+                         ::testing::Combine(::testing::Values(tls::Role::kClient,
+                                                              tls::Role::kServer),
+                                            ::testing::Values(TLS1_2_VERSION, TLS1_3_VERSION)));
+
+using KeyUpdates = BarePeer;
+
+TEST_P(KeyUpdates, AreAnsweredOnlyWhileTheWireHasRoom) {
+  Start(*shown);
+  const auto update = [&] {
+    for (int i = 0; i < 300 && !end.failure; ++i) {
+      char none = 0;
+      wolfSSL_read(session.get(), &none, 1);
+      wolfSSL_update_keys(session.get());
+      end.Take(sent, SIZE_MAX);
+      sim.RunFor(1ms);
+    }
+  };
+  update();
+  EXPECT_FALSE(end.failure);
+  end.room = 0;
+  update();
+  EXPECT_EQ(end.failure, "the peer asks and does not read");
+}
+
+INSTANTIATE_TEST_SUITE_P(AsServer, KeyUpdates,
+                         ::testing::Values(std::tuple(tls::Role::kServer, TLS1_3_VERSION)));
 
 }  // namespace
 }  // namespace sluice::testing
