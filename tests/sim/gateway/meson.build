@@ -3,8 +3,9 @@ sim_tests += {'gateway': {
   'dependencies': [context_dep, ice_dep, tcp_dep],
 }}
 sim_tests += {'tcp_streams': {
-  'sources': files('chain.cc', 'tcp_streams_test.cc', 'tls_stream_test.cc'),
-  'dependencies': [context_dep, ice_dep, tcp_dep, dependency('wolfssl', include_type: 'system')],
+  'sources': files('chain.cc', 'rsa_certificate.cc', 'tcp_streams_test.cc', 'tls_stream_test.cc'),
+  'dependencies': [context_dep, ice_dep, tcp_dep, dependency('libcrypto'),
+                   dependency('wolfssl', include_type: 'system')],
 }}
 sim_tests += {'ice': {
   'sources': files('chain.cc', 'ice_tcp_test.cc', 'ice_test.cc'),

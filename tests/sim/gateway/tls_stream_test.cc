@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "dataplane/tls/wolfssl_context.h"
+#include "tests/sim/gateway/rsa_certificate.h"
 #include "tests/support/inline_offload.h"
 
 namespace sluice::testing {
@@ -11,8 +12,9 @@ namespace {
 // A TLS stream on a wire whose bytes the test carries.
 class TlsEnd final : public ByteStream, ByteStream::Listener, tls::TlsStream::Observer {
  public:
-  TlsEnd(Simulation& sim, Offload& offload)
-      : identity(tls::Identity::Create(crypto::Certificate::Generate()).value()),
+  TlsEnd(Simulation& sim, Offload& offload,
+         std::shared_ptr<const crypto::Certificate> certificate = crypto::Certificate::Generate())
+      : identity(tls::Identity::Create(std::move(certificate)).value()),
         tls(sim.runtime, offload, identity, *this, *this) {
     tls.SetListener(this);
     wire_listener->OnOpen();
@@ -159,7 +161,8 @@ class BarePeer : public ::testing::TestWithParam<std::tuple<tls::Role, int>> {
 
   Simulation sim;
   InlineOffload offload{sim};
-  TlsEnd end{sim, offload};
+  // TlsPair has the other kind of key.
+  TlsEnd end{sim, offload, NewRsaCertificate()};
   std::shared_ptr<const crypto::Certificate> shown = crypto::Certificate::Generate();
   tls::wolfssl::Context context;
   tls::wolfssl::Session session;
