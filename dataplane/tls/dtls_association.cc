@@ -20,6 +20,12 @@ bool StartsWith(ByteView fragments, HandshakeType type) {
   return !fragments.empty() && HandshakeType{fragments[0]} == type;
 }
 
+// Only a reassembled datagram can hold a record that no buffer does.
+Packet CopyRecord(const Runtime& runtime, ByteView record) {
+  if (record.size() > PacketPool::kDataRoom) runtime.Count(Counter::kDropDtlsMalformed);
+  return runtime.packets.Copy(record);
+}
+
 }  // namespace
 
 // What is needed only until the handshake ends.
@@ -97,7 +103,7 @@ void DtlsAssociation::Receive(Packet packet) {
   while (const std::optional<RecordHeader> header = RecordHeader::Parse(packet.view())) {
     const size_t size = header->record_size();
     if (size == packet.size()) return ReceiveRecord(*header, std::move(packet));
-    if (Packet record = runtime_.packets.Copy(packet.view().first(size))) {
+    if (Packet record = CopyRecord(runtime_, packet.view().first(size))) {
       record.set_received_class(packet.received_class());
       ReceiveRecord(*header, std::move(record));
     }
@@ -191,7 +197,7 @@ void DtlsAssociation::ReceiveHeld() {
   const Bytes held = std::exchange(held_, {});
   ByteView rest = held;
   while (const std::optional<RecordHeader> header = RecordHeader::Parse(rest)) {
-    if (Packet record = runtime_.packets.Copy(rest.first(header->record_size()))) {
+    if (Packet record = CopyRecord(runtime_, rest.first(header->record_size()))) {
       ReceiveRecord(*header, std::move(record));
     }
     rest = rest.subspan(header->record_size());

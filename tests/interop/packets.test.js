@@ -50,9 +50,8 @@ describeLab('packets', [], (lab) => {
       assert.equal(await lab.probe('core').tryTcp(GATEWAY.core, 59999), 'ECONNREFUSED');
     }));
 
-  // With AF_PACKET the kernel joins the fragments, and the result does not fit a frame.
   lab.test('a datagram of several fragments is counted', () =>
-    lab.expectRise('drop_ip_malformed', () =>
+    lab.expectRise(['ip_reassembled', 'drop_udp_port_closed'], () =>
       lab.probe('access').sendDatagram(GATEWAY.access, CLOSED_PORT, Buffer.alloc(9000)),
     ));
 
