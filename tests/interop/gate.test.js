@@ -173,7 +173,7 @@ function suite(lab) {
   });
 
   lab.test('OpenSSL runs DTLS from end to end through transparent UDP', () =>
-    connected(5700, { access: UDP, core: UDP }, async (gateway) => {
+    connected(5700, { access: { ...UDP, gate: { latching: true } }, core: UDP }, async (gateway) => {
       const pem = `${STATE_FOLDER}/end-to-end.pem`;
       await run('core', `openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes
         -subj /CN=ben -keyout ${pem}.key -out ${pem}`);
