@@ -120,7 +120,8 @@ function suite(lab) {
       assert.equal(feedback['rtcp.rtpfb.fmt'], '8');
       assert.equal(Number(feedback['rtcp.mediassrc']), 7);
       assert.equal(feedback['rtcp.fci'], packed('00000009 00000000 00000000 0001 0000 0000 0000'));
-      const [summary] = await frames(RTCP_PORT, 1, (f) => f['rtcp.xr.bt']);
+      // A summary from before the first packet is empty.
+      const [summary] = await frames(RTCP_PORT, 1, (f) => f['rtcp.xr.bl'] > 0);
       assert.deepEqual([summary['rtcp.xr.bt'], summary['rtcp.xr.bl']], ['13', '5']);
       for (const frame of [feedback, summary]) {
         assert.equal(frame['ip.dsfield.ecn'], NOT_ECT);
