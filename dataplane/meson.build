@@ -12,6 +12,7 @@ subdir('srtp')
 subdir('codec')
 subdir('apps/bfcp')
 subdir('apps/msrp')
+subdir('apps/t140')
 
 subdir('context')
 subdir('worker')

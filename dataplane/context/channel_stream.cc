@@ -6,7 +6,10 @@
 namespace sluice::context {
 namespace {
 
-absl::Status CheckChannelParts(const StreamSpec& spec) {
+absl::Status CheckChannelParts(const StreamSpec& spec, const std::string& subprotocol) {
+  if (spec.msrp && subprotocol != "msrp") {
+    return Invalid("msrp", "does not apply to a channel whose subprotocol is " + subprotocol);
+  }
   SLUICE_RETURN_IF_REFUSED(AllowOnly(spec, {"data_channel", "msrp"}));
   return CheckMsrpPaths(spec);
 }
@@ -29,7 +32,7 @@ ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
 
 absl::Status ChannelStream::CheckNew(const StreamSpec& spec) {
   if (!spec.data_channel) return Invalid("data_channel", "is required for a data channel");
-  return CheckChannelParts(spec);
+  return CheckChannelParts(spec, spec.data_channel->subprotocol);
 }
 
 absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
@@ -39,11 +42,11 @@ absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
                   channel->subprotocol != spec_.subprotocol)) {
     return TooLate("data_channel", "its association, SCTP stream and subprotocol cannot change");
   }
-  return CheckChannelParts(spec);
+  return CheckChannelParts(spec, spec_.subprotocol);
 }
 
 void ChannelStream::Apply(const StreamSpec& spec) {
-  if (spec.data_channel) spec_.label = spec.data_channel->label;
+  if (spec.data_channel) spec_ = *spec.data_channel;
   ApplyMsrpPaths(spec, paths_);
 }
 
@@ -69,6 +72,7 @@ StreamStatus ChannelStream::Status() const {
   std::string detail =
       spec_.subprotocol + " on SCTP stream " + std::to_string(spec_.sctp_stream_id);
   if (!spec_.label.empty()) detail += ", label " + spec_.label;
+  if (payload() == Payload::kText) detail += ", " + std::to_string(spec_.remote_cps) + " cps";
   return {.id = id(),
           .transport = transport(),
           .layers = {{"channel", channel_ ? channel_->state() : "closed", std::move(detail)}},

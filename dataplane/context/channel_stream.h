@@ -26,6 +26,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   StreamStatus Status() const override;
 
   StreamId association_id() const { return spec_.association_stream_id; }
+  uint32_t remote_cps() const { return spec_.remote_cps; }
 
  private:
   bool BeginClosing() override;

@@ -22,7 +22,9 @@ context_lib = static_library('sluice_context',
   'tcp_stream.cc',
   'termination.cc',
   'termination_check.cc',
+  'text_end.cc',
   'transcoding.cc',
   'udp_path.cc',
-  dependencies: [bfcp_dep, net_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, rtp_dep, srtp_dep, codec_dep, msrp_dep])
+  dependencies: [bfcp_dep, net_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, rtp_dep, srtp_dep, codec_dep, msrp_dep,
+                 t140_dep])
 context_dep = declare_dependency(link_with: context_lib, dependencies: [net_dep, tls_dep])

@@ -2,13 +2,18 @@
 
 #include <algorithm>
 
+#include "dataplane/context/channel_stream.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/text_end.h"
 #include "dataplane/context/transcoding.h"
 
 namespace sluice::context {
 namespace {
 
 absl::Status CheckParts(const StreamSpec& spec, Transport transport) {
+  if (spec.rtp && spec.rtp->kind == rtp::Kind::kText) {
+    SLUICE_RETURN_IF_REFUSED(Within("rtp", CheckTextFormats(*spec.rtp)));
+  }
   if (transport == Transport::kRtp) {
     return AllowOnly(spec, {"remote_connection_address", "ice", "rtp", "rtcp", "mode", "gate"});
   }
@@ -71,7 +76,9 @@ absl::Status RtpStream::CheckChange(const StreamSpec& spec) const {
 void RtpStream::Apply(const StreamSpec& spec) {
   if (spec.rtp) session_.SetMedia(*spec.rtp);
   if (spec.rtcp) session_.set_rtcp(spec.rtcp->policy);
-  if (spec.mode) session_.set_mode(*spec.mode);
+  mode_ = spec.mode.value_or(mode_);
+  session_.set_mode(mode_);
+  if (text_end_) text_end_->Configure(mode_, channel_cps_);
   if (spec.ecn) {
     session_.SetEcn(*spec.ecn,
                     [this](std::string_view cause) { Report(EventType::kEcnFailure, cause); });
@@ -80,17 +87,41 @@ void RtpStream::Apply(const StreamSpec& spec) {
   under_->Apply(spec);
 }
 
+MessagePort* RtpStream::message_port() { return text_end_ ? &text_end_->bridge() : nullptr; }
+
+// Of all streams that carry no RTP, only a data channel for text can be connected to this one.
+void RtpStream::Face(Stream& other) {
+  Disconnect();
+  UseGate();
+  if (!text_end_) {
+    text_end_ = std::make_unique<TextEnd>(runtime(), session_, *under_, [this] {
+      if (released() && !text_end_->bridge().busy()) Closed();
+    });
+  }
+  t140::Bridge& bridge = text_end_->bridge();
+  if (other.message_port() != bridge.partner()) bridge.Reopen();
+  channel_cps_ = static_cast<ChannelStream&>(other).remote_cps();
+  text_end_->Configure(mode_, channel_cps_);
+}
+
+// The last words of a call still go out, with their redundancy.
+bool RtpStream::BeginClosing() { return text_end_ && text_end_->bridge().busy(); }
+
 void RtpStream::OnSecured() {
   if (under_->carrier().keyed()) return Report(EventType::kTlsEstablished);
   Report(EventType::kTlsEstablishmentFailure, "the peer's handshake gave no keys for SRTP");
 }
 
 void RtpStream::Connect(RtpStream& a, RtpStream& b) {
-  a.UseGate();
-  b.UseGate();
+  for (RtpStream* stream : {&a, &b}) {
+    stream->text_end_.reset();
+    stream->session_.set_mode(stream->mode_);
+    stream->UseGate();
+  }
   const bool transcode = rtp::NeedTranscoding(a.media(), b.media());
   if (transcode && a.transcoding_ && a.transcoding_->Resume()) return;
   a.Disconnect();
+  b.Disconnect();
   a.other_ = &b;
   b.other_ = &a;
   if (transcode) {
@@ -98,6 +129,9 @@ void RtpStream::Connect(RtpStream& a, RtpStream& b) {
         std::make_shared<Transcoding>(a.runtime(), a.place().services.farm, a.session_, b.session_);
   } else if (!a.media().remote.empty() && !b.media().remote.empty()) {
     rtp::Session::Join(a.session_, b.session_);
+    if (a.media().kind != rtp::Kind::kText) return;
+    a.text_relay_ = std::make_unique<TextRelay>(a.runtime(), a.session_, b.session_);
+    b.text_relay_ = std::make_unique<TextRelay>(a.runtime(), b.session_, a.session_);
   }
 }
 
@@ -105,6 +139,8 @@ void RtpStream::Disconnect() {
   if (other_ == nullptr) return;
   other_->transcoding_.reset();
   transcoding_.reset();
+  other_->text_relay_.reset();
+  text_relay_.reset();
   session_.Separate();
   std::exchange(other_, nullptr)->other_ = nullptr;
 }
@@ -119,6 +155,7 @@ LocalStream RtpStream::Local() const {
 
 LayerStatus RtpStream::RtpLayer() const {
   if (media().remote.empty()) return {"rtp", "waiting", "no remote codec was given"};
+  if (text_end_) return {"rtp", "terminating", "t140/1000, " + std::string(ModeText(mode_))};
   if (other_ == nullptr || other_->media().remote.empty()) {
     return {"rtp", "waiting", "the other leg is not set up"};
   }
@@ -142,6 +179,8 @@ StreamStatus RtpStream::Status() const {
   under_->Describe(status);
   under_->carrier().Describe(status);
   status.layers.push_back(RtpLayer());
+  if (text_end_) status.layers.push_back(text_end_->Layer());
+  if (text_relay_) status.layers.push_back(text_relay_->Layer());
   status.quality = session_.quality();
   return status;
 }

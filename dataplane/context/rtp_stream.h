@@ -8,9 +8,11 @@
 
 namespace sluice::context {
 
+class TextEnd;
+class TextRelay;
 class Transcoding;
 
-// Audio or video, as RTP, SRTP or DTLS-SRTP.
+// Audio, video or text, as RTP, SRTP or DTLS-SRTP.
 class RtpStream final : public Stream, private UdpTransport::User {
  public:
   RtpStream(const Place& place, Transport transport, std::shared_ptr<UdpTransport> under);
@@ -20,6 +22,9 @@ class RtpStream final : public Stream, private UdpTransport::User {
   static absl::Status CheckNew(const StreamSpec& spec);
   absl::Status CheckChange(const StreamSpec& spec) const override;
   void Apply(const StreamSpec& spec) override;
+  // Only text that is connected to a data channel has one.
+  MessagePort* message_port() override;
+  void Face(Stream& other) override;
   LocalStream Local() const override;
   StreamStatus Status() const override;
 
@@ -29,7 +34,7 @@ class RtpStream final : public Stream, private UdpTransport::User {
   bool transcoding() const { return transcoding_ != nullptr; }
 
  private:
-  bool BeginClosing() override { return false; }
+  bool BeginClosing() override;
   void OnSecured() override;
   void OnTransportEnded(EventType event, std::string_view cause) override { Report(event, cause); }
   void OnTransportEvent(EventType event, std::string_view cause,
@@ -44,6 +49,10 @@ class RtpStream final : public Stream, private UdpTransport::User {
   std::shared_ptr<UdpTransport> under_;
   RtpStream* other_ = nullptr;
   std::shared_ptr<Transcoding> transcoding_;
+  rtp::Mode mode_;
+  uint32_t channel_cps_ = 0;
+  std::unique_ptr<TextEnd> text_end_;
+  std::unique_ptr<TextRelay> text_relay_;
 };
 
 }  // namespace sluice::context

@@ -87,8 +87,13 @@ inline void Session::Deliver(Packet& packet, const Header& header) {
     return sink_->OnPayload(header,
                             packet.view().subspan(header.payload_offset, header.payload_size));
   }
-  if (route_ == kUnroutable) return runtime_.Count(Counter::kDropRtpPayloadType);
-  packet.data()[1] = route_ | (header.marker ? Header::kMarkerBit : 0);
+  std::optional<uint8_t> route = route_;
+  if (route_ == kUnroutable) {
+    if (rewriter_ == nullptr) return runtime_.Count(Counter::kDropRtpPayloadType);
+    route = rewriter_->Rewrite(packet, header);
+    if (!route) return;
+  }
+  packet.data()[1] = *route | (header.marker ? Header::kMarkerBit : 0);
   if ((header.has_extension() || adds_extension_) && !extensions_.Rewrite(packet, header)) {
     return runtime_.Count(Counter::kDropRtpMalformed);
   }

@@ -38,6 +38,14 @@ class PayloadSink {
   virtual void OnPayload(const Header& header, ByteView payload) = 0;
 };
 
+// Relays the payloads that embed payload types, which have no route of their own.
+class PayloadRewriter {
+ public:
+  virtual ~PayloadRewriter() = default;
+  // The payload type for the partner. Empty if the packet is dropped, which it has counted.
+  virtual std::optional<uint8_t> Rewrite(Packet& packet, const Header& header) = 0;
+};
+
 // One leg's RTP session. Two that are joined form a translator (RFC 3550 section 7): SSRCs,
 // timestamps and RTCP go from end to end, under each leg's own payload types and extension ids.
 class Session {
@@ -56,6 +64,7 @@ class Session {
   void set_gate(SessionGate* gate) { gate_ = gate; }
   // An endpoint needs a gate. The mode in force keeps its state, and so also its failure.
   void SetEcn(EcnMode mode, std::function<void(std::string_view cause)> on_failure);
+  void set_rewriter(PayloadRewriter* rewriter) { rewriter_ = rewriter; }
   static void Join(Session& a, Session& b);
   // RTCP then ends here too.
   void EndAt(PayloadSink& sink);
@@ -120,6 +129,7 @@ class Session {
 
   std::array<uint8_t, 128> routes_{};
   ExtensionMap extensions_;
+  PayloadRewriter* rewriter_ = nullptr;
   Media media_;
   RtcpPolicy rtcp_;
   RoundTrip round_trip_;
