@@ -1,6 +1,7 @@
 #include "control/interwork/channel.h"
 
 #include "absl/strings/match.h"
+#include "control/interwork/bfcp.h"
 #include "control/interwork/msrp.h"
 #include "control/interwork/text.h"
 
@@ -10,7 +11,8 @@ namespace {
 constexpr size_t kMaxLabelSize = 256;
 
 const Subprotocol* SubprotocolNamed(absl::string_view token) {
-  for (const Subprotocol* subprotocol : {&MsrpSubprotocol(), &TextSubprotocol()}) {
+  for (const Subprotocol* subprotocol :
+       {&MsrpSubprotocol(), &TextSubprotocol(), &BfcpSubprotocol()}) {
     if (absl::EqualsIgnoreCase(token, subprotocol->token())) return subprotocol;
   }
   return nullptr;
@@ -39,7 +41,7 @@ absl::Status ReadOfferedChannel(Reading& reading, const Association& association
   // An id serves a new channel only after its reset (RFC 8864 section 6.6.1).
   if (known != nullptr && HasEnded(*known, reading.ended)) {
     if (same_kind && known->dcmap.label == channel.dcmap.label &&
-        subprotocol->Repeats(channel, *known)) {
+        subprotocol->Repeats(reading, channel, *known)) {
       return absl::OkStatus();
     }
     known = nullptr;
@@ -98,6 +100,11 @@ std::vector<const ChannelMedium*> OpenChannels(const Negotiation& negotiation,
 
 bool HasEnded(const ChannelMedium& medium, const std::set<uint32_t>& ended) {
   return ended.contains(medium.stream_id) || ended.contains(medium.association_id);
+}
+
+absl::Status KeepOrTakeSlot(Leg& leg, const Medium& medium, sdp::Media outline) {
+  if (Find(leg.slots, medium.stream_id) != nullptr) return absl::OkStatus();
+  return TakeSlot(leg, medium, std::move(outline));
 }
 
 v1::Stream& WantChannel(const ChannelMedium& medium, bool accepted, WantedStreams& wanted) {

@@ -34,7 +34,8 @@ class Subprotocol {
   virtual absl::Status ReadAnswer(Reading& reading, const Channel& channel,
                                   ChannelMedium& offered) const = 0;
   // Whether an offer with the id and the label of `ended` still means that one.
-  virtual bool Repeats(const Channel& /*channel*/, const ChannelMedium& /*ended*/) const {
+  virtual bool Repeats(const Reading& /*reading*/, const Channel& /*channel*/,
+                       const ChannelMedium& /*ended*/) const {
     return true;
   }
   // Gives a medium that the client offers its place in the core's SDP.
@@ -55,6 +56,9 @@ std::vector<const ChannelMedium*> OpenChannels(const Negotiation& negotiation,
                                                const Association& association);
 
 bool HasEnded(const ChannelMedium& medium, const std::set<uint32_t>& ended);
+
+// Gives a medium that we offer a slot with `outline`, unless it has one.
+absl::Status KeepOrTakeSlot(Leg& leg, const Medium& medium, sdp::Media outline);
 
 // The medium's stream on the access leg. `accepted`: the client's SDP has had the channel.
 v1::Stream& WantChannel(const ChannelMedium& medium, bool accepted, WantedStreams& wanted);

@@ -2,6 +2,7 @@
 
 #include "absl/strings/match.h"
 #include "control/interwork/association.h"
+#include "control/interwork/bfcp.h"
 #include "control/interwork/msrp.h"
 #include "control/interwork/rtp.h"
 #include "control/interwork/transport.h"
@@ -56,7 +57,8 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
     const Association* association = FindOpen(negotiation.associations, slot.stream_id);
     const MsrpSession* session = FindOpen(negotiation.msrp, slot.stream_id);
     const RtpMedium* rtp = FindOpen(negotiation.rtp, slot.stream_id);
-    if (association == nullptr && session == nullptr && rtp == nullptr) {
+    const BfcpSession* bfcp = FindOpen(negotiation.bfcp, slot.stream_id);
+    if (association == nullptr && session == nullptr && rtp == nullptr && bfcp == nullptr) {
       if (writing.to == Party::kClient) DescribeInactive(writing, type, slot, media);
       continue;
     }
@@ -71,6 +73,8 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
     }
     if (session != nullptr) {
       DescribeMessageSection(writing, type, *session, media);
+    } else if (bfcp != nullptr) {
+      DescribeBfcpSection(writing, *bfcp, media);
     } else if (rtp != nullptr) {
       DescribeRtp(writing, type, *rtp, media);
     } else {
@@ -90,6 +94,9 @@ WantedStreams WantedOf(const Writing& writing) {
   }
   for (const MsrpSession& session : writing.negotiation.msrp) {
     if (session.open()) WantMsrp(writing, session, wanted);
+  }
+  for (const BfcpSession& session : writing.negotiation.bfcp) {
+    if (session.open()) WantBfcp(writing, session, wanted);
   }
   for (const RtpMedium& medium : writing.negotiation.rtp) {
     if (medium.open()) WantRtp(writing, medium, wanted);

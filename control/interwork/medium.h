@@ -1,8 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
+#include <vector>
 
 #include "control/sdp/attributes.h"
+#include "dataplane/base/address.h"
 
 namespace sluice::interwork {
 
@@ -33,6 +36,16 @@ struct ChannelMedium : Medium {
   // 0 until the channel has its place.
   uint32_t association_id = 0;
   sdp::Dcmap dcmap;
+};
+
+// One party's end of a TCP connection.
+struct TcpEnd {
+  SocketAddress address;
+  sdp::Setup setup = sdp::Setup::kActpass;
+  // Of its certificate, if the section has TLS. They are sorted.
+  std::vector<sdp::Fingerprint> fingerprints;
+  // The value of "a=connection", in lower case.
+  std::string connection;
 };
 
 }  // namespace sluice::interwork

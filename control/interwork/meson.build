@@ -1,6 +1,7 @@
 interwork_deps = [sdp_dep, base_dep, proto_dep]
 interwork_lib = static_library('sluice_interwork',
   'association.cc',
+  'bfcp.cc',
   'channel.cc',
   'codecs.cc',
   'describe.cc',

@@ -113,16 +113,16 @@ class MsrpChannels final : public Subprotocol {
     return Accept(reading, static_cast<MsrpSession&>(offered), *std::move(end));
   }
 
-  bool Repeats(const Channel& channel, const ChannelMedium& ended) const override {
+  bool Repeats(const Reading& /*reading*/, const Channel& channel,
+               const ChannelMedium& ended) const override {
     const absl::StatusOr<MsrpEnd> end = ReadClientEnd(channel);
     return end.ok() && end->path == static_cast<const MsrpSession&>(ended).ends.client->path;
   }
 
   absl::Status OfferToCore(Reading& reading, ChannelMedium& medium) const override {
-    Leg& core = reading.negotiation.legs.core;
-    if (Find(core.slots, medium.stream_id) != nullptr) return absl::OkStatus();
     const bool tls = static_cast<MsrpSession&>(medium).core_tls;
-    return TakeSlot(core, medium, TcpProfile{TcpPayload::kMsrp, tls}.Outline());
+    return KeepOrTakeSlot(reading.negotiation.legs.core, medium,
+                          TcpProfile{TcpPayload::kMsrp, tls}.Outline());
   }
 
   ChannelMedium& Replace(Negotiation& negotiation, ChannelMedium& old) const override {

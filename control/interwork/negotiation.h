@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "control/interwork/bfcp_session.h"
 #include "control/interwork/medium.h"
 #include "control/interwork/party.h"
 #include "control/interwork/rtp_leg.h"
@@ -21,6 +22,7 @@ namespace sluice::interwork {
 
 inline constexpr size_t kMaxAssociations = 4;
 inline constexpr size_t kMaxChannels = 16;
+inline constexpr size_t kMaxBfcpChannels = 4;
 inline constexpr size_t kMaxRtpMedia = 8;
 
 enum class SdpType { kOffer, kAnswer };
@@ -70,16 +72,6 @@ struct Association : Medium {
   std::optional<sdp::Sctpmap> sctpmap;
   // Where the search for an unused SCTP stream id goes on.
   uint16_t next_channel_id = 0;
-};
-
-// One party's end of a TCP connection.
-struct TcpEnd {
-  SocketAddress address;
-  sdp::Setup setup = sdp::Setup::kActpass;
-  // Of its certificate, if the section has TLS. They are sorted.
-  std::vector<sdp::Fingerprint> fingerprints;
-  // The value of "a=connection", in lower case.
-  std::string connection;
 };
 
 // One party's end of an MSRP session.
@@ -167,6 +159,7 @@ struct Negotiation {
   void ForEachKind(const Visit& visit) {
     visit(associations);
     visit(msrp);
+    visit(bfcp);
     visit(rtp);
   }
 
@@ -190,6 +183,7 @@ struct Negotiation {
   const Medium* FindMedium(uint32_t stream_id) const {
     if (const Medium* medium = Find(associations, stream_id)) return medium;
     if (const Medium* medium = Find(msrp, stream_id)) return medium;
+    if (const Medium* medium = Find(bfcp, stream_id)) return medium;
     return Find(rtp, stream_id);
   }
 
@@ -204,6 +198,7 @@ struct Negotiation {
   // In the order in which they were made.
   std::list<Association> associations;
   std::list<MsrpSession> msrp;
+  std::list<BfcpSession> bfcp;
   std::list<RtpMedium> rtp;
   std::list<Transport> transports;
   // What the client's latest transport did.

@@ -2,6 +2,7 @@
 
 #include "absl/strings/match.h"
 #include "control/interwork/association.h"
+#include "control/interwork/bfcp.h"
 #include "control/interwork/codecs.h"
 #include "control/interwork/msrp.h"
 #include "control/interwork/rtp.h"
@@ -32,6 +33,7 @@ void DeclineAll(Negotiation& negotiation, Party from) {
     }
   };
   decline(negotiation.msrp);
+  decline(negotiation.bfcp);
   decline(negotiation.rtp);
   if (from == Party::kClient) decline(negotiation.associations);
 }
@@ -75,6 +77,8 @@ absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot&
     if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
   } else if (media.type == "message") {
     return ReadMessageSection(reading, media, slot);
+  } else if (IsBfcpOverTcp(media)) {
+    return ReadBfcpSection(reading, media, slot);
   }
   return absl::OkStatus();
 }
@@ -108,6 +112,7 @@ absl::Status ReadAnsweredSection(Reading& reading, size_t index, Slot& slot) {
   }
   const sdp::Media& media = sections[index];
   if (Find(negotiation.rtp, slot.stream_id) != nullptr) return ReadRtpAnswer(reading, media, slot);
+  if (Find(negotiation.bfcp, slot.stream_id)) return ReadBfcpSection(reading, media, slot);
   return Find(negotiation.associations, slot.stream_id) != nullptr
              ? ReadAssociationAnswer(reading, media, slot)
              : ReadMessageSection(reading, media, slot);
@@ -131,6 +136,7 @@ absl::Status ApplyOffer(Reading& reading) {
   CloseTheRest(negotiation.associations, kMaxAssociations);
   CloseEnded(negotiation, reading.ended);
   CloseTheRest(negotiation.msrp, kMaxChannels);
+  CloseTheRest(negotiation.bfcp, kMaxBfcpChannels);
   CloseTheRest(negotiation.rtp, kMaxRtpMedia);
   if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
     return UnimplementedError(reading.refusal);
@@ -172,6 +178,7 @@ void ApplyOwnOffer(Negotiation& negotiation, Party to, const std::set<uint32_t>&
   CloseEnded(negotiation, ended);
   if (to == Party::kCore) GiveOwnPaths(negotiation);
   for (MsrpSession& session : negotiation.msrp) KeepMsrpRoles(session, to);
+  for (BfcpSession& session : negotiation.bfcp) session.connects = false;
   for (RtpMedium& medium : negotiation.rtp) OfferSameFormats(medium, to);
 }
 
@@ -206,7 +213,8 @@ bool HasLiveMedia(const Negotiation& negotiation, const std::set<uint32_t>& ende
     return medium.open() && !HasEnded(medium, ended);
   };
   return std::ranges::any_of(negotiation.rtp, flows) ||
-         std::ranges::any_of(negotiation.msrp, flows);
+         std::ranges::any_of(negotiation.msrp, flows) ||
+         std::ranges::any_of(negotiation.bfcp, flows);
 }
 
 }  // namespace sluice::interwork

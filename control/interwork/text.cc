@@ -18,7 +18,7 @@ constexpr uint32_t kMaxCps = 1'000'000;
 
 const Format* FindText(const Formats& formats) {
   const auto found = std::ranges::find_if(formats, [](const Format& format) {
-    return format.Is(kT140) && format.clock_rate == kTextClockRate;
+    return format.Is(kT140) && format.clock_rate == kTextClockRate && format.channels == 1;
   });
   return found == formats.end() ? nullptr : &*found;
 }
@@ -33,6 +33,8 @@ uint32_t CpsOf(const MediaFormat& text) {
   return std::min(sdp::ParseNumber<uint32_t>(value).value_or(0), kMaxCps);
 }
 
+std::string CpsParameter(uint32_t cps) { return cps == 0 ? "" : absl::StrCat("cps=", cps); }
+
 // No other attribute of "m=text" has a meaning in a channel (RFC 8865 section 4.2).
 sdp::Section Languages(const sdp::Section& section) {
   sdp::Section languages;
@@ -46,7 +48,7 @@ std::string ChannelParameters(const Channel& channel) {
   for (const absl::string_view value : channel.embedded.Attributes("fmtp")) {
     const auto [format, parameters] = sdp::FirstWord(value);
     const uint32_t cps = CpsOf({.parameters = std::string(parameters)});
-    if (absl::EqualsIgnoreCase(format, kT140) && cps != 0) return absl::StrCat("cps=", cps);
+    if (absl::EqualsIgnoreCase(format, kT140) && cps != 0) return CpsParameter(cps);
   }
   return "";
 }
@@ -110,7 +112,7 @@ class TextChannels final : public Subprotocol {
     const RtpEnd& core = *static_cast<const RtpMedium&>(medium).legs.core.end;
     sdp::Section section = Languages(core.lines);
     if (const uint32_t cps = CpsOf(*FindText(core.formats))) {
-      section.AddAttribute("fmtp", absl::StrCat(kT140, " cps=", cps));
+      section.AddAttribute("fmtp", absl::StrCat(kT140, " ", CpsParameter(cps)));
     }
     section.AddAttribute(core.direction.ToString());
     return section;
@@ -127,15 +129,17 @@ const Subprotocol& TextSubprotocol() {
 Formats TextFormats(const Formats& all) {
   const Format* text = FindText(all);
   if (text == nullptr) return {};
+  Format plain = *text;
+  plain.parameters = CpsParameter(CpsOf(*text));
   const auto is_text = [&](absl::string_view number) {
     return sdp::ParseNumber<uint8_t>(number) == text->payload_type;
   };
   const auto red = std::ranges::find_if(all, [&](const Format& format) {
-    return format.Is("red") && format.clock_rate == kTextClockRate &&
+    return format.Is("red") && format.clock_rate == kTextClockRate && format.channels == 1 &&
            std::ranges::all_of(Generations(format), is_text);
   });
-  if (red == all.end()) return {*text};
-  return &*red < text ? Formats{*red, *text} : Formats{*text, *red};
+  if (red == all.end()) return {plain};
+  return &*red < text ? Formats{*red, plain} : Formats{plain, *red};
 }
 
 std::string ParametersOf(const Format& format, const Formats& formats) {
