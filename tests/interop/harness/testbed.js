@@ -18,6 +18,8 @@ const MODULES = {
   anchor: 'anchor.js',
   baresip: 'baresip.js',
   browser: '../../../demo/peers/browser.js',
+  channelClient: 'channel_client.js',
+  channelCore: 'channel_core.js',
   datagrams: 'datagrams.js',
   handset: 'handset.js',
   libdatachannel: 'libdatachannel.js',
