@@ -93,7 +93,10 @@ class RealTimeText : public Chain {
     }
     AddTextPhone(near, near.core, ann, TextFormats(98, 100));
     AddTextPhone(far, far.core, ben, TextFormats(111));
-    ASSERT_TRUE(sim.RunUntil([&] { return far.Count(context::EventType::kSctpEstablished) == 1; }));
+    for (SimulatedGateway* gateway : {&near, &far}) {
+      ASSERT_TRUE(
+          sim.RunUntil([&] { return gateway->Count(context::EventType::kSctpEstablished); }));
+    }
   }
 
   TextPhone ann{sim, network.Add({InterfaceAt("198.51.100.3/24")}).interface()};
@@ -142,7 +145,8 @@ TEST_F(RealTimeText, DeliversTheLastWordsAfterTheRelease) {
   const std::string words(60, 'x');
   ben.Send(RtpPacket({111, true, 1, 0, 9}, words), 100ms);
   ASSERT_TRUE(far.engine().Release(kContext, std::nullopt).ok());
-  ASSERT_TRUE(sim.RunUntil([&] { return near.Count(context::EventType::kSctpStreamReset) == 1; }));
+  // The chat's channel closes at once, and that of the text once it has passed everything on.
+  ASSERT_TRUE(sim.RunUntil([&] { return near.Count(context::EventType::kSctpStreamReset) == 2; }));
   ASSERT_TRUE(near.engine().Release(kContext, std::nullopt).ok());
   ASSERT_TRUE(sim.RunUntil([&] { return near.Empty() && far.Empty(); }, 3s));
   std::string read;
