@@ -149,6 +149,7 @@ TEST_F(RealTimeText, DeliversTheLastWordsAfterTheRelease) {
   ASSERT_TRUE(sim.RunUntil([&] { return near.Count(context::EventType::kSctpStreamReset) == 2; }));
   ASSERT_TRUE(near.engine().Release(kContext, std::nullopt).ok());
   ASSERT_TRUE(sim.RunUntil([&] { return near.Empty() && far.Empty(); }, 3s));
+  sim.RunFor(100ms);
   std::string read;
   for (const Bytes& packet : ann.packets) {
     read += AsText(t140::ParseRedundancy(ByteView(packet).subspan(12), 98)->front().text);
