@@ -3,8 +3,11 @@
 #include "absl/strings/match.h"
 #include "control/interwork/association.h"
 #include "control/interwork/bfcp.h"
+#include "control/interwork/forwarding.h"
+#include "control/interwork/handset.h"
 #include "control/interwork/msrp.h"
 #include "control/interwork/rtp.h"
+#include "control/interwork/tcp_media.h"
 #include "control/interwork/transport.h"
 
 namespace sluice::interwork {
@@ -45,6 +48,23 @@ void DescribeInactive(const Writing& writing, SdpType type, const Slot& slot, sd
   media.AddAttribute("inactive");
 }
 
+void DescribeMedium(const Writing& writing, SdpType type, uint32_t stream_id, sdp::Media& media) {
+  const Negotiation& negotiation = writing.negotiation;
+  if (const MsrpSession* session = Find(negotiation.msrp, stream_id)) {
+    DescribeMessageSection(writing, type, *session, media);
+  } else if (const BfcpSession* bfcp = Find(negotiation.bfcp, stream_id)) {
+    DescribeBfcpSection(writing, *bfcp, media);
+  } else if (const RtpMedium* rtp = Find(negotiation.rtp, stream_id)) {
+    DescribeRtp(writing, type, *rtp, media);
+  } else if (const TcpMedium* tcp = Find(negotiation.tcp, stream_id)) {
+    DescribeTcp(writing, type, *tcp, media);
+  } else if (const UdpMedium* udp = Find(negotiation.udp, stream_id)) {
+    DescribeUdp(writing, *udp, media);
+  } else {
+    DescribeAssociation(writing, type, *Find(negotiation.associations, stream_id), media);
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
@@ -54,11 +74,8 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
   sdp::Section& session_level = description.session;
   for (const Slot& slot : negotiation.legs[writing.to].slots) {
     sdp::Media& media = description.media.emplace_back(slot.outline);
-    const Association* association = FindOpen(negotiation.associations, slot.stream_id);
-    const MsrpSession* session = FindOpen(negotiation.msrp, slot.stream_id);
-    const RtpMedium* rtp = FindOpen(negotiation.rtp, slot.stream_id);
-    const BfcpSession* bfcp = FindOpen(negotiation.bfcp, slot.stream_id);
-    if (association == nullptr && session == nullptr && rtp == nullptr && bfcp == nullptr) {
+    const Medium* medium = negotiation.FindMedium(slot.stream_id);
+    if (medium == nullptr || !medium->open()) {
       if (writing.to == Party::kClient) DescribeInactive(writing, type, slot, media);
       continue;
     }
@@ -71,15 +88,8 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
     if (local->ice().lite() && !session_level.Attribute("ice-lite")) {
       session_level.AddAttribute("ice-lite");
     }
-    if (session != nullptr) {
-      DescribeMessageSection(writing, type, *session, media);
-    } else if (bfcp != nullptr) {
-      DescribeBfcpSection(writing, *bfcp, media);
-    } else if (rtp != nullptr) {
-      DescribeRtp(writing, type, *rtp, media);
-    } else {
-      DescribeAssociation(writing, type, *association, media);
-    }
+    DescribeMedium(writing, type, slot.stream_id, media);
+    DescribeEdgeSecurity(writing, type, slot, media);
   }
   if (writing.to == Party::kClient) DescribeBundles(negotiation, session_level);
   return description;
@@ -100,6 +110,12 @@ WantedStreams WantedOf(const Writing& writing) {
   }
   for (const RtpMedium& medium : writing.negotiation.rtp) {
     if (medium.open()) WantRtp(writing, medium, wanted);
+  }
+  for (const TcpMedium& medium : writing.negotiation.tcp) {
+    if (medium.open()) WantTcp(writing, medium, wanted);
+  }
+  for (const UdpMedium& medium : writing.negotiation.udp) {
+    if (medium.open()) WantUdp(writing, medium, wanted);
   }
   return wanted;
 }

@@ -130,6 +130,8 @@ void AddNotify(v1::Stream& stream) {
       {v1::EVENT_TYPE_TLS_ESTABLISHMENT_FAILURE,
        IsAmong(transport, {v1::TRANSPORT_UDP_DTLS_SCTP, v1::TRANSPORT_UDP_DTLS_SRTP,
                            v1::TRANSPORT_TCP_TLS_MSRP, v1::TRANSPORT_TCP_TLS_BFCP})},
+      {v1::EVENT_TYPE_TLS_ESTABLISHED,
+       IsAmong(transport, {v1::TRANSPORT_TCP_TLS_MSRP, v1::TRANSPORT_TCP_TLS_BFCP})},
       {v1::EVENT_TYPE_TCP_ESTABLISHMENT_FAILURE, RidesOnTcp(transport)},
       {v1::EVENT_TYPE_SCTP_STREAM_RESET, transport == v1::TRANSPORT_DATA_CHANNEL},
       {v1::EVENT_TYPE_ECN_FAILURE,

@@ -24,6 +24,8 @@ inline constexpr size_t kMaxAssociations = 4;
 inline constexpr size_t kMaxChannels = 16;
 inline constexpr size_t kMaxBfcpChannels = 4;
 inline constexpr size_t kMaxRtpMedia = 8;
+inline constexpr size_t kMaxTcpMedia = 8;
+inline constexpr size_t kMaxUdpMedia = 8;
 
 enum class SdpType { kOffer, kAnswer };
 
@@ -117,6 +119,57 @@ struct RtpMedium : ChannelMedium {
   bool transcoded = false;
 };
 
+// The gateway does not read an opaque payload, and so ends no TLS in it.
+enum class TcpPayload { kMsrp, kBfcp, kOpaque };
+
+// A party's section of any payload. Only MSRP has a path, or can lack CEMA.
+using TcpSection = MsrpEnd;
+
+struct TcpLeg {
+  // The gateway ends TLS on this leg.
+  bool tls = false;
+  std::optional<TcpSection> end;
+  // The gateway's setup in our latest offer, and once there is an answer, its role.
+  sdp::Setup offered = sdp::Setup::kActpass;
+  std::optional<sdp::Setup> role;
+  // The connection is made in this exchange.
+  bool fresh = true;
+  bool began_with_our_offer = false;
+  uint32_t renewals = 0;
+  // The party is told an MSRP path that leads to the gateway.
+  bool own_path = false;
+};
+
+// A TCP section on each leg.
+struct TcpMedium : Medium {
+  bool opaque() const { return payload == TcpPayload::kOpaque; }
+
+  TcpPayload payload = TcpPayload::kOpaque;
+  // Of its first offer.
+  Party offerer = Party::kClient;
+  PerParty<TcpLeg> legs;
+  // These two for an opaque payload: its "m=" line, and whether the parties take their TLS roles
+  // from their setup, so that one must be active and the other passive.
+  sdp::Media outline;
+  bool mirrored = false;
+};
+
+struct UdpEnd {
+  // With only the lines that cross to the other leg.
+  sdp::Media section;
+  std::optional<sdp::Direction> direction;
+  // There is none while every one so far was all zeros.
+  std::optional<SocketAddress> address;
+  std::optional<sdp::RtcpAddress> rtcp;
+};
+
+// Datagrams that the gateway forwards unread.
+struct UdpMedium : Medium {
+  // It has RTCP too.
+  bool rtp = false;
+  PerParty<std::optional<UdpEnd>> ends;
+};
+
 // A place in one leg's list of "m=" lines.
 struct Slot {
   // Of the medium in it, or 0.
@@ -126,6 +179,10 @@ struct Slot {
   // The party's own latest SDP has the section, and does not close it.
   bool kept = false;
   SectionTerms terms;
+  // Its latest offer has "a=3ge2ae:requested" there.
+  bool edge_requested = false;
+  // The medium that has replaced this one in the other leg's section, and so gets this place.
+  uint32_t heir = 0;
 };
 
 struct Leg {
@@ -138,6 +195,8 @@ struct Leg {
   std::optional<Security> security;
   // Of its latest MSRP or BFCP over TCP.
   std::optional<Carrier> carrier;
+  // It has asked for security up to the access edge.
+  bool edge_security = false;
 };
 
 template <typename List>
@@ -161,6 +220,8 @@ struct Negotiation {
     visit(msrp);
     visit(bfcp);
     visit(rtp);
+    visit(tcp);
+    visit(udp);
   }
 
   // The media that are data channels on the client's leg.
@@ -184,6 +245,8 @@ struct Negotiation {
     if (const Medium* medium = Find(associations, stream_id)) return medium;
     if (const Medium* medium = Find(msrp, stream_id)) return medium;
     if (const Medium* medium = Find(bfcp, stream_id)) return medium;
+    if (const Medium* medium = Find(tcp, stream_id)) return medium;
+    if (const Medium* medium = Find(udp, stream_id)) return medium;
     return Find(rtp, stream_id);
   }
 
@@ -200,6 +263,8 @@ struct Negotiation {
   std::list<MsrpSession> msrp;
   std::list<BfcpSession> bfcp;
   std::list<RtpMedium> rtp;
+  std::list<TcpMedium> tcp;
+  std::list<UdpMedium> udp;
   std::list<Transport> transports;
   // What the client's latest transport did.
   std::optional<bool> client_has_ice;

@@ -4,8 +4,11 @@
 #include "control/interwork/association.h"
 #include "control/interwork/bfcp.h"
 #include "control/interwork/codecs.h"
+#include "control/interwork/forwarding.h"
+#include "control/interwork/handset.h"
 #include "control/interwork/msrp.h"
 #include "control/interwork/rtp.h"
+#include "control/interwork/tcp_media.h"
 #include "control/interwork/transport.h"
 
 namespace sluice::interwork {
@@ -35,6 +38,8 @@ void DeclineAll(Negotiation& negotiation, Party from) {
   decline(negotiation.msrp);
   decline(negotiation.bfcp);
   decline(negotiation.rtp);
+  decline(negotiation.tcp);
+  decline(negotiation.udp);
   if (from == Party::kClient) decline(negotiation.associations);
 }
 
@@ -48,12 +53,11 @@ void CloseTheRest(List& list, size_t limit) {
 }
 
 void CloseEnded(Negotiation& negotiation, const std::set<uint32_t>& ended) {
-  for (Association& association : negotiation.associations) {
-    if (ended.contains(association.stream_id)) association.fate = Fate::kClosed;
-  }
-  for (RtpMedium& medium : negotiation.rtp) {
-    if (ended.contains(medium.stream_id)) medium.fate = Fate::kClosed;
-  }
+  negotiation.ForEachKind([&](auto& list) {
+    for (Medium& medium : list) {
+      if (ended.contains(medium.stream_id)) medium.fate = Fate::kClosed;
+    }
+  });
   for (ChannelMedium* channel : negotiation.Channels()) {
     const Association* association = Find(negotiation.associations, channel->association_id);
     if (HasEnded(*channel, ended) || (association != nullptr && !association->open())) {
@@ -72,7 +76,11 @@ void GiveOwnPaths(Negotiation& negotiation) {
 absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot& slot) {
   slot.outline = Outline(media);
   slot.kept = !IsClosed(media);
+  slot.edge_requested = RequestsEdgeSecurity(reading, media);
+  reading.negotiation.legs[reading.from].edge_security |= slot.edge_requested;
+  if (IsForwardedUdp(reading, media, slot)) return ReadUdpOffer(reading, media, slot);
   if (IsRtp(media)) return ReadRtpOffer(reading, media, slot);
+  if (IsTcpMedium(reading, media, slot)) return ReadTcpOffer(reading, media, slot);
   if (reading.from == Party::kClient) {
     if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
   } else if (media.type == "message") {
@@ -83,10 +91,37 @@ absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot&
   return absl::OkStatus();
 }
 
+bool IsTcpOrUdpMedium(const Negotiation& negotiation, uint32_t stream_id) {
+  return Find(negotiation.tcp, stream_id) != nullptr || Find(negotiation.udp, stream_id) != nullptr;
+}
+
+// A fax machine expects T.38 in the place of the audio, and the audio back in that of T.38.
+void PassOnSlot(Negotiation& negotiation, Party to, uint32_t before, uint32_t now) {
+  Slot* slot = before != 0 && before != now ? Find(negotiation.legs[to].slots, before) : nullptr;
+  if (slot != nullptr &&
+      (IsTcpOrUdpMedium(negotiation, before) || IsTcpOrUdpMedium(negotiation, now))) {
+    slot->heir = now;
+  }
+}
+
+absl::Status OfferSection(Leg& leg, const Medium& medium, sdp::Media outline) {
+  if (Find(leg.slots, medium.stream_id) != nullptr) return absl::OkStatus();
+  return TakeSlot(leg, medium, std::move(outline));
+}
+
 // Offers the media of one of the offerer's sections.
 absl::Status OfferToOtherLeg(Reading& reading, uint32_t stream_id) {
   Negotiation& negotiation = reading.negotiation;
   if (RtpMedium* medium = FindOpen(negotiation.rtp, stream_id)) return OfferRtp(reading, *medium);
+  const Party to = Other(reading.from);
+  if (TcpMedium* medium = FindOpen(negotiation.tcp, stream_id)) {
+    PrepareTcpOffer(reading.policy, *medium, to);
+    return OfferSection(negotiation.legs[to], *medium, TcpOutline(*medium, to));
+  }
+  if (const UdpMedium* medium = FindOpen(negotiation.udp, stream_id)) {
+    return OfferSection(negotiation.legs[to], *medium,
+                        Outline(medium->ends[reading.from]->section));
+  }
   for (ChannelMedium* channel : negotiation.Channels()) {
     if (!channel->open() ||
         (channel->stream_id != stream_id && channel->association_id != stream_id)) {
@@ -113,6 +148,8 @@ absl::Status ReadAnsweredSection(Reading& reading, size_t index, Slot& slot) {
   const sdp::Media& media = sections[index];
   if (Find(negotiation.rtp, slot.stream_id) != nullptr) return ReadRtpAnswer(reading, media, slot);
   if (Find(negotiation.bfcp, slot.stream_id)) return ReadBfcpSection(reading, media, slot);
+  if (Find(negotiation.tcp, slot.stream_id) != nullptr) return ReadTcpAnswer(reading, media, slot);
+  if (Find(negotiation.udp, slot.stream_id) != nullptr) return ReadUdpAnswer(reading, media, slot);
   return Find(negotiation.associations, slot.stream_id) != nullptr
              ? ReadAssociationAnswer(reading, media, slot)
              : ReadMessageSection(reading, media, slot);
@@ -129,15 +166,19 @@ absl::Status ApplyOffer(Reading& reading) {
   DeclineAll(negotiation, reading.from);
   leg.slots.resize(reading.description.media.size());
   for (size_t i = 0; i < leg.slots.size(); ++i) {
+    const uint32_t before = leg.slots[i].stream_id;
     const absl::Status status =
         ReadOfferedSection(reading, reading.description.media[i], leg.slots[i]);
     if (!status.ok()) return status;
+    PassOnSlot(negotiation, Other(reading.from), before, leg.slots[i].stream_id);
   }
   CloseTheRest(negotiation.associations, kMaxAssociations);
   CloseEnded(negotiation, reading.ended);
   CloseTheRest(negotiation.msrp, kMaxChannels);
   CloseTheRest(negotiation.bfcp, kMaxBfcpChannels);
   CloseTheRest(negotiation.rtp, kMaxRtpMedia);
+  CloseTheRest(negotiation.tcp, kMaxTcpMedia);
+  CloseTheRest(negotiation.udp, kMaxUdpMedia);
   if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
     return UnimplementedError(reading.refusal);
   }
@@ -174,12 +215,14 @@ absl::Status ApplyAnswer(Reading& reading) {
   return absl::OkStatus();
 }
 
-void ApplyOwnOffer(Negotiation& negotiation, Party to, const std::set<uint32_t>& ended) {
+void ApplyOwnOffer(Negotiation& negotiation, const Policy& policy, Party to,
+                   const std::set<uint32_t>& ended) {
   CloseEnded(negotiation, ended);
   if (to == Party::kCore) GiveOwnPaths(negotiation);
   for (MsrpSession& session : negotiation.msrp) KeepMsrpRoles(session, to);
   for (BfcpSession& session : negotiation.bfcp) session.connects = false;
   for (RtpMedium& medium : negotiation.rtp) OfferSameFormats(medium, to);
+  for (TcpMedium& medium : negotiation.tcp) PrepareTcpOffer(policy, medium, to);
 }
 
 void ApplyCommit(Negotiation& negotiation) {
@@ -194,6 +237,7 @@ void ApplyCommit(Negotiation& negotiation) {
   for (const Party party : kParties) {
     for (Slot& slot : negotiation.legs[party].slots) {
       if (!kept.contains(slot.stream_id)) slot.stream_id = 0;
+      slot.heir = 0;
     }
   }
   for (RtpMedium& medium : negotiation.rtp) ForgetUnusedKeys(medium);
@@ -204,7 +248,9 @@ void ApplyCommit(Negotiation& negotiation) {
 bool NeedsOffer(const Negotiation& negotiation, Party to) {
   // It may send that codec, which the other party would not get.
   const auto misled = [&](const RtpMedium& medium) { return medium.legs[to].prefers_added_codec; };
+  const auto pathless = [&](const TcpMedium& medium) { return LacksUsablePath(medium, to); };
   return negotiation.legs[to].stale || std::ranges::any_of(negotiation.rtp, misled) ||
+         std::ranges::any_of(negotiation.tcp, pathless) ||
          (to == Party::kCore && std::ranges::any_of(negotiation.msrp, AwaitsOwnPath));
 }
 
@@ -212,7 +258,12 @@ bool HasLiveMedia(const Negotiation& negotiation, const std::set<uint32_t>& ende
   const auto flows = [&](const ChannelMedium& medium) {
     return medium.open() && !HasEnded(medium, ended);
   };
-  return std::ranges::any_of(negotiation.rtp, flows) ||
+  const auto lasts = [&](const Medium& medium) {
+    return medium.open() && !ended.contains(medium.stream_id);
+  };
+  return std::ranges::any_of(negotiation.tcp, lasts) ||
+         std::ranges::any_of(negotiation.udp, lasts) ||
+         std::ranges::any_of(negotiation.rtp, flows) ||
          std::ranges::any_of(negotiation.msrp, flows) ||
          std::ranges::any_of(negotiation.bfcp, flows);
 }

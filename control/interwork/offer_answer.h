@@ -10,7 +10,8 @@ absl::Status ApplyOffer(Reading& reading);
 absl::Status ApplyAnswer(Reading& reading);
 
 // Prepares an offer that says again what the other party last said.
-void ApplyOwnOffer(Negotiation& negotiation, Party to, const std::set<uint32_t>& ended);
+void ApplyOwnOffer(Negotiation& negotiation, const Policy& policy, Party to,
+                   const std::set<uint32_t>& ended);
 
 // Forgets the media that are not open, which leaves their slots empty.
 void ApplyCommit(Negotiation& negotiation);

@@ -63,6 +63,16 @@ absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& descripti
   return SocketAddress{*ip, media.port};
 }
 
+std::optional<sdp::RtcpAddress> ReadRtcpAddress(const sdp::Media& media) {
+  std::optional<sdp::RtcpAddress> rtcp =
+      sdp::RtcpAddress::Parse(media.Attribute("rtcp").value_or(""));
+  if (rtcp) {
+    const std::optional<IpAddress> ip = IpAddress::Parse(rtcp->host);
+    rtcp->host = ip && ip->is_unicast() ? ip->ToString() : "";
+  }
+  return rtcp;
+}
+
 std::optional<sdp::Direction> ReadDirection(const sdp::Description& description,
                                             const sdp::Media& media) {
   std::optional<sdp::Direction> direction = sdp::Direction::Of(media);
@@ -96,9 +106,12 @@ absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline) {
   // that.
   auto first = std::ranges::find_if(leg.slots, &Slot::stream_id);
   if (first == leg.slots.end() || !outline.Attribute("mid")) first = leg.slots.begin();
-  auto slot = std::find_if(first, leg.slots.end(), [&](const Slot& candidate) {
-    return candidate.stream_id == 0 && candidate.outline.type == outline.type;
-  });
+  auto slot = std::ranges::find(leg.slots, medium.stream_id, &Slot::heir);
+  if (slot == leg.slots.end()) {
+    slot = std::find_if(first, leg.slots.end(), [&](const Slot& candidate) {
+      return candidate.stream_id == 0 && candidate.outline.type == outline.type;
+    });
+  }
   if (slot == leg.slots.end()) {
     if (leg.slots.size() == sdp::Description::kMaxMedia) {
       return absl::UnimplementedError("the other party's SDP has no room for a media section");

@@ -60,6 +60,9 @@ absl::StatusOr<SocketAddress> ReadMediaAddress(const sdp::Description& descripti
                                                const sdp::Media& media,
                                                const std::optional<SocketAddress>& before);
 
+// "a=rtcp", whose host is empty unless it is a literal unicast address.
+std::optional<sdp::RtcpAddress> ReadRtcpAddress(const sdp::Media& media);
+
 // The direction of a section or else of its session. An all-zero address receives nothing.
 std::optional<sdp::Direction> ReadDirection(const sdp::Description& description,
                                             const sdp::Media& media);
@@ -70,8 +73,8 @@ void NarrowAnswer(const std::optional<sdp::Direction>& offered,
 
 std::string UnusedMid(const Leg& leg);
 
-// A slot for a medium that we offer: one of its type that an earlier exchange left empty (RFC 3264
-// section 8.1), or a new last one.
+// A slot for a medium that we offer: the one that it is heir to, one of its type that an earlier
+// exchange left empty (RFC 3264 section 8.1), or a new last one.
 absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline);
 
 }  // namespace sluice::interwork

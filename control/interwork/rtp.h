@@ -27,6 +27,10 @@ void ForgetUnusedKeys(RtpMedium& medium);
 void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, sdp::Media& media);
 void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wanted);
 
+// The gateway's mode towards the party whose direction is `near`.
+v1::StreamMode ModeOf(sdp::Direction near, sdp::Direction far);
+void SetRtcpAddress(v1::Stream& stream, const sdp::RtcpAddress& address);
+
 // The value of a format's "a=rtpmap".
 std::string Rtpmap(const MediaFormat& format);
 

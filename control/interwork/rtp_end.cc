@@ -184,11 +184,7 @@ absl::Status ReadPorts(const Reading& reading, const sdp::Media& media, const Rt
   const absl::StatusOr<SocketAddress> address = ReadMediaAddress(reading.description, media, {});
   if (!address.ok()) return address.status();
   end.address = *address;
-  end.rtcp = sdp::RtcpAddress::Parse(media.Attribute("rtcp").value_or(""));
-  if (end.rtcp) {
-    const std::optional<IpAddress> ip = IpAddress::Parse(end.rtcp->host);
-    end.rtcp->host = ip && ip->is_unicast() ? ip->ToString() : "";
-  }
+  end.rtcp = ReadRtcpAddress(media);
   return absl::OkStatus();
 }
 

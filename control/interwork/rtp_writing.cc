@@ -76,20 +76,11 @@ void WantPorts(const Writing& writing, const RtpMedium& medium, v1::Stream& stre
     // Only once the stream has its RTCP port, which another fork or a later offer may need.
     stream.mutable_rtcp()->set_multiplexed(writing.LocalOf(medium) != nullptr);
   } else if (end.rtcp) {
-    stream.mutable_rtcp()->mutable_remote_address()->set_ip(end.rtcp->host);
-    stream.mutable_rtcp()->mutable_remote_address()->set_port(end.rtcp->port);
+    SetRtcpAddress(stream, *end.rtcp);
   }
   if (leg.security != Security::kSdes) return;
   WantKey(ChosenKey(leg), *stream.mutable_sdes()->mutable_local());
   WantKey(*end.key, *stream.mutable_sdes()->mutable_remote());
-}
-
-v1::StreamMode Mode(sdp::Direction near, sdp::Direction far) {
-  const bool receives = near.sends && far.receives;
-  if (near.receives && far.sends) {
-    return receives ? v1::STREAM_MODE_SEND_RECEIVE : v1::STREAM_MODE_SEND_ONLY;
-  }
-  return receives ? v1::STREAM_MODE_RECEIVE_ONLY : v1::STREAM_MODE_INACTIVE;
 }
 
 }  // namespace
@@ -97,6 +88,19 @@ v1::StreamMode Mode(sdp::Direction near, sdp::Direction far) {
 std::string Rtpmap(const MediaFormat& format) {
   return absl::StrCat(format.payload_type, " ",
                       sdp::Encoding{format.name, format.clock_rate, format.channels}.ToString());
+}
+
+v1::StreamMode ModeOf(sdp::Direction near, sdp::Direction far) {
+  const bool receives = near.sends && far.receives;
+  if (near.receives && far.sends) {
+    return receives ? v1::STREAM_MODE_SEND_RECEIVE : v1::STREAM_MODE_SEND_ONLY;
+  }
+  return receives ? v1::STREAM_MODE_RECEIVE_ONLY : v1::STREAM_MODE_INACTIVE;
+}
+
+void SetRtcpAddress(v1::Stream& stream, const sdp::RtcpAddress& address) {
+  stream.mutable_rtcp()->mutable_remote_address()->set_ip(address.host);
+  stream.mutable_rtcp()->mutable_remote_address()->set_port(address.port);
 }
 
 void DescribeRtp(const Writing& writing, SdpType type, const RtpMedium& medium, sdp::Media& media) {
@@ -167,7 +171,7 @@ void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wan
   if (!leg.end) return;
   if (dtls) rtp.mutable_remote_ssrcs()->Add(leg.end->ssrcs.begin(), leg.end->ssrcs.end());
   rtp.set_remote_ptime_ms(leg.end->ptime_ms);
-  stream.set_mode(Mode(leg.end->direction, medium.legs[Other(writing.to)].end->direction));
+  stream.set_mode(ModeOf(leg.end->direction, medium.legs[Other(writing.to)].end->direction));
 }
 
 }  // namespace sluice::interwork

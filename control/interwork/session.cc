@@ -64,7 +64,7 @@ class Session::State {
     if (open_ || !agreed_.committed) return absl::AbortedError("an exchange is not committed yet");
     ++own_offers_;
     Exchange exchange{.negotiation = agreed_, .answerer = to, .own = true};
-    ApplyOwnOffer(exchange.negotiation, to, ended_);
+    ApplyOwnOffer(exchange.negotiation, policy_, to, ended_);
     return Begin(std::move(exchange));
   }
 
@@ -133,6 +133,7 @@ class Session::State {
   bool EndsMedia(const v1::Event& event) {
     const uint32_t id = event.stream_id();
     if (event.context_id() != context_id_ || !Holds(id)) return false;
+    for (const Party party : kParties) terminations_[party].Note(event);
     const v1::EventType type = event.type();
     if (EndsBearer(type)) {
       ended_.insert(id);
@@ -277,7 +278,7 @@ class Session::State {
 
   // The media sections of an offer of our own.
   std::vector<sdp::Media> MediaFor(Negotiation negotiation, Party to) const {
-    ApplyOwnOffer(negotiation, to, {});
+    ApplyOwnOffer(negotiation, policy_, to, {});
     return Describe(WritingOf(negotiation, to), SdpType::kOffer, terminations_[to].ip())
         .value_or(sdp::Description())
         .media;

@@ -6,9 +6,6 @@
 // One leg's end of a medium over TCP (RFC 4145) or TLS (RFC 8122): read, described and wanted.
 namespace sluice::interwork {
 
-// The gateway does not read an opaque payload, and so ends no TLS in it.
-enum class TcpPayload { kMsrp, kBfcp, kOpaque };
-
 struct TcpProfile {
   // The "m=" line of our offer. Not for an opaque payload.
   sdp::Media Outline() const;

@@ -171,6 +171,7 @@ std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scop
     if (held != next.end() && scope == Scope::kAdd) continue;
     std::optional<v1::Stream> change =
         held == next.end() ? NewStream(next, stream) : Change(held->second, stream);
+    if (change && change->tcp().new_connection()) in_tls_.erase(id);
     if (change) *request.mutable_termination()->add_streams() = *std::move(change);
     next[id] = stream;
     // So no other stream of the command says it again, which the gateway would refuse.
@@ -180,6 +181,13 @@ std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scop
   }
   for (const auto& [id, stream] : held_) {
     if (scope != Scope::kRemove || wanted.contains(id)) continue;
+    if (in_tls_.erase(id) != 0) {
+      // The next command removes the stream.
+      v1::Stream& closed = *request.mutable_termination()->add_streams();
+      closed.set_stream_id(id);
+      closed.mutable_tls()->set_release(true);
+      continue;
+    }
     request.add_remove_stream_ids(id);
     next.erase(id);
   }
@@ -218,6 +226,18 @@ std::vector<uint32_t> Termination::BundleOf(uint32_t stream_id) const {
     if (id == stream_id || InOneBundle(stream, own->second)) ids.push_back(id);
   }
   return ids;
+}
+
+void Termination::Note(const v1::Event& event) {
+  const auto held = held_.find(event.stream_id());
+  if (event.termination_id() != id_ || held == held_.end()) return;
+  const v1::Transport transport = held->second.stream.transport();
+  if (event.type() == v1::EVENT_TYPE_RELEASED_BEARER) {
+    in_tls_.erase(event.stream_id());
+  } else if (event.type() == v1::EVENT_TYPE_TLS_ESTABLISHED &&
+             (transport == v1::TRANSPORT_TCP_TLS_MSRP || transport == v1::TRANSPORT_TCP_TLS_BFCP)) {
+    in_tls_.insert(event.stream_id());
+  }
 }
 
 void Termination::Confirm(const v1::ConnectionPoint& reply) {

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -56,6 +57,9 @@ class Termination {
   // The last command that was planned has succeeded.
   void Confirm(const v1::ConnectionPoint& reply);
 
+  // Takes any event of the context.
+  void Note(const v1::Event& event);
+
   bool Holds(uint32_t stream_id) const { return held_.contains(stream_id); }
   bool exists() const { return id_.has_value(); }
   // The stream, and those that share its ICE.
@@ -71,6 +75,8 @@ class Termination {
   WantedStreams held_;
   WantedStreams planned_;
   LocalStreams local_;
+  // The streams that have a TLS session over TCP.
+  std::set<uint32_t> in_tls_;
 };
 
 }  // namespace sluice::interwork

@@ -71,13 +71,14 @@ inline v1::ConnectionPoint Allocate(const v1::Termination& termination, bool cor
     const uint32_t port = 20000 + stream.stream_id();
     local.mutable_local_connection_address()->set_ip(core ? "198.51.100.1" : "192.0.2.1");
     local.mutable_local_connection_address()->set_port(port);
-    if (stream.transport() == v1::TRANSPORT_RTP || stream.transport() == v1::TRANSPORT_SRTP) {
+    if (stream.transport() == v1::TRANSPORT_RTP || stream.transport() == v1::TRANSPORT_SRTP ||
+        stream.transport() == v1::TRANSPORT_UDP) {
       local.mutable_local_rtcp_address()->set_port(port + 10000);
       continue;
     }
-    if (core) continue;
     local.mutable_tls()->mutable_fingerprint()->set_hash_function("sha-256");
     local.mutable_tls()->mutable_fingerprint()->set_value("AB:CD");
+    if (core) continue;
     local.mutable_sctp()->set_port(5000 + stream.stream_id());
     local.mutable_sctp()->set_max_message_size(100000);
     if (!stream.has_ice()) continue;
