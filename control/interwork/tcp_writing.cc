@@ -1,3 +1,4 @@
+#include "absl/strings/match.h"
 #include "control/interwork/forwarding.h"
 #include "control/interwork/msrp_end.h"
 #include "control/interwork/tcp_end.h"
@@ -17,10 +18,19 @@ bool SaysConnection(const TcpMedium& medium, Party to) {
 
 // An active offerer connects only when it has our answer, so its SYN can start the other leg's
 // connection. That of an active answerer may have come before its answer did.
-// The gateway forwards only the SYN of a signalled address.
+// Nor is the SYN of just any host forwarded.
 bool ForwardsSyn(const Policy& policy, const TcpMedium& medium) {
   return !policy.tcp_passive && medium.legs[medium.offerer].role == Setup::kPassive &&
          medium.legs[Other(medium.offerer)].role == Setup::kActive;
+}
+
+// Behind a NAT the signalled address is a private one. A mask says who may connect in its place.
+void WantAnyCaller(const v1::LocalStream* local, v1::Stream& stream) {
+  stream.clear_remote_connection_address();
+  if (local == nullptr) return;
+  const bool v6 = absl::StrContains(local->local_connection_address().ip(), ':');
+  stream.mutable_source_filter()->set_address(true);
+  stream.mutable_source_filter()->set_address_mask(v6 ? "::/0" : "0.0.0.0/0");
 }
 
 void WantSetup(const Writing& writing, const TcpMedium& medium, v1::Stream& stream) {
@@ -34,8 +44,7 @@ void WantSetup(const Writing& writing, const TcpMedium& medium, v1::Stream& stre
     tcp.set_send_connection_request(!ForwardsSyn(writing.policy, medium) &&
                                     writing.LocalOf(medium) != nullptr);
   } else if (writing.policy.tcp_passive) {
-    // Behind a NAT the signalled address is a private one.
-    stream.clear_remote_connection_address();
+    WantAnyCaller(writing.LocalOf(medium), stream);
   }
 }
 

@@ -12,8 +12,9 @@ const EDGE = 'a=3ge2ae:requested';
 const FLOOR_REQUEST = '\x20\x01\x00\x01\x00\x00\x00\x07\x00\x01\x00\x02\x05\x04\x00\x01';
 
 function newIdentity(name) {
-  const words = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=${name} -keyout -`;
-  const pem = execFileSync('openssl', words.split(' '), { encoding: 'utf8', stdio: 'pipe' });
+  const words = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc
+    -subj /CN=${name} -keyout -`;
+  const pem = execFileSync('openssl', words.split(/\s+/), { encoding: 'utf8', stdio: 'pipe' });
   return { key: pem, cert: pem };
 }
 
@@ -29,11 +30,14 @@ const addressIn = (sdp) => ({
 });
 
 let version = 0;
-const sdpOf = ({ name, ip }, lines) =>
-  joinLines(['v=0', `o=${name} 1 ${++version} IN IP4 ${ip}`, 's=-', `c=IN IP4 ${ip}`, 't=0 0', ...lines]);
+function sdpOf({ name, ip }, lines) {
+  const origin = `o=${name} 1 ${++version} IN IP4 ${ip}`;
+  return joinLines(['v=0', origin, 's=-', `c=IN IP4 ${ip}`, 't=0 0', ...lines]);
+}
 
 /** An MSRP or a BFCP section, as `proto` says. Without a port the party is active. */
-function tcpSdp(party, proto, { port, setup = port ? 'passive' : 'active', lines = [], cema = true } = {}) {
+function tcpSdp(party, proto, options = {}) {
+  const { port, setup = port ? 'passive' : 'active', lines = [], cema = true } = options;
   const msrp = proto.endsWith('MSRP');
   return sdpOf(party, [
     `m=${msrp ? 'message' : 'application'} ${port ?? 9} ${proto} *`,
@@ -109,7 +113,7 @@ describeLab(
   (lab) => {
     const test = withParties(lab);
 
-    test("the handset's TLS ends at the access edge, also for a new certificate", async (parties) => {
+    test('its TLS ends at the access edge, also with a new certificate', async (parties) => {
       let call;
       let previous;
       for (const party of [ALICE, { ...ALICE, identity: newIdentity('carol') }]) {

@@ -69,7 +69,7 @@ class Pipe {
 
 /** Takes one connection. With `identity`, a key and a certificate, it is the TLS server. */
 export async function serve(identity) {
-  const server = identity ? tls.createServer({ ...identity, ...BY_FINGERPRINT }) : net.createServer();
+  const server = (identity ? tls : net).createServer({ ...identity, ...BY_FINGERPRINT });
   await once(server.listen(0), 'listening');
   closers.push(() => server.close());
   const pipe = new Pipe(server.address().port);

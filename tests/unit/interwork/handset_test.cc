@@ -181,12 +181,12 @@ TEST(TcpMedia, PolicyMakesBothPeersActiveUnlessTheirTlsRolesDependOnIt) {
   Check({{ClientOffers(Handset(Msrp("alice", "actpass"))), "core +1", {"a=setup:passive"}},
          {Answer(kBobWaits), "", {"ERROR UNIMPLEMENTED: the setup"}},
          {Answer(Core(Msrp("bob", "active"))),
-          "core ~1, access +1",
-          {"a=setup:passive", "!ON_REQUEST", "!remote_connection_address"}}},
+          "core ~1, access +1, access ~1",
+          {"a=setup:passive", "!ON_REQUEST", "!remote_connection_address", "0.0.0.0/0"}}},
         policy);
   Check({{ClientOffers(Handset(Msrp("alice", "active"))), "core +1", {"a=setup:passive"}},
          {Answer(Edit(kBobWaits, "a=setup:passive\n", "")),
-          "core ~1, access +1",
+          "core ~1, access +1, access ~1",
           {"send_connection_request: true", "a=setup:passive"}}},
         policy);
   Check({{ClientOffers(Handset(Msrp("alice", "active", "0A"))), "core +1", {"a=setup:active"}}},
