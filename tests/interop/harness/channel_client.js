@@ -29,7 +29,9 @@ class ChannelCall {
   async answer(dialog, request, attributes) {
     const sdp = request.body;
     const [, id, subprotocol] = /^(\d+) .*subprotocol="(\w+)"/.exec(valueAfter(sdp, 'a=dcmap:'));
-    await this.#connection.setRemoteDescription({ type: 'offer', sdp });
+    // libdatachannel would repeat these lines in its answer.
+    const plain = sdp.replace(/^a=dc(map|sa):.*\r\n/gm, '');
+    await this.#connection.setRemoteDescription({ type: 'offer', sdp: plain });
     await this.#connection.setLocalDescription(await this.#connection.createAnswer());
     this.#open(Number(id), subprotocol);
     this.#dialog = dialog;
