@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { after, before } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { isDeepStrictEqual } from 'node:util';
 
 import { Capture } from './harness/capture.js';
 import { describeLab, GATEWAY, until } from './harness/testbed.js';
@@ -40,7 +41,8 @@ function redPacket(blocks, index) {
   head.writeUInt32BE(300 * index, 4);
   head.writeUInt32BE(0x1234, 8);
   for (const i of [0, 1]) {
-    head.writeUInt32BE((0x80 + 98) * 2 ** 24 + ((600 - 300 * i) << 10) + texts[i].length, 12 + 4 * i);
+    head[12 + 4 * i] = 0x80 | 98;
+    head.writeUIntBE(((600 - 300 * i) << 10) | texts[i].length, 13 + 4 * i, 3);
   }
   head[20] = 98;
   return Buffer.concat([head, ...texts]);
@@ -49,7 +51,7 @@ function redPacket(blocks, index) {
 async function expectSoon(read, expected) {
   let value;
   const what = () => `${JSON.stringify(expected)}, and got ${JSON.stringify(value)}`;
-  await until(what, async () => JSON.stringify((value = await read())) === JSON.stringify(expected));
+  await until(what, async () => isDeepStrictEqual((value = await read()), expected));
 }
 
 const textOf = (call) => async () => (await call.received()).join('');
@@ -96,10 +98,11 @@ function suite(lab) {
     return { call: await phone.theCall(), offer, answer };
   }
 
-  lab.test('text survives two lost packets, marks a longer gap, and tshark decodes it', async () => {
+  lab.test('text survives two lost packets, marks a longer gap, and is decoded', async () => {
     const core = await lab.core.newEnd();
     await core.bindUdp(PORT.text);
-    const { call, offer, answer } = await dial(core, 't140', ['fmtp:t140 cps=20'], textSection(7000));
+    const lines = textSection(PORT.text);
+    const { call, offer, answer } = await dial(core, 't140', ['fmtp:t140 cps=20'], lines);
     assert.match(offer, /^m=text \d+ RTP\/AVP 98 100\r$[^]*^a=fmtp:98 cps=20\r$/m);
     assert.match(answer, /^a=dcsa:2 fmtp:t140 cps=50\r$/m);
 
