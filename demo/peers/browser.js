@@ -63,6 +63,8 @@ const BROWSERS = {
     args: [
       '--no-proxy-server',
       '--disable-component-update',
+      // The page's Content-Security-Policy cannot name an IPv6 address.
+      '--host-resolver-rules=MAP alg6.test [2001:db8:a::10]',
       '--autoplay-policy=no-user-gesture-required',
       // Chromium refuses to run as root with its sandbox.
       ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),

@@ -29,7 +29,8 @@ class HandsetCall {
     await once(this.#socket.bind(0, host), 'listening');
     const address = `IN ${isIPv6(host) ? 'IP6' : 'IP4'} ${signalled}`;
     const media = `m=audio ${this.#socket.address().port} RTP/AVP 0`;
-    return joinLines(['v=0', `o=- 1 1 ${address}`, 's=-', `c=${address}`, 't=0 0', media, ...lines]);
+    const session = ['v=0', `o=- 1 1 ${address}`, 's=-', `c=${address}`, 't=0 0'];
+    return joinLines([...session, media, ...lines]);
   }
 
   take({ body, ...message }) {
@@ -43,9 +44,7 @@ class HandsetCall {
     return this.last;
   }
 
-  /** Resolves to the seconds that it took. */
   async send(packets, pauseMs) {
-    const start = performance.now();
     for (let sent = 0; sent < packets && this.#socket; sent++) {
       const packet = Buffer.alloc(12 + PAYLOAD_SIZE, 0xff);
       packet.writeUInt16BE(0x8000);
@@ -54,7 +53,6 @@ class HandsetCall {
       this.#socket.send(packet, ...this.#far);
       await sleep(pauseMs);
     }
-    return (performance.now() - start) / 1000;
   }
 
   received() {
