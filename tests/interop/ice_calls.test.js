@@ -62,9 +62,20 @@ describeLab('ICE-lite with TCP candidates', ['--alg-policy', 'ice_tcp=true'], (l
   );
 });
 
-const FULL = ['--alg-policy', 'ice="full"', '--alg-policy', 'access.notify="needed"'];
+// The gateway refuses an element that does not fit a stream, so these calls have them all.
+const EVERY_ELEMENT = [
+  'latching="again"',
+  'filter={address=true, masks=["192.0.0.0/4"], port=true, ports="1024-65535"}',
+  'policing={enabled=true, default_kbps=1000, peak_percent=300}',
+  'dscp={audio=46, copy=true}',
+  'ecn="endpoint"',
+  'inactivity={media_s=100, data_s=100}',
+  'notify="needed"',
+  'heartbeat_s=1',
+].flatMap((key) => [`access.${key}`, `core.${key}`]);
+const FULL = ['ice="full"', ...EVERY_ELEMENT].flatMap((key) => ['--alg-policy', key]);
 
-describeLab('full ICE', FULL, (lab) => {
+describeLab('full ICE and every element', FULL, (lab) => {
   lab.test('Chromium calls, and restarts ICE', async () => {
     const call = await lab.dial('chromium', AUDIO_AND_CHAT);
     assert.doesNotMatch(call.answer, /ice-lite/);
