@@ -104,11 +104,6 @@ void PassOnSlot(Negotiation& negotiation, Party to, uint32_t before, uint32_t no
   }
 }
 
-absl::Status OfferSection(Leg& leg, const Medium& medium, sdp::Media outline) {
-  if (Find(leg.slots, medium.stream_id) != nullptr) return absl::OkStatus();
-  return TakeSlot(leg, medium, std::move(outline));
-}
-
 // Offers the media of one of the offerer's sections.
 absl::Status OfferToOtherLeg(Reading& reading, uint32_t stream_id) {
   Negotiation& negotiation = reading.negotiation;
@@ -116,11 +111,11 @@ absl::Status OfferToOtherLeg(Reading& reading, uint32_t stream_id) {
   const Party to = Other(reading.from);
   if (TcpMedium* medium = FindOpen(negotiation.tcp, stream_id)) {
     PrepareTcpOffer(reading.policy, *medium, to);
-    return OfferSection(negotiation.legs[to], *medium, TcpOutline(*medium, to));
+    return KeepOrTakeSlot(negotiation.legs[to], *medium, TcpOutline(*medium, to));
   }
   if (const UdpMedium* medium = FindOpen(negotiation.udp, stream_id)) {
-    return OfferSection(negotiation.legs[to], *medium,
-                        Outline(medium->ends[reading.from]->section));
+    return KeepOrTakeSlot(negotiation.legs[to], *medium,
+                          Outline(medium->ends[reading.from]->section));
   }
   for (ChannelMedium* channel : negotiation.Channels()) {
     if (!channel->open() ||
