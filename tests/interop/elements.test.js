@@ -1,7 +1,7 @@
 // The presence rules and notes of TS 23.334 tables 8.2.1 to 8.4.1, the audits and the heartbeat.
 import assert from 'node:assert/strict';
 
-import { describeLab, GATEWAY } from './harness/testbed.js';
+import { describeLab, GATEWAY, until } from './harness/testbed.js';
 
 const PCMU = { payload_type: 0, name: 'PCMU', clock_rate: 8000 };
 const PCMA = { payload_type: 8, name: 'PCMA', clock_rate: 8000 };
@@ -75,15 +75,16 @@ describeLab('Iq elements', ['--no-alg', '--workers', '2'], (lab) => {
   const audit = async (request = {}) =>
     (await lab.iq.AuditContexts(request)).contexts.map((one) => ({ ...one, age_seconds: 0 }));
   const refused = (field, reply) =>
-    assert.rejects(reply, ({ details }) => details.startsWith(`${field}: `) || assert.fail(details));
+    assert.rejects(reply, (error) => error.details.startsWith(`${field}: `) || assert.fail(error));
 
   lab.test('a conflicting element is refused by name, and changes nothing', async () => {
     const point = await reserve(core(voice()));
     const before = await audit();
     for (const [field, parts] of CONFLICTS) {
       const stream = voice({ remote_connection_address: PEER, ...parts });
-      await refused(`termination.streams[0].${field}`, reserve(core(stream)));
-      await refused(`termination.streams[0].${field}`, configure(point, core(stream), { priority: 3 }));
+      const name = `termination.streams[0].${field}`;
+      await refused(name, reserve(core(stream)));
+      await refused(name, configure(point, core(stream), { priority: 3 }));
     }
     await refused('context.priority', configure(point, {}, { priority: 16 }));
     await refused('termination.heartbeat_seconds', configure(point, { heartbeat_seconds: 0 }));
@@ -127,8 +128,28 @@ describeLab('Iq elements', ['--no-alg', '--workers', '2'], (lab) => {
 
   lab.test('a termination sends heartbeats', async () => {
     const point = await reserve(core(voice(), { heartbeat_seconds: 1 }));
-    const { context_id, termination_id, stream_id } = await lab.events.first('TERMINATION_HEARTBEAT');
+    const event = await lab.events.first('TERMINATION_HEARTBEAT');
+    const { context_id, termination_id, stream_id } = event;
     assert.deepEqual([context_id, termination_id, stream_id], [point.context_id, 1, 0]);
+    await release(point);
+  });
+
+  lab.test('a watcher that reconnects misses nothing, or is told so', async () => {
+    async function watch(request, count) {
+      const responses = [];
+      const stream = lab.iq.WatchEvents(request);
+      stream.on('error', () => {}).on('data', (response) => responses.push(response));
+      await until(`${count} responses`, () => responses.length >= count);
+      stream.cancel();
+      return responses;
+    }
+    const [{ instance_id, sequence: after_sequence }] = await watch({}, 1);
+    const point = await reserve(core(voice({ inactivity: { required: true, time_seconds: 1 } })));
+    const event = await lab.events.first('MEDIA_INACTIVITY');
+    const [start, missed] = await watch({ instance_id, after_sequence }, 2);
+    assert.deepEqual([start.events_missed, missed.event], [false, event]);
+    const [stale] = await watch({ instance_id: 2, after_sequence }, 1);
+    assert.ok(stale.events_missed);
     await release(point);
   });
 

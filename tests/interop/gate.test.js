@@ -260,6 +260,28 @@ function suite(lab) {
       assert.deepEqual(await ben.take(), [allowed]);
     });
   });
+
+  lab.test('no RTCP passes where it is disabled', () => {
+    const streams = { access: rtp(), core: { ...rtp(), rtcp: { disabled: true } } };
+    return call(streams, async ({ ann, ben, gateway }) => {
+      const report = () => ann.send('80c9000100000007', next(gateway.access));
+      await lab.expectRise('drop_rtcp_disabled', report);
+      await ann.send(voice(1), gateway.access);
+      assert.deepEqual(await ben.take(), [voice(1)]);
+    });
+  });
+
+  lab.test('only the first codec passes without ReserveValue', () => {
+    const codecs = [PCMU, { payload_type: 8, name: 'PCMA', clock_rate: 8000 }];
+    const both = { local_codecs: codecs, remote_codecs: codecs };
+    const streams = { access: rtp(PCMU, { ...both, reserve_value: false }), core: rtp(PCMU, both) };
+    return call(streams, async ({ ann, ben, gateway }) => {
+      const second = () => ann.send(voice(1).replace('8000', '8008'), gateway.access);
+      await lab.expectRise('drop_rtp_payload_type', second);
+      await ann.send(voice(2), gateway.access);
+      assert.deepEqual(await ben.take(), [voice(2)]);
+    });
+  });
 }
 
 describeLab('the gate', ['--no-alg'], suite, { core: false });
