@@ -12,10 +12,10 @@ namespace sluice::context {
 
 // Between a transport's datagrams and its RTP sessions: SRTP, if any, and demultiplexing. It
 // lasts as long as the transport, so that no stream that comes or goes resets an SRTP index.
-class RtpCarrier final : public rtp::Output {
+class alignas(64) RtpCarrier final : public rtp::Output {
  public:
   RtpCarrier(Runtime& runtime, DatagramPort& path, bool encrypted)
-      : runtime_(runtime), path_(path), rtcp_path_(&path), encrypted_(encrypted), demux_(runtime) {}
+      : path_(path), encrypted_(encrypted), demux_(runtime), runtime_(runtime), rtcp_path_(&path) {}
 
   void set_rtcp_path(DatagramPort& path) { rtcp_path_ = &path; }
   // The key in use keeps its state.
@@ -37,13 +37,14 @@ class RtpCarrier final : public rtp::Output {
  private:
   bool HasKey(bool present) const;
 
-  Runtime& runtime_;
+  // All that plain RTP touches is in one cache line.
   DatagramPort& path_;
-  DatagramPort* rtcp_path_;
   const bool encrypted_;
   rtp::Demux demux_;
+  Runtime& runtime_;
   std::optional<srtp::Sender> sender_;
   std::optional<srtp::Receiver> receiver_;
+  DatagramPort* rtcp_path_;
   crypto::SrtpKey local_key_;
   crypto::SrtpKey remote_key_;
 };

@@ -17,6 +17,7 @@ Session::~Session() { Separate(); }
 void Session::SetMedia(Media media) {
   media_ = std::move(media);
   mid_extension_id_ = MidExtensionId(media_);
+  limits_pictures_ = !media_.remote_image_limits.empty();
   Separate();
   if (media_.remote_image_limits.empty()) return pictures_.reset();
   if (!pictures_) pictures_ = std::make_unique<PictureFilter>();
@@ -108,7 +109,7 @@ bool Session::ReceiveRtp(Packet packet, const Header& header) {
 
 void Session::SendRtp(Packet packet, const Header& header) {
   if (!mode_.sends) return runtime_.Count(Counter::kDropRtpMode);
-  if (pictures_ && !pictures_->Passes(packet.view()))
+  if (limits_pictures_ && !pictures_->Passes(packet.view()))
     return runtime_.Count(Counter::kDropVideoSize);
   if (encrypted_) {
     const std::optional<uint16_t> sequence = numbering_.Map(header, runtime_);

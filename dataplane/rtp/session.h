@@ -48,7 +48,7 @@ class PayloadRewriter {
 
 // One leg's RTP session. Two that are joined form a translator (RFC 3550 section 7): SSRCs,
 // timestamps and RTCP go from end to end, under each leg's own payload types and extension ids.
-class Session {
+class alignas(64) Session {
  public:
   // `encrypted`: `output` is SRTP.
   Session(Runtime& runtime, Output& output, bool encrypted);
@@ -106,27 +106,29 @@ class Session {
   void TransmitRtcp(Packet packet, bool own);
   bool Allows(const RtcpPart& part) const;
 
-  // What every packet touches comes first.
+  // With thousands of calls, each cache line is a miss. Sending touches the first, receiving also
+  // the second.
   Runtime& runtime_;
   Output& output_;
   Session* partner_ = nullptr;
-  PayloadSink* sink_ = nullptr;
   SessionGate* gate_ = nullptr;
-  // Null without image limits.
-  std::unique_ptr<PictureFilter> pictures_;
   Mode mode_;
   const bool encrypted_;
   bool adds_extension_ = false;
+  bool limits_pictures_ = false;
   uint8_t mid_extension_id_ = 0;
   // The payload type last received, with its route and its clock rate.
   uint8_t payload_type_ = kUnknown;
   uint8_t route_ = kUnknown;
   uint32_t clock_rate_ = 0;
-  MessageTotals rx_;
   MessageTotals tx_;
-  Numbering numbering_;
+  MessageTotals rx_;
   Reception reception_;
 
+  PayloadSink* sink_ = nullptr;
+  std::unique_ptr<PictureFilter> pictures_;
+  // A third line for SRTP.
+  alignas(64) Numbering numbering_;
   std::array<uint8_t, 128> routes_{};
   ExtensionMap extensions_;
   PayloadRewriter* rewriter_ = nullptr;

@@ -174,14 +174,14 @@ function suite(lab) {
   });
 
   lab.test('OpenSSL runs DTLS from end to end through transparent UDP', () =>
-    connected(5700, { access: { ...UDP, gate: { latching: true } }, core: UDP }, async (gateway) => {
+    connected(5700, { access: { ...UDP, gate: { latching: true } }, core: UDP }, async (at) => {
       const pem = `${STATE_FOLDER}/end-to-end.pem`;
       await run('core', `openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes
         -subj /CN=ben -keyout ${pem}.key -out ${pem}`);
       const openssl = (side, args) => hosts[side].start('openssl', ...args.split(' '), '-dtls1_2');
       const server = await openssl('core', `s_server -4 -accept 5700 -cert ${pem} -key ${pem}.key`);
       await server.prints('ACCEPT');
-      const { ip, port } = gateway.access;
+      const { ip, port } = at.access;
       const client = await openssl('access', `s_client -connect ${ip}:${port} -CAfile ${pem}`);
       await client.prints('Verification: OK');
       await client.write('hello from ann\n');
@@ -254,7 +254,8 @@ function suite(lab) {
     const allowed_app_types = [{ name: '3GM7', subtype: 0 }];
     const core = { ...rtp(), rtcp: { multiplexed: true, allowed_app_types } };
     return call({ access: rtp(), core }, async ({ ann, ben, gateway }) => {
-      const app = (name, subtype) => `8${subtype}cc000200000007${Buffer.from(name).toString('hex')}`;
+      const ascii = (name) => Buffer.from(name).toString('hex');
+      const app = (name, subtype) => `8${subtype}cc000200000007${ascii(name)}`;
       const allowed = `80c9000100000007${app('3GM7', 0)}`;
       await ann.send(allowed + app('3GM7', 1) + app('PoC1', 0), next(gateway.access));
       assert.deepEqual(await ben.take(), [allowed]);
