@@ -8,6 +8,8 @@ import { promisify } from 'node:util';
 import { RemoteProcess } from './remote.js';
 
 export const STATE_FOLDER = '/run/sluice-lab';
+/** The WebSocket of the second instance's ALG. */
+export const SECOND_ALG = 'ws://192.0.2.11:8080';
 const SCRIPT = fileURLToPath(new URL('../../scripts/lab', import.meta.url));
 
 /**
@@ -54,6 +56,16 @@ export class Lab {
     return JSON.parse(await this.run('ctl', '--json', ...args));
   }
 
+  /** @param {string[]} args likewise, for the second instance */
+  async ctl2(...args) {
+    return JSON.parse(await this.run('ctl2', '--json', ...args));
+  }
+
+  /** @returns {('ctl' | 'ctl2')[]} the command of scripts/lab for each instance that is up */
+  controls() {
+    return existsSync(`${STATE_FOLDER}/sluiced2.toml`) ? ['ctl', 'ctl2'] : ['ctl'];
+  }
+
   /**
    * @param {'access' | 'core'} side
    * @param {URL} module
@@ -65,23 +77,28 @@ export class Lab {
   }
 
   logTails() {
-    return ['sluiced', 'sluice-alg']
+    return ['sluiced', 'sluice-alg', 'sluiced2', 'sluice-alg2']
       .map((name) => `${STATE_FOLDER}/${name}.log`)
       .filter(existsSync)
       .flatMap((log) => [`${log}:`, ...readFileSync(log, 'utf8').trimEnd().split('\n').slice(-15)])
       .join('\n');
   }
 
-  /** Resolves once the gateway holds no context, no closing stream and no port. */
+  /** Resolves once no gateway holds a context, a closing stream or a port. */
   async idle() {
+    for (const control of this.controls()) await this.#idle(control);
+  }
+
+  /** @param {'ctl' | 'ctl2'} control */
+  async #idle(control) {
     /** @type {Record<string, number>} */
     let held = {};
     /** @type {(items: Record<string, number>[], key: string) => number} */
     const sum = (items, key) => items.reduce((total, item) => total + item[key], 0);
     await until(
-      () => `an idle gateway; it holds ${JSON.stringify(held)}`,
+      () => `an idle gateway; ${control} shows ${JSON.stringify(held)}`,
       async () => {
-        const { contexts, workers, realms } = await this.ctl('status');
+        const { contexts, workers, realms } = await this[control]('status');
         const closing = sum(workers, 'closing_streams');
         held = { contexts, closing, ports: sum(realms, 'media_ports_used') };
         return Object.values(held).every((count) => count === 0);

@@ -134,11 +134,18 @@ export class UserAgent {
    */
   #receive(bytes, flow) {
     for (let parsed; (parsed = parse(bytes)); bytes = bytes.subarray(parsed.size)) {
-      const { message } = parsed;
-      if (!statusOf(message)) this.#onRequest(message, flow);
-      else this.transactions.get(`${branchOf(message)} ${methodOf(message)}`)?.put(message);
+      this.onMessage(parsed.message, flow);
     }
     return bytes;
+  }
+
+  /**
+   * @param {Message} message
+   * @param {Flow} flow
+   */
+  onMessage(message, flow) {
+    if (!statusOf(message)) this.#onRequest(message, flow);
+    else this.transactions.get(`${branchOf(message)} ${methodOf(message)}`)?.put(message);
   }
 
   /**

@@ -23,12 +23,12 @@ const SERVICES = {
 };
 
 /** A client whose unary methods return promises. `raw` is the client of grpc-js. */
-export function connect(name) {
+export function connect(name, address = `unix:${STATE_FOLDER}/sluiced.sock`) {
   const [file, fullName] = SERVICES[name];
   const options = { keepCase: true, longs: String, enums: String, defaults: true };
   const service = loadSync(file, { ...options, includeDirs: PROTO_FOLDERS })[fullName];
   const Client = grpc.makeGenericClientConstructor(service, fullName);
-  const raw = new Client(`unix:${STATE_FOLDER}/sluiced.sock`, grpc.credentials.createInsecure(), {
+  const raw = new Client(address, grpc.credentials.createInsecure(), {
     // A connection to the gateway of an earlier lab must not be taken up again.
     'grpc.use_local_subchannel_pool': 1,
   });

@@ -3,16 +3,18 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { after, before, describe, it } from 'node:test';
 
-import { Lab, STATE_FOLDER, until } from '../../../demo/lab/lab.js';
+import { Lab, SECOND_ALG, STATE_FOLDER, until } from '../../../demo/lab/lab.js';
 import { chatOf } from './exchange.js';
 import { connect, EventLog } from './grpc.js';
 import { Kamailio, PEER_BEHIND_KAMAILIO } from './kamailio.js';
 
 export { until };
 export const GATEWAY = { access: '192.0.2.1', core: '198.51.100.1' };
+export const SECOND_GATEWAY = { access: '192.0.2.3', core: '198.51.100.3' };
 export const MEGABYTE = 1_000_000;
 
 const TIMEOUT_MS = 120_000;
+const SECOND_SOCKET = `unix:${STATE_FOLDER}/sluiced2.sock`;
 const MODULES = {
   core: '../../../demo/peers/core.js',
   anchor: 'anchor.js',
@@ -24,7 +26,10 @@ const MODULES = {
   handset: 'handset.js',
   libdatachannel: 'libdatachannel.js',
   probe: 'probe.js',
+  proxy: '../../../demo/peers/proxy.js',
 };
+
+const defaultCore = (options) => (options.includes('--instances') ? 'proxy' : 'core');
 
 class Testbed extends Lab {
   /** The core peer: see demo/peers/core.js. */
@@ -33,23 +38,29 @@ class Testbed extends Lab {
   kamailio;
   iq;
   ops;
+  /** Those of the second instance, if there is one. */
+  iq2;
+  ops2;
   /** The gateway's events since the running test began. */
   events;
   #shared = new Map();
   #calls = 0;
 
-  async open(options, { kamailio = false, core = 'core' } = {}) {
+  async open(options, { kamailio = false, core = defaultCore(options) } = {}) {
     await this.up(...options);
     this.iq = connect('iq');
     this.ops = connect('ops');
+    if (this.controls().includes('ctl2')) {
+      this.iq2 = connect('iq', SECOND_SOCKET);
+      this.ops2 = connect('ops', SECOND_SOCKET);
+    }
     if (core) this.core = this.startPeer('core', core).exports;
     await this.core?.listen(kamailio ? PEER_BEHIND_KAMAILIO : {});
     if (kamailio) this.kamailio = await Kamailio.start();
   }
 
   async down() {
-    this.iq?.raw.close();
-    this.ops?.raw.close();
+    for (const service of [this.iq, this.ops, this.iq2, this.ops2]) service?.raw.close();
     await this.kamailio?.stop();
     await super.down();
   }
@@ -103,9 +114,23 @@ class Testbed extends Lab {
   }
 
   /** A new user of that client, who has registered. */
-  async register(client, password) {
+  async register(client, password, url) {
     const user = this.newUser();
-    return { user, phone: await (await this.client(client)).register(user, password) };
+    return { user, phone: await (await this.client(client)).register(user, password, url) };
+  }
+
+  /** Likewise, at the second instance. */
+  registerAtSecond(client) {
+    return this.register(client, undefined, SECOND_ALG);
+  }
+
+  /** A client calls what `register` or `registerAtSecond` gave. The SDP is the caller's leg's. */
+  async callClient(client, { user, phone }, options = {}, answerOptions = {}) {
+    const caller = await (await this.client(client)).call(user, options);
+    const answered = caller.answered();
+    const callee = await Promise.race([phone.nextCall(), answered]);
+    await callee.answer(answerOptions);
+    return { user, caller, callee, ends: [caller, callee], ...(await answered) };
   }
 
   /** The core calls what `register` gave, which answers. The SDP is that of the core's leg. */
@@ -117,8 +142,8 @@ class Testbed extends Lab {
     return { client, core, ...(await answered) };
   }
 
-  async counter(name) {
-    const { counters } = await this.ctl('status');
+  async counter(name, control = 'ctl') {
+    const { counters } = await this[control]('status');
     assert.ok(name in counters, `there is no counter ${name}`);
     return Number(counters[name]);
   }
@@ -150,7 +175,7 @@ class Testbed extends Lab {
     return Math.max(...sizes, size()) - sizes[0];
   }
 
-  /** A test, after which the gateway must hold no context and no port. */
+  /** A test, after which no gateway may hold a context or a port. */
   test(name, body, timeoutMs = TIMEOUT_MS) {
     it(name, async (t) => {
       this.events = await EventLog.watch(this.iq);
@@ -175,10 +200,13 @@ class Testbed extends Lab {
   async #reportAndClear() {
     console.error(this.logTails());
     if (this.kamailio) console.error(this.kamailio.log.slice(-15).join('\n'));
-    console.error(await this.run('ctl', 'status'));
-    for (const { context_id } of (await this.ops.ListContexts({})).contexts) {
-      console.error(await this.run('ctl', 'context', 'show', context_id));
-      await this.iq.ReleaseTermination({ context_id, all_terminations: true });
+    for (const control of this.controls()) {
+      console.error(await this.run(control, 'status'));
+      for (const { context_id } of (await this[control]('context', 'list')).contexts) {
+        console.error(await this.run(control, 'context', 'show', context_id));
+        const iq = control === 'ctl' ? this.iq : this.iq2;
+        await iq.ReleaseTermination({ context_id, all_terminations: true });
+      }
     }
   }
 
@@ -191,7 +219,8 @@ class Testbed extends Lab {
 /**
  * A suite with a fresh lab. `options` are those of `scripts/lab up`. With `{ kamailio: true }` as
  * `peers`, Kamailio is the ALG's next hop and the core peer is behind it. With `{ core: false }`
- * there is no core peer, and with `{ core: 'anchor' }` it is anchor.js.
+ * there is no core peer, and with `{ core: 'anchor' }` it is anchor.js. With `--instances` the
+ * default is demo/peers/proxy.js.
  */
 export function describeLab(name, options, body, peers) {
   describe(name, () => {
