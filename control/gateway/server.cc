@@ -72,6 +72,7 @@ class GrpcServer final : public Server {
     builder.AddListeningPort("unix:" + socket, grpc::InsecureServerCredentials())
         .RegisterService(&iq_)
         .RegisterService(&ops_)
+        .AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0)
         .SetMaxReceiveMessageSize(kMaxRequestBytes)
         .SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(kMaxThreads))
         // With the default of 2, a busy server starts and ends a thread for nearly every call.
