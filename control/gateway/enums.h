@@ -20,6 +20,7 @@ inline constexpr std::pair<v1::Transport, context::Transport> kTransports[] = {
     {v1::TRANSPORT_TCP_BFCP, context::Transport::kTcpBfcp},
     {v1::TRANSPORT_TCP_TLS_MSRP, context::Transport::kTcpTlsMsrp},
     {v1::TRANSPORT_TCP_TLS_BFCP, context::Transport::kTcpTlsBfcp},
+    {v1::TRANSPORT_UDP_DTLS, context::Transport::kUdpDtls},
 };
 
 inline constexpr std::pair<v1::EventType, context::EventType> kEventTypes[] = {

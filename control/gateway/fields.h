@@ -22,6 +22,11 @@ absl::Status ReadNumber(std::string_view field, uint32_t value, uint32_t min, ui
   return absl::OkStatus();
 }
 
+inline absl::Status CheckLabel(std::string_view field, const std::string& label) {
+  return label.size() > 256 ? context::Invalid(field, "is longer than 256 bytes")
+                            : absl::OkStatus();
+}
+
 inline absl::Status ReadSeconds(std::string_view field, uint32_t value, Duration& time) {
   uint32_t seconds = 0;
   SLUICE_RETURN_IF_REFUSED(ReadNumber(field, value, 1, 86400, seconds));

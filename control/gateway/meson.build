@@ -1,6 +1,7 @@
 # All that needs neither DPDK nor gRPC.
 gateway_deps = [common_dep, context_dep, proto_dep]
 gateway_lib = static_library('sluice_gateway',
+  'channel_requests.cc',
   'config.cc',
   'event_log.cc',
   'gate_requests.cc',

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "control/gateway/channel_requests.h"
 #include "control/gateway/enums.h"
 #include "control/gateway/fields.h"
 #include "control/gateway/gate_requests.h"
@@ -16,14 +17,8 @@ using context::Invalid;
 using context::Within;
 using gateway::Read;
 
-constexpr size_t kMaxLabelSize = 256;
 constexpr int kMaxListedStreams = 64;
 constexpr int kMaxFingerprints = 8;
-
-absl::Status CheckLabel(std::string_view field, const std::string& label) {
-  return label.size() > kMaxLabelSize ? Invalid(field, "is longer than 256 bytes")
-                                      : absl::OkStatus();
-}
 
 // RFC 8839 section 5.4.
 absl::Status CheckIceText(std::string_view field, const std::string& text, size_t min,
@@ -87,49 +82,6 @@ absl::Status Read(const v1::Tls& tls, context::TlsSpec& spec) {
     spec.remote_fingerprints.push_back(*std::move(fingerprint));
   }
   return absl::OkStatus();
-}
-
-absl::Status Read(const v1::Sctp& sctp, context::SctpSpec& spec) {
-  if (sctp.has_remote_max_message_size()) {
-    spec.remote_max_message_size = sctp.remote_max_message_size();
-  }
-  if (!sctp.has_remote_port()) return absl::OkStatus();
-  return ReadNumber("remote_port", sctp.remote_port(), 1, UINT16_MAX, spec.remote_port.emplace());
-}
-
-absl::Status Read(const v1::Dcmap& dcmap, context::DataChannelSpec& spec) {
-  SLUICE_RETURN_IF_REFUSED(
-      ReadNumber("sctp_stream_id", dcmap.sctp_stream_id(), 0, 65534, spec.sctp_stream_id));
-  spec.subprotocol = absl::AsciiStrToLower(dcmap.subprotocol());
-  if (spec.subprotocol != "msrp" && spec.subprotocol != "bfcp" && spec.subprotocol != "t140") {
-    return context::NotBuilt("subprotocol", "only msrp, bfcp and t140 are supported");
-  }
-  spec.label = dcmap.label();
-  return CheckLabel("label", spec.label);
-}
-
-absl::Status ReadDcmaps(const v1::DataChannel& channel, context::DataChannelSpec& spec) {
-  if (!channel.has_remote_dcmap()) {
-    if (!channel.has_local_dcmap()) return Invalid("local_dcmap", "or remote_dcmap is required");
-    return Within("local_dcmap", Read(channel.local_dcmap(), spec));
-  }
-  SLUICE_RETURN_IF_REFUSED(Within("remote_dcmap", Read(channel.remote_dcmap(), spec)));
-  if (!channel.has_local_dcmap()) return absl::OkStatus();
-  context::DataChannelSpec local;
-  SLUICE_RETURN_IF_REFUSED(Within("local_dcmap", Read(channel.local_dcmap(), local)));
-  if (local.sctp_stream_id == spec.sctp_stream_id && local.subprotocol == spec.subprotocol) {
-    return absl::OkStatus();
-  }
-  return Invalid("local_dcmap", "differs from remote_dcmap in SCTP stream id or subprotocol");
-}
-
-absl::Status Read(const v1::DataChannel& channel, context::DataChannelSpec& spec) {
-  SLUICE_RETURN_IF_REFUSED(ReadNumber("association_stream_id", channel.association_stream_id(), 1,
-                                      UINT16_MAX, spec.association_stream_id));
-  SLUICE_RETURN_IF_REFUSED(ReadDcmaps(channel, spec));
-  if (channel.remote_cps() == 0) return absl::OkStatus();
-  if (spec.subprotocol != "t140") return Invalid("remote_cps", "applies only to t140");
-  return ReadNumber("remote_cps", channel.remote_cps(), 1, 1'000'000, spec.remote_cps);
 }
 
 absl::Status Read(const v1::Tcp& tcp, context::TcpSpec& spec) {

@@ -19,7 +19,8 @@ absl::Status CheckPacketParts(const StreamSpec& spec, Transport transport) {
   if (spec.ecn.value_or(rtp::EcnMode::kOff) == rtp::EcnMode::kOff || CarriesRtp(transport)) {
     return absl::OkStatus();
   }
-  if (transport != Transport::kUdp) return Invalid("ecn", "applies only to RTP and UDP");
+  if (transport != Transport::kUdp && transport != Transport::kUdpDtls)
+    return Invalid("ecn", "applies only to RTP and UDP");
   return IsEndpoint(*spec.ecn) ? Invalid("ecn.initiation_method", "must be transparent without RTP")
                                : absl::OkStatus();
 }

@@ -95,6 +95,11 @@ bool DtlsTransport::OnPathDatagram(Packet datagram) {
     dtls_.Receive(std::move(datagram));
     return true;
   }
+  if (media_port_ != nullptr) {
+    if (!carrier_->Unprotect(datagram)) return false;
+    media_port_->Send(std::move(datagram));
+    return true;
+  }
   if (carrier_) return carrier_->Receive(std::move(datagram));
   runtime_.Count(Counter::kDropUnknownProtocol);
   return false;

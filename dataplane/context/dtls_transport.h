@@ -36,6 +36,8 @@ class DtlsTransport final : public UdpTransport,
   // Who gets the application data. A later one takes an earlier one's place.
   void SetDataPort(DatagramPort& port) { data_port_ = &port; }
   void ClearDataPort(const DatagramPort& port);
+  // Who gets RTP and RTCP in the clear, in place of the sessions.
+  void SetMediaPort(DatagramPort& port) { media_port_ = &port; }
   // The most that one record may hold, for the whole IP packet to fit 1280 bytes on any candidate.
   size_t MaxPayload() const;
 
@@ -52,6 +54,7 @@ class DtlsTransport final : public UdpTransport,
   void Release();
 
   DatagramPort* data_port_ = nullptr;
+  DatagramPort* media_port_ = nullptr;
   std::unique_ptr<RtpCarrier> carrier_;
   UdpPath path_;
   tls::DtlsAssociation dtls_;

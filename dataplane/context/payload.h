@@ -14,11 +14,25 @@ enum class Payload : uint8_t {
   kVideo,
   kDatagrams,
   kBytes,
+  // What DTLS protects.
+  kDecrypted,
+  // A bootstrap channel that goes on to another, and one that ends here.
+  kHttp,
+  kServedHttp,
+  kApplication,
 };
 
 inline Payload PayloadOf(rtp::Kind kind) {
   if (kind == rtp::Kind::kText) return Payload::kText;
   return kind == rtp::Kind::kAudio ? Payload::kAudio : Payload::kVideo;
+}
+
+inline Payload PayloadOf(const DataChannelSpec& channel) {
+  if (channel.subprotocol == "msrp") return Payload::kMsrp;
+  if (channel.subprotocol == "bfcp") return Payload::kBfcp;
+  if (channel.subprotocol == "t140") return Payload::kText;
+  if (channel.sctp_stream_id >= DataChannelSpec::kFirstApplicationId) return Payload::kApplication;
+  return channel.bootstrap ? Payload::kServedHttp : Payload::kHttp;
 }
 
 // Of a new stream's spec, which has the parts that its transport requires.
@@ -27,8 +41,9 @@ inline Payload PayloadOf(const StreamSpec& spec) {
     case Transport::kUdpDtlsSctp:
       return Payload::kChannels;
     case Transport::kDataChannel:
-      if (spec.data_channel->subprotocol == "t140") return Payload::kText;
-      return spec.data_channel->subprotocol == "bfcp" ? Payload::kBfcp : Payload::kMsrp;
+      return PayloadOf(*spec.data_channel);
+    case Transport::kUdpDtls:
+      return Payload::kDecrypted;
     case Transport::kTcpMsrp:
     case Transport::kTcpTlsMsrp:
       return Payload::kMsrp;

@@ -21,18 +21,21 @@ bool RtpCarrier::HasKey(bool present) const {
   return present;
 }
 
-bool RtpCarrier::Receive(Packet datagram) {
+bool RtpCarrier::Unprotect(Packet& datagram) {
   if (!rtp::LooksLikeRtpOrRtcp(datagram.view())) {
     runtime_.Count(Counter::kDropUnknownProtocol);
     return false;
   }
-  if (encrypted_ && !HasKey(receiver_.has_value())) return false;
-  if (rtp::IsRtcp(datagram.view())) {
-    return (!encrypted_ || receiver_->UnprotectRtcp(datagram)) &&
-           demux_.ReceiveRtcp(std::move(datagram));
-  }
-  return (!encrypted_ || receiver_->UnprotectRtp(datagram)) &&
-         demux_.ReceiveRtp(std::move(datagram));
+  if (!encrypted_) return true;
+  if (!HasKey(receiver_.has_value())) return false;
+  return rtp::IsRtcp(datagram.view()) ? receiver_->UnprotectRtcp(datagram)
+                                      : receiver_->UnprotectRtp(datagram);
+}
+
+bool RtpCarrier::Receive(Packet datagram) {
+  if (!Unprotect(datagram)) return false;
+  if (rtp::IsRtcp(datagram.view())) return demux_.ReceiveRtcp(std::move(datagram));
+  return demux_.ReceiveRtp(std::move(datagram));
 }
 
 void RtpCarrier::SendRtp(Packet packet) {

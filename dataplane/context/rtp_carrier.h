@@ -25,6 +25,8 @@ class alignas(64) RtpCarrier final : public rtp::Output {
 
   // Returns whether the datagram was well formed and within its rate and, with SRTP, authentic.
   bool Receive(Packet datagram);
+  // The first half of Receive.
+  bool Unprotect(Packet& datagram);
   void SendRtp(Packet packet) override;
   void SendRtcp(Packet packet) override;
   size_t ReceivedTrailer(bool rtcp) const override;

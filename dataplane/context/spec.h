@@ -12,6 +12,7 @@
 #include "dataplane/net/policer.h"
 #include "dataplane/net/source_filter.h"
 #include "dataplane/rtp/media.h"
+#include "dataplane/sctp/delivery.h"
 #include "dataplane/tls/identity.h"
 
 // What a controller asks for. Each value is valid by itself; whether it fits its stream and its
@@ -34,6 +35,7 @@ enum class Transport : uint8_t {
   kTcpBfcp,
   kTcpTlsMsrp,
   kTcpTlsBfcp,
+  kUdpDtls,
 };
 
 inline bool CarriesRtp(Transport transport) {
@@ -51,7 +53,8 @@ inline bool UsesTcp(Transport transport) {
 }
 
 inline bool UsesDtls(Transport transport) {
-  return transport == Transport::kUdpDtlsSctp || transport == Transport::kUdpDtlsSrtp;
+  return transport == Transport::kUdpDtlsSctp || transport == Transport::kUdpDtlsSrtp ||
+         transport == Transport::kUdpDtls;
 }
 
 enum class EventType : uint8_t {
@@ -92,14 +95,29 @@ struct TlsSpec {
 struct SctpSpec {
   std::optional<uint16_t> remote_port;
   std::optional<uint64_t> remote_max_message_size;
+  std::optional<uint32_t> send_rate;
+};
+
+struct BootstrapSpec {
+  std::string realm;
+  SocketAddress repository;
+  std::string folder;
+
+  friend bool operator==(const BootstrapSpec&, const BootstrapSpec&) = default;
 };
 
 struct DataChannelSpec {
+  // TS 26.114 6.2.10.1.
+  static constexpr uint16_t kFirstApplicationId = 1000;
+
   StreamId association_stream_id = 0;
   uint16_t sctp_stream_id = 0;
   std::string subprotocol;
   std::string label;
   uint32_t remote_cps = 30;
+  sctp::Delivery delivery;
+  uint16_t priority = 256;
+  std::optional<BootstrapSpec> bootstrap;
 };
 
 enum class TcpSetup : uint8_t { kActive, kPassive, kOnRequest };

@@ -5,6 +5,7 @@
 #include "dataplane/context/association_stream.h"
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/closing_streams.h"
+#include "dataplane/context/dtls_forward_stream.h"
 #include "dataplane/context/forward_stream.h"
 #include "dataplane/context/rtp_ports.h"
 #include "dataplane/context/rtp_stream.h"
@@ -65,6 +66,8 @@ std::shared_ptr<Stream> Termination::Create(const StreamSpec& spec,
       return std::make_shared<ChannelStream>(
           place, *spec.data_channel, std::static_pointer_cast<AssociationStream>(association));
     }
+    case Transport::kUdpDtls:
+      return std::make_shared<DtlsForwardStream>(place, spec);
     case Transport::kUdp:
       return std::make_shared<ForwardStream>(place, spec);
     case Transport::kTcpMsrp:

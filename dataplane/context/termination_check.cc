@@ -9,6 +9,7 @@
 #include "dataplane/context/association_stream.h"
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/common_parts.h"
+#include "dataplane/context/dtls_forward_stream.h"
 #include "dataplane/context/forward_stream.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/rtp_ports.h"
@@ -114,6 +115,9 @@ class Check {
       case Transport::kDataChannel:
         SLUICE_RETURN_IF_REFUSED(ChannelStream::CheckNew(spec));
         return Within("data_channel", CheckNewChannel(*spec.data_channel));
+      case Transport::kUdpDtls:
+        ++new_ports_;
+        return DtlsForwardStream::CheckNew(spec, termination_.interface());
       case Transport::kUdp:
         ++(ForwardStream::NeedsSecondPort(spec) ? new_port_pairs_ : new_ports_);
         return ForwardStream::CheckNew(spec, termination_.interface());

@@ -8,3 +8,7 @@ SLUICE_COUNTER(kDropT140Malformed, "drop_t140_malformed", "A text packet with br
 SLUICE_COUNTER(kDropT140Late, "drop_t140_late", "A text packet that was repeated, or came after its gap was marked")
 SLUICE_COUNTER(kDropT140Overflow, "drop_t140_overflow", "Text from RTP while the buffer towards the data channel was full")
 SLUICE_COUNTER(kDropT140Mode, "drop_t140_mode", "Text against the mode of a stream, or after it had ended")
+SLUICE_COUNTER(kHttpRequests, "http_requests", "Requests on bootstrap channels")
+SLUICE_COUNTER(kHttpRequestsRefused, "http_requests_refused", "Bootstrap requests that the gateway answered with an error of class 4xx")
+SLUICE_COUNTER(kHttpRepositoryFailures, "http_repository_failures", "Bootstrap requests that failed for want of a usable response")
+SLUICE_COUNTER(kDropHttpClosed, "drop_http_closed", "Data on a bootstrap channel that was closing")

@@ -12,3 +12,5 @@ SLUICE_COUNTER(kDropSctpUnsignalled, "drop_sctp_unsignalled", "A message on an S
 SLUICE_COUNTER(kDropSctpPpid, "drop_sctp_ppid", "A data channel message that is neither text nor binary")
 SLUICE_COUNTER(kDropSctpTooLarge, "drop_sctp_too_large", "A data channel message too large for its receiver, which closes the channel")
 SLUICE_COUNTER(kDropSctpAbandoned, "drop_sctp_abandoned", "A partly received data channel message that its sender gave up")
+SLUICE_COUNTER(kDropSctpExpired, "drop_sctp_expired", "A message of a partly reliable channel that was given up")
+SLUICE_COUNTER(kDropSctpNoRoom, "drop_sctp_no_room", "A message of a partly reliable channel for which the other leg had no room")
