@@ -42,11 +42,33 @@ absl::Status ChannelStream::CheckChange(const StreamSpec& spec) const {
                   channel->subprotocol != spec_.subprotocol)) {
     return TooLate("data_channel", "its association, SCTP stream and subprotocol cannot change");
   }
+  if (channel && channel->delivery != spec_.delivery) {
+    return TooLate("data_channel", "its ordered, max_retr and max_time_ms cannot change");
+  }
+  if (channel && channel->bootstrap && channel->bootstrap != spec_.bootstrap) {
+    return TooLate("data_channel.bootstrap", "cannot change");
+  }
   return CheckChannelParts(spec, spec_.subprotocol);
 }
 
+absl::Status ChannelStream::CheckPartner(const StreamSpec& spec) const {
+  if (spec.data_channel && spec.data_channel->delivery != spec_.delivery) {
+    return Invalid("data_channel",
+                   "differs in ordered, max_retr or max_time_ms from the connected channel");
+  }
+  if (application_aware_ || (spec.msrp && spec.msrp->application_aware == true)) {
+    return NotBuilt("msrp.application_aware", "paths are not rewritten between two data channels");
+  }
+  return absl::OkStatus();
+}
+
 void ChannelStream::Apply(const StreamSpec& spec) {
-  if (spec.data_channel) spec_ = *spec.data_channel;
+  if (const auto& channel = spec.data_channel) {
+    spec_.label = channel->label;
+    spec_.remote_cps = channel->remote_cps;
+    spec_.priority = channel->priority;
+  }
+  if (spec.msrp) application_aware_ = spec.msrp->application_aware.value_or(application_aware_);
   ApplyMsrpPaths(spec, paths_);
 }
 

@@ -19,6 +19,8 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
 
   static absl::Status CheckNew(const StreamSpec& spec);
   absl::Status CheckChange(const StreamSpec& spec) const override;
+  // Of the other termination's channel, new or changed, that is connected to this one.
+  absl::Status CheckPartner(const StreamSpec& spec) const;
   void Apply(const StreamSpec& spec) override;
   MessagePort* message_port() override { return channel_ ? &*channel_ : nullptr; }
   Gate& gate() override { return association_ ? association_->gate() : Stream::gate(); }
@@ -39,6 +41,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   std::optional<sctp::Channel> channel_;
   DataChannelSpec spec_;
   msrp::Paths paths_;
+  bool application_aware_ = false;
   Task leave_;
   MessageTotals final_rx_;
   MessageTotals final_tx_;

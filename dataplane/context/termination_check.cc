@@ -72,6 +72,10 @@ class Check {
     SLUICE_RETURN_IF_REFUSED(CheckCommonParts(spec, outlook, termination_.interface()));
     if (stream == nullptr) SLUICE_RETURN_IF_REFUSED(CheckPairing(spec));
     const Stream* partner = Partner(spec.id);
+    if (outlook.transport == Transport::kDataChannel && partner != nullptr &&
+        partner->transport() == Transport::kDataChannel) {
+      SLUICE_RETURN_IF_REFUSED(static_cast<const ChannelStream&>(*partner).CheckPartner(spec));
+    }
     if (spec.tcp && spec.tcp->forward_incoming == true && partner != nullptr &&
         !UsesTcp(partner->transport())) {
       return Invalid("tcp.forward_incoming", "the connected stream is not on TCP");
@@ -172,14 +176,14 @@ class Check {
     const Stream* partner = Partner(spec.id);
     if (partner == nullptr) return absl::OkStatus();
     const Transport theirs = partner->transport();
+    if (partner->payload() == Payload::kServedHttp || PayloadOf(spec) == Payload::kServedHttp) {
+      return Invalid("stream_id", "a channel with a bootstrap is connected to no other stream");
+    }
     if (partner->payload() != PayloadOf(spec)) {
       return spec.rtp && CarriesRtp(theirs)
                  ? Invalid("rtp.media", "differs from that of the other termination's stream")
                  : Invalid("stream_id",
                            "the other termination has a stream of another kind by this id");
-    }
-    if (theirs == Transport::kDataChannel && spec.transport == theirs) {
-      return NotBuilt("stream_id", "a data channel cannot be connected to a data channel");
     }
     return absl::OkStatus();
   }
