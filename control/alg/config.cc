@@ -189,6 +189,34 @@ void ReadTcpPolicy(const ConfigTable& table, interwork::Policy& policy) {
   policy.tcp_passive = table.Choice("tcp_setup", {"relay", "passive"}) == "passive";
 }
 
+void ReadOptimisation(const ConfigTable& table, interwork::Policy& policy) {
+  const std::string choice = table.Choice("optimisation", {"off", "pass", "terminate"});
+  if (choice == "pass") policy.optimisation = interwork::Optimisation::kPass;
+  if (choice == "terminate") policy.optimisation = interwork::Optimisation::kTerminate;
+}
+
+void ReadApplications(const ConfigTable& table, interwork::Policy& policy) {
+  constexpr size_t kMaxProviderSize = 32;
+  interwork::ApplicationPolicy& applications = policy.applications;
+  applications.realm = table.String("realm", "core", policy.core_realm);
+  applications.trust_unregistered = table.Choice("identity", {"registered", "from"}) == "from";
+  if (!table.Has("repository")) {
+    applications.provider = table.String("provider", "example", "");
+    return;
+  }
+  applications.repository = ReadAddress(table, "repository", Protocol::kTcp);
+  if (!sip::HostPort::Parse(table.String("repository", "")).value_or(sip::HostPort{}).port) {
+    table.Fail("repository", "has no port", R"(write it like "198.51.100.2:8081")");
+  }
+  const std::string& name = applications.provider = table.String("provider", "example");
+  if (name.empty() || name.size() > kMaxProviderSize || name[0] == '.' ||
+      name.find_first_of("/\\") != std::string::npos ||
+      !std::ranges::all_of(name, absl::ascii_isgraph)) {
+    table.Fail("provider", "cannot name a folder",
+               "write 1 to 32 visible characters, with no slash and no leading dot");
+  }
+}
+
 void ReadLimit(const ConfigTable& table, std::string_view key, size_t& limit) {
   limit = table.Integer(key, 1, 10'000'000, limit);
 }
@@ -205,6 +233,8 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   ReadPolicy(root.Table("policy"), config);
   ReadMediaPolicy(root.Table("policy"), config.policy);
   ReadTcpPolicy(root.Table("policy"), config.policy);
+  ReadOptimisation(root.Table("policy"), config.policy);
+  ReadApplications(root.Table("applications"), config.policy);
   ReadSidePolicies(root.Table("policy"), config.policy);
   ReadPrecedence(root.Table("policy"), config.precedence);
   const ConfigTable limits = root.Table("limits");

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "control/interwork/party.h"
@@ -19,6 +20,14 @@ struct Precedence {
   uint8_t priority = 0;
 };
 
+// The client, as the signalling shows it.
+struct Subscriber {
+  // "user@host", or empty if that is not known.
+  std::string name;
+  // False if it has registered without the feature tag of TS 26.114 clause 6.2.10.1.
+  bool takes_bootstrap = true;
+};
+
 // What a session knows of its call apart from SDP.
 struct Circumstances {
   Precedence precedence;
@@ -28,6 +37,7 @@ struct Circumstances {
   PerParty<std::vector<IpVersion>> realm_versions;
   // Silence means nothing while the call rings.
   bool answered = false;
+  Subscriber subscriber;
 };
 
 }  // namespace sluice::interwork

@@ -23,6 +23,19 @@ struct RtcpAppType {
   std::optional<uint8_t> subtype;
 };
 
+// Media plane optimisation between two clients (TS 24.371 clause 7.4.5), by what becomes of DTLS.
+enum class Optimisation { kOff, kPass, kTerminate };
+
+// Where the applications of bootstrap channels come from (TS 26.114 clause 6.2.10).
+struct ApplicationPolicy {
+  // Without one, no bootstrap channel is served.
+  std::optional<SocketAddress> repository;
+  std::string realm;
+  std::string provider;
+  // A client that has not registered is the subscriber that its signalling names.
+  bool trust_unregistered = false;
+};
+
 // The operator's choices, the same for every call.
 struct Policy {
   std::string access_realm;
@@ -54,6 +67,8 @@ struct Policy {
   // A handset may be behind a NAT.
   PerParty<SidePolicy> sides = {.client = {.latching = Latching::kOnce}};
   IcePolicy ice;
+  Optimisation optimisation = Optimisation::kOff;
+  ApplicationPolicy applications;
 };
 
 }  // namespace sluice::interwork
