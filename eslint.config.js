@@ -1,7 +1,7 @@
 import js from '@eslint/js';
 import globals from 'globals';
 
-const sharedWithBrowsers = ['demo/audio/tone.js', 'demo/msrp/**', 'demo/page/**'];
+const sharedWithBrowsers = ['demo/audio/tone.js', 'demo/{app,ims,msrp,page}/**'];
 
 export default [
   { ignores: ['build*/'] },

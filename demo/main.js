@@ -5,27 +5,13 @@ import os from 'node:os';
 import path from 'node:path';
 
 import { expectTone } from './audio/listen.js';
-import { Lab, until } from './lab/lab.js';
+import { until } from './lab/lab.js';
 import { sha256 } from './msrp/party.js';
 import { PAGE_TONE } from './page/voice.js';
 import { CORE_TONE } from './peers/rtp_party.js';
+import { check, lab, play, read, show, step, visible } from './story.js';
 
 const FILE_SIZE = 2_000_000;
-const SCRIPT_TIMEOUT_MS = 180_000;
-
-const visible = process.argv.includes('--open');
-const lab = new Lab();
-let steps = 0;
-
-/** @param {string} text */
-const step = (text) => console.log(`\n${++steps}. ${text}`);
-
-/** @param {string} text from a peer, so its control characters are escaped */
-function show(text) {
-  for (const line of text.trimEnd().split(/\r?\n/)) {
-    console.log(`   ${line.replace(/\p{Cc}/gu, (control) => encodeURIComponent(control))}`);
-  }
-}
 
 /**
  * Bob's side of one MSRP session. It ends by rejecting, when the session closes.
@@ -75,16 +61,6 @@ async function answerCall(core) {
 
 /**
  * @param {any} page
- * @param {string} selector
- * @returns {Promise<string>} the text of that element, once there is one
- */
-async function read(page, selector) {
-  const script = `document.querySelector(${JSON.stringify(selector)})?.textContent`;
-  return until(`the page to show ${selector}`, () => page.evaluate(script), 60_000);
-}
-
-/**
- * @param {any} page
  * @param {{offer: string, answer: string}} core
  */
 async function showNegotiation(page, core) {
@@ -98,16 +74,6 @@ async function showNegotiation(page, core) {
   show(await read(page, '#answer'));
   await read(page, '[data-state=connected] #status');
   step('The data channel is open');
-}
-
-/**
- * @param {string} what
- * @param {string} text
- * @param {string} expected
- */
-function check(what, text, expected) {
-  show(`${what}: ${text}`);
-  if (!text.endsWith(expected)) throw new Error(`expected "${expected}"`);
 }
 
 /** @param {any} page */
@@ -223,15 +189,4 @@ async function run() {
     : playScript(page, core));
 }
 
-const stopped = new Promise((resolve, reject) => {
-  process.on('SIGINT', () => (visible ? resolve(undefined) : reject(new Error('interrupted'))));
-  if (!visible) setTimeout(reject, SCRIPT_TIMEOUT_MS, new Error('it took too long')).unref();
-});
-try {
-  await Promise.race([run(), stopped]);
-} catch (error) {
-  console.error(`\nThe demo failed: ${/** @type {Error} */ (error).message}\n${lab.logTails()}`);
-  process.exitCode = 1;
-}
-await lab.down();
-process.exit();
+await play(run);

@@ -2,7 +2,17 @@
 import { encode, randomToken } from './chunk.js';
 import { Deferred, Inbox } from './inbox.js';
 import { Party } from './party.js';
-import { answerSetup, fileAnswer, joinLines, Origin, valueAfter, valuesAfter } from './sdp.js';
+import {
+  answerSetup,
+  DATA_SECTION,
+  dataSection,
+  fileAnswer,
+  joinLines,
+  maxMessageSizeOf,
+  Origin,
+  valueAfter,
+  valuesAfter,
+} from './sdp.js';
 import { MsrpSession } from './session.js';
 
 /**
@@ -19,7 +29,6 @@ import { MsrpSession } from './session.js';
 const MAX_MESSAGE_SIZE = 'a=max-message-size:';
 const LARGEST_CHUNK = 262144;
 const SEND_QUEUE_SIZE = 1 << 20;
-const DATA_SECTION = /^m=application .*\r?\n(?:[^m].*\r?\n)*/m;
 
 /**
  * @param {RTCDataChannel} channel
@@ -129,12 +138,15 @@ export class ChatChannels {
   #origin = new Origin();
   #maxMessageSize = 0;
   #isDtlsClient = true;
+  #isReserved;
 
   /**
    * @param {RTCPeerConnection} connection
    * @param {ChannelOptions} options
+   * @param {(id: number) => boolean} isReserved for channels of another kind
    */
-  constructor(connection, options) {
+  constructor(connection, options, isReserved = () => false) {
+    this.#isReserved = isReserved;
     this.#connection = connection;
     this.#options = options;
   }
@@ -163,11 +175,12 @@ export class ChatChannels {
   /**
    * Puts the open channels into the data section, and leaves the other sections alone.
    * @param {string} sdp the stack's offer or answer
+   * @param {string[]} otherLines those of channels of another kind
    */
-  describe(sdp) {
+  describe(sdp, otherLines = []) {
     const own = valuesAfter(sdp, MAX_MESSAGE_SIZE).at(-1);
     this.#maxMessageSize = this.#options.maxMessageSize ?? Number(own);
-    const lines = joinLines(this.#open().flatMap((party) => party.lines()));
+    const lines = joinLines([...this.#open().flatMap((party) => party.lines()), ...otherLines]);
     const described = sdp
       .replace(MAX_MESSAGE_SIZE + own, MAX_MESSAGE_SIZE + this.#maxMessageSize)
       .replace(/^a=dc(map|sa):.*\r?\n/gm, '')
@@ -181,13 +194,13 @@ export class ChatChannels {
    * @param {string} type "offer" or "answer"
    */
   accept(sdp, type) {
-    const section = DATA_SECTION.exec(sdp)?.[0] ?? '';
+    const section = dataSection(sdp);
     const maps = valuesAfter(section, 'a=dcmap:').filter((map) => /subprotocol="msrp"/.test(map));
     const ids = maps.map((map) => parseInt(map, 10));
     if (type === 'offer') for (const map of maps) this.#consider(map, section);
     const [dtlsSetup] = valuesAfter(section, 'a=setup:');
     if (dtlsSetup !== 'actpass') this.#isDtlsClient = dtlsSetup === 'passive';
-    const peerLimit = Number(valuesAfter(section, MAX_MESSAGE_SIZE)[0] ?? 65536) || Infinity;
+    const peerLimit = maxMessageSizeOf(section);
     const maxChunkSize = Math.min(peerLimit, this.#options.maxChunkSize ?? LARGEST_CHUNK);
     for (const party of this.#open()) {
       if (ids.includes(party.id)) party.agree(section, maxChunkSize);
@@ -202,7 +215,7 @@ export class ChatChannels {
   /** Even for the DTLS client and odd for the server (RFC 8864 section 6.1). */
   #unusedId() {
     let id = this.#isDtlsClient ? 0 : 1;
-    while (this.#chats.some((party) => party.id === id)) id += 2;
+    while (this.#isReserved(id) || this.#chats.some((party) => party.id === id)) id += 2;
     return id;
   }
 

@@ -26,6 +26,15 @@ export function mediaSections(sdp) {
   return sections.map((section) => session + section);
 }
 
+export const DATA_SECTION = /^m=application .*\r?\n(?:[^m].*\r?\n)*/m;
+
+/** @param {string} sdp of a browser's leg, which has at most one */
+export const dataSection = (sdp) => DATA_SECTION.exec(sdp)?.[0] ?? '';
+
+/** @param {string} section (RFC 8841 section 6) */
+export const maxMessageSizeOf = (section) =>
+  Number(valuesAfter(section, 'a=max-message-size:')[0] ?? 65536) || Infinity;
+
 /** @param {string[]} lines */
 export const joinLines = (lines) => lines.map((line) => `${line}\r\n`).join('');
 

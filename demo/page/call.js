@@ -1,13 +1,15 @@
 // One call with JsSIP, in either direction: all that a page needs in order to use the gateway.
+import { ImsChannels } from '../ims/channels.js';
 import { ChatChannels } from '../msrp/channels.js';
 import { Deferred } from '../msrp/inbox.js';
 import { Tracks } from './tracks.js';
 
 /**
+ * @import { ImsOptions } from '../ims/channels.js'
  * @import { ChannelOptions, ChatOptions } from '../msrp/channels.js'
  * @import { EndEvent, RTCSession } from 'jssip/lib/RTCSession.js'
  * @import { Kind, TrackOptions } from './tracks.js'
- * @typedef {ChannelOptions & TrackOptions} CallOptions
+ * @typedef {ChannelOptions & ImsOptions & TrackOptions} CallOptions
  * @typedef {{offer: string, answer: string}} Exchange
  */
 
@@ -25,7 +27,7 @@ const READY_POLL_MS = 20;
 
 export class Call {
   #session;
-  /** @type {{channels: ChatChannels, tracks: Tracks} | undefined} */
+  /** @type {{channels: ChatChannels, ims: ImsChannels, tracks: Tracks} | undefined} */
   #attached;
   /** @type {Exchange} the latest */
   #sdp = { offer: '', answer: '' };
@@ -40,12 +42,13 @@ export class Call {
   constructor(session) {
     this.#session = session;
     session.on('sdp', (event) => {
-      const { channels, tracks } = this.#media;
+      const { channels, ims, tracks } = this.#media;
       if (event.type === 'offer') event.sdp = tracks.editOffer(event.sdp);
       if (event.originator === 'local') {
-        event.sdp = channels.describe(event.sdp);
+        event.sdp = channels.describe(event.sdp, ims.lines());
       } else {
         channels.accept(event.sdp, event.type);
+        ims.accept(event.sdp, event.type);
         if (event.type === 'offer') tracks.accept(event.sdp);
       }
       this.#sdp = { ...this.#sdp, [event.type]: event.sdp };
@@ -107,6 +110,11 @@ export class Call {
   /** @param {number} index */
   closeChat(index) {
     return this.renegotiate(() => this.#channels.chat(index).close());
+  }
+
+  /** Each bootstrap channel of the call in turn. Rejects when the call ends. */
+  nextSource() {
+    return this.#media.ims.sources.take();
   }
 
   tracks() {
@@ -199,8 +207,9 @@ export class Call {
       // As after a change of network. A failure ends the call, which reports it.
       if (connection.iceConnectionState === 'disconnected') this.restartIce().catch(() => {});
     });
-    const channels = new ChatChannels(connection, options);
-    return (this.#attached = { channels, tracks: new Tracks(connection, options) });
+    const ims = new ImsChannels(connection, options, (change) => this.renegotiate(change));
+    const channels = new ChatChannels(connection, options, (id) => ims.reserves(id));
+    return (this.#attached = { channels, ims, tracks: new Tracks(connection, options) });
   }
 
   /** @param {EndEvent} event */
@@ -208,6 +217,7 @@ export class Call {
     const text = [cause, message?.getHeader('Warning')].filter(Boolean).join(': ');
     this.#answered.reject(new Error(text));
     this.#attached?.channels.added.close(new Error(text));
+    this.#attached?.ims.close(new Error(text));
     this.#attached?.tracks.close();
     this.#ended.resolve(text);
   }

@@ -2,6 +2,7 @@ import { describeTone } from '../audio/tone.js';
 import { concat, randomToken } from '../msrp/chunk.js';
 import { sha256 } from '../msrp/party.js';
 import { fileOffer } from '../msrp/sdp.js';
+import { showApplication } from './applications.js';
 import { Phone } from './phone.js';
 
 /**
@@ -14,12 +15,19 @@ import { Phone } from './phone.js';
 const MAX_FILE_SIZE = 200_000_000;
 const METER_MS = 250;
 // Bob has only G.711, which the gateway would pass through if the page offered it.
-const OPTIONS = { audioCodecs: ['opus/48000'] };
+const VOICE = { audioCodecs: ['opus/48000'] };
+// Where there are bootstrap channels, the ids below 1000 are theirs.
+const APPLICATIONS = { bootstrapIds: [0, 10, 100, 110], streamIds: [1022] };
+
+const settings = new URLSearchParams(location.search);
+const USER = settings.get('user') ?? 'Alice';
+const PEER = settings.get('peer') ?? 'Bob';
+const OPTIONS = { ...VOICE, ...(settings.has('applications') && APPLICATIONS) };
 
 /** @param {string} id */
 const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
 
-const phone = new Phone('alice');
+const phone = new Phone(USER.toLowerCase(), undefined, settings.get('alg') ?? undefined);
 /** @type {Call | undefined} */
 let call;
 /** @type {MsrpSession | undefined} */
@@ -32,7 +40,7 @@ let session;
 function showState(state, text) {
   document.body.dataset.state = state;
   byId('status').textContent = text;
-  byId('call').textContent = state === 'idle' ? 'Call Bob' : 'Hang up';
+  byId('call').textContent = state === 'idle' ? `Call ${PEER}` : 'Hang up';
   byId('pick-up').hidden = state !== 'ringing';
   byId('voice').hidden = state !== 'connected';
   byId('voice').textContent = 'Add voice';
@@ -68,7 +76,7 @@ async function showIncoming(party) {
     const { filename, body } = await from.receive();
     const content = concat(body);
     if (!filename) {
-      showMessage('received', new TextDecoder().decode(content), 'Bob');
+      showMessage('received', new TextDecoder().decode(content), PEER);
       continue;
     }
     // The sender's Content-Type is not used, so that the browser never renders the file.
@@ -97,6 +105,14 @@ async function showOutgoing(label, deliver) {
 const log = (error) => console.info(error.message);
 
 /** @param {Call} current */
+async function showApplications(current) {
+  await current.answered();
+  for (;;) {
+    showApplication(await current.nextSource(), byId('applications'), current.ended()).catch(log);
+  }
+}
+
+/** @param {Call} current */
 async function converse(current) {
   const { offer, answer } = await current.answered();
   byId('offer').textContent = offer;
@@ -110,6 +126,7 @@ async function converse(current) {
 async function follow(current) {
   call = current;
   byId('offer').textContent = byId('answer').textContent = '';
+  showApplications(current).catch(log);
   converse(current).catch((error) => {
     log(error);
     current.hangUp();
@@ -120,7 +137,7 @@ async function follow(current) {
 
 async function takeCalls() {
   await phone.register();
-  if (!call) showState('idle', 'Registered as Alice');
+  if (!call) showState('idle', `Registered as ${USER}`);
   for (;;) {
     const incoming = await phone.nextCall();
     if (call) {
@@ -161,7 +178,7 @@ byId('call').onclick = () => {
   if (call) return call.hangUp();
   showState('calling', 'Calling…');
   phone
-    .call('bob', OPTIONS)
+    .call(PEER.toLowerCase(), OPTIONS)
     .then(follow, (error) => showState('idle', `Call failed: ${error.message}`));
 };
 
@@ -204,5 +221,8 @@ byId('file').onchange = () => {
   });
 };
 
+document.title = `Sluice chat: ${USER}`;
+byId('about-chat').hidden = settings.has('applications');
+byId('about-applications').hidden = !settings.has('applications');
 showState('idle', 'Registering…');
 takeCalls().catch((error) => call ?? showState('idle', `Not registered: ${error.message}`));

@@ -11,6 +11,8 @@ import { Call, sessionOptions } from './call.js';
 
 const ALG = 'ws://192.0.2.10:8080';
 const DOMAIN = 'ims.example';
+// TS 26.114 section 6.2.10.1 wants it whether or not a call has such channels.
+const FEATURE_TAG = ['+sip.app-subtype', '"webrtc-datachannel"'];
 
 export class Phone {
   #agent;
@@ -32,6 +34,11 @@ export class Phone {
       register: false,
       session_timers: false,
     });
+    this.#agent.registrator().setExtraContactParams(Object.fromEntries([FEATURE_TAG]));
+    // JsSIP has no such setting for the Contact of a call.
+    const { contact } = this.#agent;
+    const plain = contact.toString.bind(contact);
+    contact.toString = (options) => `${plain(options)};${FEATURE_TAG.join('=')}`;
     this.#agent.on('connected', () => this.#connected.resolve());
     this.#agent.on('disconnected', () => {
       this.#connected.reject(new Error(`no connection to ${url}`));

@@ -13,6 +13,7 @@ import { startSoundServer } from './sound.js';
 /** @import { Browser, JSHandle, LaunchOptions, Page } from 'puppeteer-core' */
 
 const PAGE_FOLDER = fileURLToPath(new URL('../page', import.meta.url));
+const ENTRY_POINTS = ['main.js', 'phone.js', 'sandbox.js'];
 
 /** @type {Browser | undefined} */
 let browser;
@@ -46,7 +47,7 @@ function dropPrivileges() {
 
 async function servePage() {
   const bundler = await esbuild.context({
-    entryPoints: ['main.js', 'phone.js'].map((name) => path.join(PAGE_FOLDER, name)),
+    entryPoints: ENTRY_POINTS.map((name) => path.join(PAGE_FOLDER, name)),
     outdir: path.join(PAGE_FOLDER, 'bundle'),
     bundle: true,
     format: 'esm',
@@ -78,7 +79,7 @@ const BROWSERS = {
 };
 
 /** @param {'chromium' | 'firefox'} name */
-export async function launch(name, { visible = false } = {}) {
+export async function launch(name, { visible = false, query = '' } = {}) {
   dropPrivileges();
   if (name === 'firefox' && !visible) await startSoundServer(findProgram('pulseaudio'));
   const url = await servePage();
@@ -90,7 +91,7 @@ export async function launch(name, { visible = false } = {}) {
     timeout: 90_000,
   });
   page = (await browser.pages())[0] ?? (await browser.newPage());
-  await page.goto(url, { timeout: 90_000 });
+  await page.goto(query ? `${url}?${query}` : url, { timeout: 90_000 });
   return page;
 }
 
@@ -100,6 +101,29 @@ export async function closed() {
     page.once('close', () => resolve(undefined));
     browser?.once('disconnected', resolve);
   });
+}
+
+/** @param {number} streamId on which the page loads the application whose frame this gives */
+export async function application(streamId) {
+  const outer = await page.waitForSelector(`figure[data-stream="${streamId}"] iframe`);
+  const inner = await (await outer?.contentFrame())?.waitForSelector('iframe');
+  return inner?.contentFrame();
+}
+
+/**
+ * Drags the mouse across an element of an application.
+ * @param {number} streamId
+ * @param {string} selector
+ * @param {number[][]} points as shares of the element's width and height
+ */
+export async function drag(streamId, selector, ...points) {
+  const box = await (await (await application(streamId))?.$(selector))?.boundingBox();
+  if (!box) throw new Error(`the application shows no ${selector}`);
+  for (const [index, [x, y]] of points.entries()) {
+    await page.mouse.move(box.x + x * box.width, box.y + y * box.height, { steps: 4 });
+    if (index === 0) await page.mouse.down();
+  }
+  await page.mouse.up();
 }
 
 /**

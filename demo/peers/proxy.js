@@ -23,6 +23,8 @@ const OWN_ROUTE = `<sip:${ADDRESS}:${PORT};lr>`;
 const seen = new Map();
 /** @type {Map<string, (sdp: string) => string>} likewise */
 const edits = new Map();
+/** @type {Message[]} */
+const received = [];
 
 /** @type {(message: Message, pattern: RegExp) => Header[]} */
 const headersWithout = ({ headers }, pattern) => headers.filter(([name]) => !pattern.test(name));
@@ -39,6 +41,7 @@ class SipProxy extends UserAgent {
    * @param {Flow} flow
    */
   onMessage(message, flow) {
+    received.push(message);
     if (statusOf(message)) this.#returnResponse(message);
     else if (methodOf(message) === 'REGISTER') super.onMessage(message, flow);
     else this.#forward(message, flow);
@@ -107,6 +110,9 @@ export const isRegistered = (user) => proxy.bindings.has(user);
 
 /** @param {string} user in calls to whom the ALGs sent this SDP, in order and without repeats */
 export const descriptions = (user) => seen.get(user) ?? [];
+
+/** @param {string} user in the To of these requests and responses, as they came */
+export const messages = (user) => received.filter((message) => calledUser(message) === user);
 
 /**
  * Changes each SDP, in both directions, of the calls to that user.

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 
 import { expectTone } from '../../demo/audio/listen.js';
 import { PAGE_TONE } from '../../demo/page/voice.js';
+import { header } from '../../demo/sip/message.js';
 import { expectChat } from './harness/exchange.js';
 import { describeLab, GATEWAY, SECOND_GATEWAY } from './harness/testbed.js';
 
@@ -22,6 +23,11 @@ describeLab('two instances', ['--instances', '2'], (lab) => {
     await expectChat({ alice: await caller.chat(index), bob: await callee.chat(index) });
     await callee.hangUp();
     await caller.ended();
+    const messages = await lab.core.messages(bob.user);
+    for (const start of ['REGISTER', 'INVITE', 'SIP/2.0 200']) {
+      const contact = header(messages.find((each) => each.start.startsWith(start)), 'Contact');
+      assert.match(contact, />.*;\+sip\.app-subtype="webrtc-datachannel"/);
+    }
   });
 
   lab.test('a call that is refused, or is for nobody, leaves both gateways idle', async () => {
