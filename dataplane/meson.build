@@ -11,6 +11,7 @@ subdir('rtp')
 subdir('srtp')
 subdir('codec')
 subdir('apps/bfcp')
+subdir('apps/http')
 subdir('apps/msrp')
 subdir('apps/t140')
 

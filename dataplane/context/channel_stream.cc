@@ -27,6 +27,8 @@ ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
       }) {
   channel_.emplace(association_->association(), spec_.sctp_stream_id,
                    static_cast<sctp::Channel::Observer&>(*this));
+  if (spec_.bootstrap)
+    bootstrap_ = std::make_unique<BootstrapEnd>(place, *spec_.bootstrap, *channel_);
   association_->AddChannel();
 }
 
@@ -79,11 +81,13 @@ bool ChannelStream::BeginClosing() {
 }
 
 void ChannelStream::OnChannelReset() {
+  if (bootstrap_) bootstrap_->Abandon();
   Report(EventType::kSctpStreamReset, "the peer closed the data channel");
 }
 
 void ChannelStream::LeaveAssociation() {
   if (!channel_) return;
+  if (bootstrap_) bootstrap_->Abandon();
   final_rx_ = channel_->rx();
   final_tx_ = channel_->tx();
   channel_.reset();
@@ -95,11 +99,14 @@ StreamStatus ChannelStream::Status() const {
       spec_.subprotocol + " on SCTP stream " + std::to_string(spec_.sctp_stream_id);
   if (!spec_.label.empty()) detail += ", label " + spec_.label;
   if (payload() == Payload::kText) detail += ", " + std::to_string(spec_.remote_cps) + " cps";
-  return {.id = id(),
-          .transport = transport(),
-          .layers = {{"channel", channel_ ? channel_->state() : "closed", std::move(detail)}},
-          .rx = channel_ ? channel_->rx() : final_rx_,
-          .tx = channel_ ? channel_->tx() : final_tx_};
+  StreamStatus status{
+      .id = id(),
+      .transport = transport(),
+      .layers = {{"channel", channel_ ? channel_->state() : "closed", std::move(detail)}},
+      .rx = channel_ ? channel_->rx() : final_rx_,
+      .tx = channel_ ? channel_->tx() : final_tx_};
+  if (bootstrap_) status.layers.push_back(bootstrap_->Status());
+  return status;
 }
 
 }  // namespace sluice::context

@@ -5,6 +5,7 @@
 
 #include "dataplane/apps/msrp/leg.h"
 #include "dataplane/context/association_stream.h"
+#include "dataplane/context/bootstrap_end.h"
 #include "dataplane/context/stream.h"
 #include "dataplane/sctp/channel.h"
 
@@ -22,13 +23,15 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   // Of the other termination's channel, new or changed, that is connected to this one.
   absl::Status CheckPartner(const StreamSpec& spec) const;
   void Apply(const StreamSpec& spec) override;
-  MessagePort* message_port() override { return channel_ ? &*channel_ : nullptr; }
+  MessagePort* message_port() override { return channel_ && !bootstrap_ ? &*channel_ : nullptr; }
   Gate& gate() override { return association_ ? association_->gate() : Stream::gate(); }
   const msrp::Paths* delegated_paths() const override { return &paths_; }
   StreamStatus Status() const override;
 
   StreamId association_id() const { return spec_.association_stream_id; }
   uint32_t remote_cps() const { return spec_.remote_cps; }
+  // Null unless the channel ends here.
+  BootstrapEnd* bootstrap() { return bootstrap_.get(); }
 
  private:
   bool BeginClosing() override;
@@ -39,6 +42,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
 
   std::shared_ptr<AssociationStream> association_;
   std::optional<sctp::Channel> channel_;
+  std::unique_ptr<BootstrapEnd> bootstrap_;
   DataChannelSpec spec_;
   msrp::Paths paths_;
   bool application_aware_ = false;

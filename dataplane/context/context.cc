@@ -2,11 +2,23 @@
 
 #include <algorithm>
 
+#include "dataplane/context/channel_stream.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/rtp_stream.h"
 #include "dataplane/context/termination_check.h"
 
 namespace sluice::context {
+namespace {
+
+// A bootstrap channel takes its ports long after the command.
+void TellBootstraps(const Termination& termination, Precedence precedence) {
+  for (const auto& [id, stream] : termination.streams()) {
+    if (stream->payload() != Payload::kServedHttp) continue;
+    static_cast<ChannelStream&>(*stream).bootstrap()->set_precedence(precedence);
+  }
+}
+
+}  // namespace
 
 absl::StatusOr<ConnectionPoint> Context::Add(net::Interface& interface,
                                              const ContextSpec& attributes,
@@ -61,6 +73,9 @@ ConnectionPoint Context::Apply(Termination& termination, const ContextSpec& attr
   if (attributes.call_id) call_id_ = *attributes.call_id;
   precedence_ = precedence_.With(attributes);
   termination.Apply(spec);
+  for (const auto& each : terminations_) {
+    if (each) TellBootstraps(*each, precedence_);
+  }
   Connect();
   return termination.Local();
 }

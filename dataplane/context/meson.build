@@ -1,6 +1,7 @@
 context_lib = static_library('sluice_context',
   'address_choice.cc',
   'association_stream.cc',
+  'bootstrap_end.cc',
   'channel_stream.cc',
   'closing_streams.cc',
   'common_parts.cc',
@@ -27,5 +28,5 @@ context_lib = static_library('sluice_context',
   'transcoding.cc',
   'udp_path.cc',
   dependencies: [bfcp_dep, net_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, rtp_dep, srtp_dep, codec_dep, msrp_dep,
-                 t140_dep])
+                 t140_dep, http_dep])
 context_dep = declare_dependency(link_with: context_lib, dependencies: [net_dep, tls_dep])

@@ -189,6 +189,11 @@ class Check {
   }
 
   absl::Status CheckNewChannel(const DataChannelSpec& channel) {
+    if (channel.bootstrap) {
+      SLUICE_RETURN_IF_REFUSED(
+          Within("bootstrap", BootstrapEnd::Check(*channel.bootstrap, termination_.services().host,
+                                                  termination_.interface())));
+    }
     const StreamId id = channel.association_stream_id;
     Stream* kept = Kept(id);
     const auto listed = std::ranges::find(spec_.streams, id, &StreamSpec::id);
