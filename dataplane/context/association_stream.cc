@@ -32,6 +32,8 @@ void AssociationStream::Apply(const StreamSpec& spec) {
   if (spec.sctp && spec.sctp->remote_max_message_size) {
     sctp_.SetRemoteMaxMessageSize(*spec.sctp->remote_max_message_size);
   }
+  if (spec.sctp && spec.sctp->send_rate)
+    sctp_.SetSendRate(*spec.sctp->send_rate, under_->Overhead());
   under_->Apply(spec);
   StartSctpIfReady();
 }

@@ -14,6 +14,18 @@ absl::Status CheckChannelParts(const StreamSpec& spec, const std::string& subpro
   return CheckMsrpPaths(spec);
 }
 
+// What differs from the default, in the words of "a=dcmap".
+std::string DescribeDelivery(const DataChannelSpec& spec) {
+  const sctp::Delivery& delivery = spec.delivery;
+  std::string text = delivery.ordered ? "" : ", unordered";
+  if (delivery.max_retransmissions)
+    text += ", max-retr " + std::to_string(*delivery.max_retransmissions);
+  if (delivery.lifetime) text += ", max-time " + std::to_string(*delivery.lifetime / 1ms) + " ms";
+  if (spec.priority != sctp::kDefaultPriority)
+    text += ", priority " + std::to_string(spec.priority);
+  return text;
+}
+
 }  // namespace
 
 ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
@@ -26,7 +38,8 @@ ChannelStream::ChannelStream(const Place& place, DataChannelSpec spec,
         Closed();
       }) {
   channel_.emplace(association_->association(), spec_.sctp_stream_id,
-                   static_cast<sctp::Channel::Observer&>(*this));
+                   static_cast<sctp::Channel::Observer&>(*this), spec_.delivery);
+  if (PayloadOf(spec_) == Payload::kHttp) channel_->CarryBytes();
   if (spec_.bootstrap)
     bootstrap_ = std::make_unique<BootstrapEnd>(place, *spec_.bootstrap, *channel_);
   association_->AddChannel();
@@ -72,6 +85,11 @@ void ChannelStream::Apply(const StreamSpec& spec) {
   }
   if (spec.msrp) application_aware_ = spec.msrp->application_aware.value_or(application_aware_);
   ApplyMsrpPaths(spec, paths_);
+  if (!channel_) return;
+  channel_->SetPriority(spec_.priority);
+  if (payload() == Payload::kApplication || spec_.priority != sctp::kDefaultPriority) {
+    association_->association().ReadAhead();
+  }
 }
 
 bool ChannelStream::BeginClosing() {
@@ -95,8 +113,9 @@ void ChannelStream::LeaveAssociation() {
 }
 
 StreamStatus ChannelStream::Status() const {
-  std::string detail =
-      spec_.subprotocol + " on SCTP stream " + std::to_string(spec_.sctp_stream_id);
+  std::string detail = (spec_.subprotocol.empty() ? "application" : spec_.subprotocol) +
+                       " on SCTP stream " + std::to_string(spec_.sctp_stream_id) +
+                       DescribeDelivery(spec_);
   if (!spec_.label.empty()) detail += ", label " + spec_.label;
   if (payload() == Payload::kText) detail += ", " + std::to_string(spec_.remote_cps) + " cps";
   StreamStatus status{

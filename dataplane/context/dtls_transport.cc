@@ -39,8 +39,12 @@ void DtlsTransport::ClearDataPort(const DatagramPort& port) {
 
 size_t DtlsTransport::MaxPayload() const {
   constexpr size_t kSafePathMtu = 1280;
+  return kSafePathMtu - Overhead();
+}
+
+size_t DtlsTransport::Overhead() const {
   const size_t ip_header = path_.has_ipv6() ? 40 : 20;
-  return kSafePathMtu - ip_header - net::kUdpSize - tls::DtlsAssociation::kRecordOverhead;
+  return ip_header + net::kUdpSize + tls::DtlsAssociation::kRecordOverhead;
 }
 
 absl::Status DtlsTransport::CheckNew(const StreamSpec& spec, const net::Interface& interface) {

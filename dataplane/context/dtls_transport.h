@@ -40,6 +40,8 @@ class DtlsTransport final : public UdpTransport,
   void SetMediaPort(DatagramPort& port) { media_port_ = &port; }
   // The most that one record may hold, for the whole IP packet to fit 1280 bytes on any candidate.
   size_t MaxPayload() const;
+  // What IP, UDP and DTLS add to each.
+  size_t Overhead() const;
 
  private:
   void OnPathUsable() override { StartIfReady(); }

@@ -14,6 +14,8 @@ namespace {
 using Output = Stream::Output;
 
 constexpr Duration kWatchInterval = 1s;
+// A peer that keeps to the window stays a receive buffer short of this.
+constexpr size_t kMaxReadAhead = Association::kMaxHeldBytes + 2 * Socket::kReceiveBuffer;
 
 // RFC 8831 section 6.6: an empty message travels as one byte that means nothing.
 std::optional<Message> Decode(uint32_t ppid, ByteView data) {
@@ -29,13 +31,6 @@ std::optional<Message> Decode(uint32_t ppid, ByteView data) {
     default:
       return std::nullopt;
   }
-}
-
-std::pair<uint32_t, ByteView> Encode(const Message& message) {
-  static constexpr uint8_t kFiller[1] = {};
-  const bool text = message.type == MessageType::kText;
-  if (message.data.empty()) return {text ? kEmptyString : kEmptyBinary, kFiller};
-  return {text ? kString : kBinary, message.data};
 }
 
 }  // namespace
@@ -119,6 +114,7 @@ void Association::Input(MutableByteView packet) {
   verification_tag_ = Load32(&packet[kTagOffset]);
   socket_.Input(packet, translator_.TakeDataChunks(), translator_.TakeReconfig());
   Read();
+  if (outbox_) ContinueSending();
   if (refused_size_) ResumeSenders();
 }
 
@@ -135,15 +131,29 @@ void Association::InputDueRequest() {
 void Association::OnOutput(MutableByteView packet) {
   Store16(packet.data(), local_port_);
   translator_.ToWire(packet.subspan(kCommonHeaderSize));
-  transmitter_.Send(packet);
+  if (window_) window_->Narrow(packet, Backlog());
+  const bool bundled = transmitter_.Send(packet);
+  if (outbox_) Charge(packet, bundled);
   if (translator_.awaits_answer()) StartWatching();
   if (translator_.has_due_request()) settle_.Post();
 }
 
 // Receiving messages.
 
+void Association::ReadAhead() {
+  if (!window_) window_ = std::make_unique<ReceiveWindow>();
+  OnRoomToHold();
+}
+
+size_t Association::Backlog() { return std::max(streams_.held(), kMaxHeldBytes) - kMaxHeldBytes; }
+
+void Association::UpdateWindow() {
+  const Bytes update = window_->TakeUpdate(Backlog());
+  if (!update.empty()) transmitter_.Send(update);
+}
+
 void Association::Read() {
-  while (!(reading_stopped_ = streams_.held() >= kMaxHeldBytes)) {
+  while (!(reading_stopped_ = streams_.held() >= (window_ ? kMaxReadAhead : kMaxHeldBytes))) {
     if (!socket_.Read()) return translator_.OnAllRead();
   }
   // The news of the end would wait behind data that may never be taken.
@@ -156,7 +166,7 @@ void Association::ReadAll() {
 }
 
 void Association::OnRoomToHold() {
-  if (reading_stopped_) settle_.Post();
+  if (reading_stopped_ || (window_ && window_->narrowed())) settle_.Post();
 }
 
 void Association::OnPiece(uint16_t slot, uint32_t ppid, ByteView piece, bool last) {
@@ -188,7 +198,7 @@ void Association::Dispatch(uint16_t slot, uint32_t ppid, ByteView data, bool too
     if (message) return stream->channel->Deliver(*message);
     // An in-band open of a channel that is signalled as well does no harm.
     if (ppid == kDcep && !too_large) return runtime_.Count(fault);
-    return stream->channel->Break(fault);
+    return too_large ? stream->channel->OnTooLarge() : stream->channel->Break(fault);
   }
   if (!stream->input_reset && stream->output != Output::kOpen) {
     return runtime_.Count(Counter::kDropSctpUnsignalled);
@@ -200,41 +210,9 @@ void Association::Dispatch(uint16_t slot, uint32_t ppid, ByteView data, bool too
 }
 
 void Association::HoldEarly(Stream& stream, const Message& message) {
-  stream.early.Push(message);
+  stream.early.Push(message, runtime_.now());
   if (!stream.refuse_at) stream.refuse_at = runtime_.now() + kMaxSignallingWait;
   StartWatching();
-}
-
-// Sending messages.
-
-Socket::SendResult Association::Send(const Stream& stream, const Message& message) {
-  if (state_ != State::kEstablished) return Socket::SendResult::kClosed;
-  const auto [ppid, data] = Encode(message);
-  const auto result = messages_accepted_ - translator_.messages_sent() < kMaxUnsentMessages
-                          ? socket_.Send(stream.slot, ppid, data)
-                          : Socket::SendResult::kFull;
-  if (result == Socket::SendResult::kSent) {
-    ++messages_accepted_;
-  } else if (result == Socket::SendResult::kFull) {
-    refused_size_ = std::max(refused_size_.value_or(0), data.size());
-  }
-  return result;
-}
-
-// Waits for half of the room, so that a sender is not woken for each acknowledgment.
-void Association::ResumeSenders() {
-  if (state_ == State::kEstablished &&
-      (messages_accepted_ - translator_.messages_sent() > kMaxUnsentMessages / 2 ||
-       socket_.queued_bytes() + std::max(*refused_size_, Socket::kSendBuffer / 2) >
-           Socket::kSendBuffer)) {
-    return;
-  }
-  refused_size_.reset();
-  // The first may take all the room, so they take turns.
-  ++first_to_resume_;
-  for (size_t i = 0; i < channels_.size(); ++i) {
-    channels_[(first_to_resume_ + i) % channels_.size()]->OnRoomToSend();
-  }
 }
 
 // Streams.
@@ -254,9 +232,11 @@ Stream* Association::Attach(Channel& channel) {
   assert(CanOpen(channel.stream_id()));
   channels_.push_back(&channel);
   if (state_ == State::kClosed) return nullptr;
+  if (channels_.size() > 1 || !channel.delivery_.reliable()) UseOutbox();
   Stream* stream = streams_.Find(channel.stream_id());
   if (stream == nullptr) stream = &streams_.Add(channel.stream_id());
   stream->channel = &channel;
+  stream->priority = kDefaultPriority;
   stream->refuse_at.reset();
   settle_.Post();
   return stream;
@@ -314,6 +294,7 @@ void Association::DropEarly(Stream& stream) {
 }
 
 void Association::Disown(Stream& stream) {
+  if (outbox_) outbox_->Discard(stream);
   if (stream.channel != nullptr) std::exchange(stream.channel, nullptr)->OnStreamGone();
 }
 
@@ -335,7 +316,7 @@ void Association::SettleStream(Stream& stream) {
     if (!stream.newest_tsn) return streams_.Release(stream);
     if (stream.output == Output::kResetWanted) stream.output = Output::kResetFailed;
   }
-  if (stream.output == Output::kResetWanted) {
+  if (stream.output == Output::kResetWanted && !(outbox_ && outbox_->Holds(stream))) {
     stream.output = socket_.ResetOutput(stream.slot) ? Output::kResetSent : Output::kResetFailed;
   }
   // Its sequence numbers run on, so it keeps its slot and its id for good.
@@ -381,10 +362,12 @@ void Association::Settle() {
   if (state_ != State::kClosed && translator_.has_due_request()) InputDueRequest();
   Read();
   if (state_ == State::kEstablished || state_ == State::kClosing) {
+    if (window_) UpdateWindow();
+    if (outbox_) ContinueSending();
     streams_.ForEach([this](Stream& stream) { SettleStream(stream); });
-    bool resetting = false;
-    streams_.ForEach([&](Stream& stream) { resetting |= stream.output == Output::kResetSent; });
-    if (!resetting && std::exchange(shutdown_wanted_, false)) socket_.Shutdown();
+    bool busy = outbox_ && !outbox_->empty();
+    streams_.ForEach([&](Stream& stream) { busy |= stream.output == Output::kResetSent; });
+    if (!busy && std::exchange(shutdown_wanted_, false)) socket_.Shutdown();
     if (refused_size_ && state_ == State::kClosing) ResumeSenders();
   }
   if (std::exchange(tell_established_, false)) observer_.OnSctpEstablished();

@@ -2,12 +2,15 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <vector>
 
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/base/message_port.h"
+#include "dataplane/sctp/outbox.h"
+#include "dataplane/sctp/receive_window.h"
 #include "dataplane/sctp/socket.h"
 #include "dataplane/sctp/stack.h"
 #include "dataplane/sctp/stream_table.h"
@@ -17,7 +20,7 @@
 namespace sluice::sctp {
 
 // An SCTP association for data channels (RFC 8831), above DTLS. docs/sctp.md describes it.
-class Association final : private Socket::Owner {
+class Association final : private Socket::Owner, private Outbox::Owner {
  public:
   struct Options {
     // Of an SCTP packet with its common header. It is brought within 576 to 1,920.
@@ -62,6 +65,11 @@ class Association final : private Socket::Owner {
   void Start(uint16_t remote_port);
   // 0: no limit.
   void SetRemoteMaxMessageSize(size_t size);
+  // In bytes a second, with `packet_overhead` for each packet. 0: no limit.
+  void SetSendRate(uint32_t rate, size_t packet_overhead);
+  // From now on reading goes on beyond kMaxHeldBytes, and the window alone slows the peer. That
+  // keeps a channel prompt beside a neighbour's backlog, and costs memory.
+  void ReadAhead();
   void Receive(Packet packet);
   // In order, after the accepted data and the pending stream resets.
   void Shutdown();
@@ -76,7 +84,7 @@ class Association final : private Socket::Owner {
   Stream* Attach(Channel& channel);
   void Detach(Channel& channel);
   bool starting() const { return state_ < State::kEstablished; }
-  Socket::SendResult Send(const Stream& stream, const Message& message);
+  Socket::SendResult Send(Stream& stream, const Message& message, const Delivery& delivery);
   void ResetOutput(Stream& stream);
   void OnRoomToHold();
 
@@ -90,12 +98,22 @@ class Association final : private Socket::Owner {
   void OnInputReset(uint16_t slot) override;
   void OnOutputReset(uint16_t slot, bool performed) override;
 
+  bool HasUnsent() const override { return messages_accepted_ != translator_.messages_sent(); }
+  Socket::SendResult Transmit(const Stream& stream, const Message& message,
+                              const Delivery& delivery) override;
+  void OnRoomInOutbox(Stream& stream) override;
+
   void Input(MutableByteView packet);
   void InputDueRequest();
   void Read();
   void ReadAll();
   void Dispatch(uint16_t slot, uint32_t ppid, ByteView data, bool too_large);
   void HoldEarly(Stream& stream, const Message& message);
+  size_t Backlog();
+  void UpdateWindow();
+  void UseOutbox();
+  void Charge(ByteView packet, bool bundled);
+  void ContinueSending();
   void ResumeSenders();
   template <typename Visitor>
   void ForSlot(uint16_t slot, Visitor visit);
@@ -118,6 +136,10 @@ class Association final : private Socket::Owner {
   size_t max_send_size_ = 65536;
   // The largest message that waits for room to be sent.
   std::optional<size_t> refused_size_;
+  // Null while one reliable channel without a rate has usrsctp's send buffer to itself.
+  std::unique_ptr<Outbox> outbox_;
+  // Null unless we read ahead.
+  std::unique_ptr<ReceiveWindow> window_;
   StreamTable streams_;
   Translator translator_;
   Transmitter transmitter_;
@@ -132,6 +154,7 @@ class Association final : private Socket::Owner {
   std::vector<Bytes> early_packets_;
   Time progress_at_;
   std::string_view failure_;
+  uint16_t packet_overhead_ = 0;
   bool shutdown_wanted_ = false;
   bool tell_established_ = false;
   bool tell_closed_ = false;

@@ -8,11 +8,25 @@ namespace {
 // A partner that leaves does not say so.
 constexpr Duration kRecheckInterval = 100ms;
 
+// Text is cut between characters, since each message must be UTF-8 by itself.
+size_t PieceSize(ByteView rest, MessageType type, size_t limit) {
+  if (rest.size() <= limit) return rest.size();
+  constexpr size_t kMaxContinuationBytes = 3;
+  for (size_t back = 0; type == MessageType::kText && back <= kMaxContinuationBytes && back < limit;
+       ++back) {
+    if ((rest[limit - back] & 0xc0) != 0x80) return limit - back;
+  }
+  return limit;
+}
+
 }  // namespace
 
-Channel::Channel(Association& association, uint16_t stream_id, Observer& observer)
+Channel::Channel(Association& association, uint16_t stream_id, Observer& observer,
+                 const Delivery& delivery)
     : association_(association),
-      held_(association.streams_.held()),
+      // What may be dropped closes no window.
+      held_(delivery.reliable() ? &association.streams_.held() : nullptr),
+      delivery_(delivery),
       stream_id_(stream_id),
       observer_(observer),
       deferred_(association.runtime_.scheduler, [this] { RunDeferred(); }),
@@ -45,10 +59,10 @@ bool Channel::Accept(const Message& message) {
   auto result = Socket::SendResult::kClosed;
   if (stream_ != nullptr && stream_->open()) {
     if (message.data.size() > association_.max_send_size_) {
-      Break(Counter::kDropSctpTooLarge);
+      OnTooLarge();
       return true;
     }
-    result = association_.Send(*stream_, message);
+    result = association_.Send(*stream_, message, delivery_);
   }
   switch (result) {
     case Socket::SendResult::kSent:
@@ -79,10 +93,16 @@ void Channel::Drain() {
   deferred_.Post();
 }
 
+void Channel::SetPriority(uint16_t priority) {
+  if (stream_ != nullptr) stream_->priority = priority;
+}
+
 void Channel::Deliver(const Message& message) {
   if (input_ended_) return association_.runtime_.Count(Counter::kDropMessageAfterClose);
   rx_.Add(message.data.size());
-  if (!held_.empty() || !Offer(message)) held_.Push(message);
+  if (held_.empty() && Offer(message)) return;
+  held_.Push(message, association_.runtime_.now());
+  ShedStale(held_, delivery_, association_.runtime_);
 }
 
 bool Channel::Offer(const Message& message) {
@@ -92,11 +112,28 @@ bool Channel::Offer(const Message& message) {
   }
   const size_t limit = partner() != nullptr ? partner()->max_message_size() : 0;
   if (limit == 0) return false;
+  if (carries_bytes_) return OfferInPieces(message, limit);
   if (message.data.size() <= limit) return partner()->Accept(message);
   // What is held behind it would arrive with a hole before it.
-  broken_ = true;
-  Break(Counter::kDropSctpTooLarge);
+  broken_ = delivery_.reliable();
+  OnTooLarge();
   return true;
+}
+
+bool Channel::OfferInPieces(const Message& message, size_t limit) {
+  do {
+    const ByteView rest = message.data.subspan(passed_);
+    const size_t size = PieceSize(rest, message.type, limit);
+    if (!partner()->Accept({rest.first(size), message.type})) return false;
+    passed_ += size;
+  } while (passed_ < message.data.size());
+  passed_ = 0;
+  return true;
+}
+
+void Channel::OnTooLarge() {
+  if (delivery_.reliable()) return Break(Counter::kDropSctpTooLarge);
+  association_.runtime_.Count(Counter::kDropSctpTooLarge);
 }
 
 void Channel::Break(Counter fault) {
@@ -136,6 +173,7 @@ void Channel::RunDeferred() {
     association_.ReadAll();
     input_ended_ = true;
   }
+  ShedStale(held_, delivery_, association_.runtime_);
   for (; !held_.empty() && Offer(held_.front()); held_.Pop()) association_.OnRoomToHold();
   if (input_ended_ && held_.empty() && partner() != nullptr &&
       std::exchange(finish_partner_, false)) {

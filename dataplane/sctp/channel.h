@@ -10,7 +10,7 @@
 
 namespace sluice::sctp {
 
-// A reliable, ordered data channel that signalling has negotiated (RFC 8864).
+// A data channel that signalling has negotiated (RFC 8864).
 class Channel final : public MessagePort {
  public:
   // Called from a Task. An observer may call the channel there, but may not destroy it.
@@ -25,7 +25,8 @@ class Channel final : public MessagePort {
   };
 
   // Needs association.CanOpen(stream_id). The association need not be up.
-  Channel(Association& association, uint16_t stream_id, Observer& observer);
+  Channel(Association& association, uint16_t stream_id, Observer& observer,
+          const Delivery& delivery = {});
   // Resets the stream if that has not been done.
   ~Channel() override;
 
@@ -35,6 +36,11 @@ class Channel final : public MessagePort {
   // Resets the outgoing stream, after the accepted data.
   void Finish() override;
   void Drain() override;
+
+  // Its weight among the channels that have data to send.
+  void SetPriority(uint16_t priority);
+  // The messages are a byte stream, so one that is too large for the partner is cut.
+  void CarryBytes() { carries_bytes_ = true; }
 
   uint16_t stream_id() const { return stream_id_; }
   // "waiting", "open", "closing" or "closed".
@@ -49,6 +55,7 @@ class Channel final : public MessagePort {
   void Deliver(const Message& message);
   // A message is lost, so the channel is reliable no more and closes.
   void Break(Counter fault);
+  void OnTooLarge();
   void OnAssociationUp();
   void OnRoomToSend();
   void OnInputReset(bool peer_began);
@@ -56,6 +63,7 @@ class Channel final : public MessagePort {
 
   // False if the message must wait.
   bool Offer(const Message& message);
+  bool OfferInPieces(const Message& message, size_t limit);
   void RunDeferred();
 
   // What every message touches comes first.
@@ -65,6 +73,10 @@ class Channel final : public MessagePort {
   MessageQueue held_;
   MessageTotals rx_;
   MessageTotals tx_;
+  const Delivery delivery_;
+  // How much of the first held message the partner has.
+  uint32_t passed_ = 0;
+  bool carries_bytes_ = false;
   bool input_ended_ = false;
   bool refused_ = false;
 

@@ -3,27 +3,33 @@
 #include <cstddef>
 #include <list>
 
+#include "dataplane/base/clock.h"
 #include "dataplane/base/message_port.h"
 
 namespace sluice::sctp {
 
-// Received messages that wait for their reader. All the queues of an association keep one total.
+// Messages that wait. Several queues may keep one total of their cost.
 class MessageQueue {
  public:
-  explicit MessageQueue(size_t& total_cost) : total_cost_(total_cost) {}
+  explicit MessageQueue(size_t* total_cost = nullptr) : total_cost_(total_cost) {}
   MessageQueue(const MessageQueue&) = delete;
   MessageQueue& operator=(const MessageQueue&) = delete;
   ~MessageQueue() { Clear(); }
 
   bool empty() const { return messages_.empty(); }
   Message front() const { return {messages_.front().data, messages_.front().type}; }
+  Time front_since() const { return messages_.front().since; }
+  size_t cost() const { return cost_; }
+  size_t cost_behind_front() const { return cost_ - CostOf(front()); }
 
-  void Push(const Message& message) {
-    messages_.push_back({ToBytes(message.data), message.type});
-    total_cost_ += message.data.size() + kOverhead;
+  void Push(const Message& message, Time now) {
+    messages_.push_back({ToBytes(message.data), message.type, now});
+    cost_ += CostOf(message);
+    if (total_cost_ != nullptr) *total_cost_ += CostOf(message);
   }
   void Pop() {
-    total_cost_ -= messages_.front().data.size() + kOverhead;
+    cost_ -= CostOf(front());
+    if (total_cost_ != nullptr) *total_cost_ -= CostOf(front());
     messages_.pop_front();
   }
   // Returns how many there were.
@@ -39,9 +45,13 @@ class MessageQueue {
   struct Held {
     Bytes data;
     MessageType type;
+    Time since;
   };
 
-  size_t& total_cost_;
+  static size_t CostOf(const Message& message) { return message.data.size() + kOverhead; }
+
+  size_t* total_cost_;
+  size_t cost_ = 0;
   std::list<Held> messages_;
 };
 

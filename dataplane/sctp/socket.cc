@@ -22,6 +22,16 @@ struct BufferUse {
   uint32_t receive;
 };
 
+// SCTP_PR_SCTP_ALL, likewise.
+constexpr uint16_t kEveryPolicy = 0xf;
+
+// usrsctp applies it only when it would retransmit, and only if the peer has PR-SCTP (RFC 7496).
+sctp_prinfo PolicyOf(const Delivery& delivery) {
+  if (delivery.lifetime) return {SCTP_PR_SCTP_TTL, static_cast<uint32_t>(*delivery.lifetime / 1ms)};
+  if (delivery.max_retransmissions) return {SCTP_PR_SCTP_RTX, *delivery.max_retransmissions};
+  return {SCTP_PR_SCTP_NONE, 0};
+}
+
 void NotifyChange(const sctp_assoc_change& change, Socket::Owner& owner) {
   // Only the peer's ABORT is attached (RFC 6458 section 6.1.1).
   const bool by_peer = change.sac_length > sizeof change;
@@ -164,10 +174,14 @@ void Socket::Notify(ByteView notification) {
   }
 }
 
-Socket::SendResult Socket::Send(uint16_t slot, uint32_t ppid, ByteView data) {
-  sctp_sndinfo info = {.snd_sid = slot, .snd_ppid = htonl(ppid)};
+Socket::SendResult Socket::Send(uint16_t slot, uint32_t ppid, ByteView data,
+                                const Delivery& delivery) {
+  sctp_sendv_spa info = {.sendv_flags = SCTP_SEND_SNDINFO_VALID | SCTP_SEND_PRINFO_VALID,
+                         .sendv_sndinfo = {.snd_sid = slot, .snd_ppid = htonl(ppid)},
+                         .sendv_prinfo = PolicyOf(delivery)};
+  if (!delivery.ordered) info.sendv_sndinfo.snd_flags = SCTP_UNORDERED;
   if (library_->sendv(socket_, data.data(), data.size(), nullptr, 0, &info, sizeof info,
-                      SCTP_SENDV_SNDINFO, 0) >= 0) {
+                      SCTP_SENDV_SPA, 0) >= 0) {
     return SendResult::kSent;
   }
   return errno == EWOULDBLOCK ? SendResult::kFull : SendResult::kClosed;
@@ -203,6 +217,17 @@ size_t Socket::queued_bytes() {
   socklen_t size = sizeof use;
   library_->getsockopt(socket_, IPPROTO_SCTP, kGetBufferUse, &use, &size);
   return use.send;
+}
+
+uint32_t Socket::TakeAbandoned() {
+  sctp_prstatus status = {.sprstat_policy = kEveryPolicy};
+  socklen_t size = sizeof status;
+  if (socket_ == nullptr ||
+      library_->getsockopt(socket_, IPPROTO_SCTP, SCTP_PR_ASSOC_STATUS, &status, &size) != 0) {
+    return 0;
+  }
+  const uint32_t total = status.sprstat_abandoned_sent + status.sprstat_abandoned_unsent;
+  return total - std::exchange(abandoned_, total);
 }
 
 }  // namespace sluice::sctp

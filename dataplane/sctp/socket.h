@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "dataplane/base/bytes.h"
+#include "dataplane/sctp/delivery.h"
 #include "dataplane/sctp/stack.h"
 
 struct socket;
@@ -56,7 +57,7 @@ class Socket {
   // Passes one piece or notification to the owner. False if there is none.
   bool Read();
   // All of `data`, which is not empty, or none.
-  SendResult Send(uint16_t slot, uint32_t ppid, ByteView data);
+  SendResult Send(uint16_t slot, uint32_t ppid, ByteView data, const Delivery& delivery);
   // After the data that is queued for it. False if the peer cannot reset streams.
   bool ResetOutput(uint16_t slot);
   void Shutdown();
@@ -67,6 +68,8 @@ class Socket {
   bool gone();
   // Sent or waiting to be, and not acknowledged.
   size_t queued_bytes();
+  // How many messages usrsctp has given up since the last call.
+  uint32_t TakeAbandoned();
 
  private:
   friend class Stack;
@@ -84,6 +87,7 @@ class Socket {
   uint16_t port_;
   bool in_input_ = false;
   int receive_buffer_ = kReceiveBuffer;
+  uint32_t abandoned_ = 0;
   // An estimate, which is 0 again whenever all has been read.
   size_t unread_chunks_ = 0;
 };

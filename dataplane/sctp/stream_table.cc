@@ -9,7 +9,7 @@ Stream& StreamTable::Add(uint16_t id) {
   assert(!full());
   const uint16_t slot = std::find(slots_.begin(), slots_.end(), nullptr) - slots_.begin();
   if (slot == slots_.size()) slots_.emplace_back();
-  slots_[slot].reset(new Stream{.id = id, .slot = slot, .early = MessageQueue(held_)});
+  slots_[slot].reset(new Stream{.id = id, .slot = slot, .early = MessageQueue(&held_)});
   ++count_;
   return *slots_[slot];
 }

@@ -13,6 +13,9 @@ namespace sluice::sctp {
 
 class Channel;
 
+// "Normal" (RFC 8831 section 6.4).
+inline constexpr uint16_t kDefaultPriority = 256;
+
 // Both directions of one stream id. It may serve one channel after another.
 struct Stream {
   enum class Output : uint8_t { kOpen, kResetWanted, kResetSent, kReset, kResetFailed };
@@ -25,6 +28,7 @@ struct Stream {
   Output output = Output::kOpen;
   // What is read after the peer's reset belongs to the next channel.
   bool input_reset = false;
+  uint16_t priority = kDefaultPriority;
   Channel* channel = nullptr;
   // The newest TSN that usrsctp was given for the slot, unless a reset has cleared the slot since.
   std::optional<uint32_t> newest_tsn;

@@ -1,7 +1,5 @@
 #include "dataplane/sctp/translator.h"
 
-#include <algorithm>
-
 namespace sluice::sctp {
 namespace {
 
@@ -9,13 +7,13 @@ namespace {
 constexpr size_t kFlags = 1;
 constexpr size_t kTsn = 4;
 constexpr size_t kDataStream = 8;
-constexpr size_t kSackWindow = 8;
 constexpr size_t kForwardList = 8;  // Of a stream and a sequence number each.
 constexpr size_t kForwardStride = 4;
 constexpr size_t kInitOutbound = 12;
 constexpr size_t kInitInbound = 14;
 
 constexpr uint8_t kEndOfMessage = 1;
+constexpr uint8_t kBeginningOfMessage = 2;
 constexpr uint8_t kWholeAndUnordered = 7;
 // A window that may be too small for the next chunk.
 constexpr uint32_t kClosedWindow = 1500;
@@ -52,16 +50,6 @@ size_t MinimumChunkSize(uint8_t type) {
 size_t MinimumParameterSize(uint16_t type) {
   if (type == kResetOutgoing) return kResetOutgoingList;
   return type == kAddOutgoing || type == kAddIncoming ? kRequestBody + 4 : kRequestBody;
-}
-
-// Takes the first chunk or parameter, with its padding, off `rest`. Empty if it is broken.
-MutableByteView TakeElement(MutableByteView& rest) {
-  if (rest.size() < kElementHeaderSize) return {};
-  const size_t size = Load16(&rest[2]);
-  if (size < kElementHeaderSize || size > rest.size()) return {};
-  const MutableByteView element = rest.first(size);
-  rest = rest.subspan(std::min(RoundUpTo4(size), rest.size()));
-  return element;
 }
 
 template <typename Visitor>
@@ -228,7 +216,9 @@ void Translator::ChunkToWire(MutableByteView chunk) {
         return runtime_.Count(Counter::kSctpRetransmissions);
       }
       newest_sent_ = tsn;
-      messages_sent_ += chunk[kFlags] & kEndOfMessage;
+      if ((chunk[kFlags] & kBeginningOfMessage) != 0) EndMessage();
+      mid_message_ = true;
+      if ((chunk[kFlags] & kEndOfMessage) != 0) EndMessage();
       break;
     }
     case kSack:
@@ -247,6 +237,12 @@ void Translator::ChunkToWire(MutableByteView chunk) {
       break;
     case kForwardTsn:
       SlotsToWire(chunk.subspan(kForwardList), kForwardStride);
+      sent_forward_tsn_ = true;
+      // The rest of a message that is given up has TSNs too, but is never sent.
+      if (newest_sent_ && IsAfter(Load32(&chunk[kTsn]), *newest_sent_)) {
+        newest_sent_ = Load32(&chunk[kTsn]);
+        EndMessage();
+      }
       break;
     case kReconfig:
       chunk = chunk.subspan(kElementHeaderSize);

@@ -41,8 +41,10 @@ class Translator {
   Bytes TakeDueRequest() { return std::exchange(withheld_, {}); }
   // All data has then been delivered, in both directions.
   bool has_sent_shutdown_ack() const { return has_sent_shutdown_ack_; }
-  // How many messages have been sent whole, modulo 2^32.
+  // How many messages have been sent whole or given up midway, modulo 2^32.
   uint32_t messages_sent() const { return messages_sent_; }
+  // Whether a FORWARD-TSN has gone since the last call.
+  bool TakeForwardTsn() { return std::exchange(sent_forward_tsn_, false); }
   // How many DATA chunks have come since the last call.
   size_t TakeDataChunks() { return std::exchange(data_chunks_, 0); }
   // To data, to a stream reset or to a step of the shutdown.
@@ -63,6 +65,7 @@ class Translator {
   void ResetFromWire(MutableByteView ids, uint32_t last_tsn, bool is_new);
   void NoteAck(uint32_t tsn);
   void ChunkToWire(MutableByteView chunk);
+  void EndMessage() { messages_sent_ += std::exchange(mid_message_, false); }
   void SlotsToWire(MutableByteView list, size_t stride) const;
 
   Runtime& runtime_;
@@ -73,6 +76,8 @@ class Translator {
   uint32_t acked_ = 0;
   uint32_t messages_sent_ = 0;
   size_t data_chunks_ = 0;
+  bool mid_message_ = false;
+  bool sent_forward_tsn_ = false;
   bool progress_ = false;
   bool awaits_reconfig_ = false;
   bool shutting_down_ = false;

@@ -28,16 +28,21 @@ bool Transmitter::CanBundle(ByteView packet) const {
          open_.size() + packet.size() - kCommonHeaderSize <= max_packet_size_;
 }
 
-void Transmitter::Send(ByteView packet) {
+bool Transmitter::Send(ByteView packet) {
   if (CanBundle(packet)) {
     const ByteView chunks = packet.subspan(kCommonHeaderSize);
-    return CopyTo(open_.Append(chunks.size()), chunks);
+    CopyTo(open_.Append(chunks.size()), chunks);
+    return true;
   }
   Flush();
   // Only an answer that quotes an oversized packet of the peer can be so large.
-  if (packet.size() > kLargestLimit) return runtime_.Count(Counter::kDropSctpMalformed);
+  if (packet.size() > kLargestLimit) {
+    runtime_.Count(Counter::kDropSctpMalformed);
+    return false;
+  }
   open_ = runtime_.packets.Copy(packet);
   flush_.Post();
+  return false;
 }
 
 void Transmitter::Flush() {

@@ -14,7 +14,8 @@ class Transmitter {
   Transmitter(Runtime& runtime, DatagramPort& lower, size_t max_packet_size);
 
   size_t max_packet_size() const { return max_packet_size_; }
-  void Send(ByteView packet);
+  // True if it went into the packet before it.
+  bool Send(ByteView packet);
   void Flush();
 
  private:

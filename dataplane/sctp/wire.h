@@ -1,7 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
+
+#include "dataplane/base/bytes.h"
 
 namespace sluice::sctp {
 
@@ -12,6 +15,8 @@ inline constexpr size_t kTagOffset = 4;
 inline constexpr size_t kChecksumOffset = 8;
 // Of a chunk and of a parameter alike. Each has its length at offset 2.
 inline constexpr size_t kElementHeaderSize = 4;
+// The offset of a_rwnd in a SACK.
+inline constexpr size_t kSackWindow = 8;
 
 // RFC 9260 section 3.2, RFC 6525 section 3.1 and RFC 3758 section 3.2.
 enum ChunkType : uint8_t {
@@ -39,5 +44,15 @@ inline constexpr uint16_t kAllStreams = 65535;
 
 // Serial number arithmetic (RFC 1982).
 constexpr bool IsAfter(uint32_t a, uint32_t b) { return static_cast<int32_t>(a - b) > 0; }
+
+// Takes the first chunk or parameter, with its padding, off `rest`. Empty if it is broken.
+inline MutableByteView TakeElement(MutableByteView& rest) {
+  if (rest.size() < kElementHeaderSize) return {};
+  const size_t size = Load16(&rest[2]);
+  if (size < kElementHeaderSize || size > rest.size()) return {};
+  const MutableByteView element = rest.first(size);
+  rest = rest.subspan(std::min(RoundUpTo4(size), rest.size()));
+  return element;
+}
 
 }  // namespace sluice::sctp

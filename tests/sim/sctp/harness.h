@@ -46,8 +46,8 @@ inline Samples RandomSamples(Simulation& simulation, size_t count, size_t smalle
 // A channel together with its observer and its partner.
 class User final : public MessagePort, private Channel::Observer {
  public:
-  User(Simulation& simulation, Association& association, uint16_t id)
-      : channel(association, id, *this), pump_(simulation.scheduler, [this] { Pump(); }) {
+  User(Simulation& simulation, Association& association, uint16_t id, const Delivery& delivery)
+      : channel(association, id, *this, delivery), pump_(simulation.scheduler, [this] { Pump(); }) {
     Join(*this, channel);
   }
 
@@ -112,8 +112,8 @@ class End final : private Association::Observer {
         association(stack, link, *this, {kPacketSize, local_port}),
         simulation_(simulation) {}
 
-  User& Open(uint16_t id) {
-    return *(users[id] = std::make_unique<User>(simulation_, association, id));
+  User& Open(uint16_t id, const Delivery& delivery = {}) {
+    return *(users[id] = std::make_unique<User>(simulation_, association, id, delivery));
   }
 
   LossyLink link;

@@ -54,6 +54,7 @@ class StockPeer {
     Set(SCTP_RECVRCVINFO, 1);
     Set(SCTP_INITMSG, sctp_initmsg{outbound, inbound});
     Set(SCTP_RECONFIG_SUPPORTED, sctp_assoc_value{0, can_reset});
+    Set(SCTP_PR_SUPPORTED, sctp_assoc_value{0, partly_reliable});
     Set(SCTP_ENABLE_STREAM_RESET, sctp_assoc_value{0, SCTP_ENABLE_VALUE_MASK});
     for (const uint16_t event : {SCTP_ASSOC_CHANGE, SCTP_STREAM_RESET_EVENT}) {
       Set(SCTP_EVENT, sctp_event{0, event, 1});
@@ -83,6 +84,9 @@ class StockPeer {
   void Shutdown() { usrsctp_shutdown(socket_, SHUT_WR); }
 
   LossyLink link;
+  // Set before Connect.
+  bool partly_reliable = true;
+  size_t unordered = 0;
   uint16_t state = 0;
   uint16_t inbound_streams = 0;
   uint16_t outbound_streams = 0;
@@ -115,6 +119,7 @@ class StockPeer {
     if ((flags & MSG_NOTIFICATION) == 0) {
       partial_.append(buffer_, 0, size);
       if ((flags & MSG_EOR) == 0) return true;
+      unordered += (info.rcv_flags & SCTP_UNORDERED) != 0;
       received.push_back({info.rcv_sid, ntohl(info.rcv_ppid), std::exchange(partial_, {})});
       return true;
     }

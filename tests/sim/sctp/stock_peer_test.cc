@@ -73,6 +73,59 @@ TEST_F(StockSctp, SeesAllStreamsAndTheirRealIdsUnderLoss) {
   ASSERT_SOON(us.closed == "" && us.users[0]->closed && us.users[0]->finished);
 }
 
+TEST_F(StockSctp, SkipsWhatEitherSideGivesUpOnItsRealStreamId) {
+  Connect();
+  User& user = us.Open(38754, {.max_retransmissions = 0});
+  us.link.faults.loss = peer.link.faults.loss = 1;
+  user.Send({{"lost"}});
+  peer.Send(38754, kBinaryPpid, "lost", SCTP_PR_SCTP_RTX);
+  sim.RunFor(50ms);
+  us.link.faults.loss = peer.link.faults.loss = 0;
+  ExpectWorks(38754);
+  EXPECT_EQ(sim.counters[Counter::kDropSctpExpired], 1);
+  EXPECT_EQ(sim.counters[Counter::kSctpRetransmissions], 0);
+  EXPECT_EQ(peer.unordered, 0);
+}
+
+TEST_F(StockSctp, AnUnorderedMessageOvertakesALostOne) {
+  Connect();
+  User& user = us.Open(1000, {.ordered = false});
+  us.link.faults.loss = 1;
+  user.Send({{"first"}});
+  sim.RunFor(50ms);
+  us.link.faults.loss = 0;
+  user.Send({{"second"}});
+  ASSERT_SOON(peer.received.size() == 2);
+  EXPECT_EQ(peer.received, (Messages{{1000, kBinaryPpid, "second"}, {1000, kBinaryPpid, "first"}}));
+  EXPECT_EQ(peer.unordered, 2);
+}
+
+TEST_F(StockSctp, APeerWithoutPartialReliabilityGetsRetransmissions) {
+  peer.partly_reliable = false;
+  Connect();
+  us.link.faults.loss = 1;
+  us.Open(1000, {.max_retransmissions = 0}).Send({{"once"}});
+  us.Open(1002, {.lifetime = 10ms}).Send({{"soon"}});
+  sim.RunFor(2s);
+  us.link.faults.loss = 0;
+  ASSERT_SOON(peer.received.size() == 2);
+  EXPECT_EQ(sim.counters[Counter::kDropSctpExpired], 0);
+}
+
+TEST_F(StockSctp, ANarrowedWindowSlowsThePeerAndOpensAgain) {
+  Connect();
+  us.association.ReadAhead();
+  User& user = us.Open(1000);
+  user.stalled = true;
+  for (int i = 0; i < 100; ++i) ASSERT_TRUE(peer.Send(1000, kBinaryPpid, std::string(10000, 'x')));
+  sim.RunFor(3s);
+  EXPECT_NEAR(user.channel.rx().bytes, 2 * Association::kMaxHeldBytes, 40000);
+  user.Unstall();
+  // Sooner than the peer's probe would find the window open.
+  EXPECT_TRUE(sim.RunUntil([&] { return user.received.size() > 60; }, 100ms));
+  ASSERT_SOON(user.received.size() == 100);
+}
+
 TEST_F(StockSctp, EmptyMessagesTravelAsOneByte) {
   Connect();
   const Samples empty = {{"", MessageType::kText}, {"", MessageType::kBinary}};
