@@ -31,6 +31,41 @@ TEST_P(FaultyChain, DeliversEverythingOnceAndInOrder) {
 
 INSTANTIATE_TEST_SUITE_P(Seeds, FaultyChain, ::testing::Range<uint64_t>(1, 6));
 
+TEST_P(FaultyChain, PassesFromChannelToChannelWithoutIce) {
+  network.link.faults = {.loss = 0.03, .duplication = 0.03, .reordering = 0.05};
+  SimulatedGateway middle{sim, network, "192.0.2.3", "203.0.113.3"};
+  const context::ConnectionPoint to_near = ReserveAccess(middle);
+  ConfigureAccess(middle, ReserveAccess(near), tls::Role::kServer);
+  ConfigureAccess(near, to_near, tls::Role::kClient);
+
+  context::StreamSpec association{.id = kAssociation,
+                                  .transport = context::Transport::kUdpDtlsSctp};
+  const context::LocalStream remote =
+      far.engine()
+          .ReserveInNewContext(kContext, {}, {far.access, {association, Channel(kChat, 4)}})
+          .value()
+          .streams.front();
+  association.remote = remote.address;
+  association.tls = {tls::Role::kClient, {*remote.fingerprint}};
+  association.sctp = {.remote_port = remote.sctp->port, .send_rate = 50'000};
+  ConfigureAccess(far,
+                  middle.engine()
+                      .Reserve(kContext, {}, {middle.access, {association, Channel(kChat, 4)}})
+                      .value(),
+                  tls::Role::kServer);
+  ConnectCore(near, alice, context::TcpSetup::kPassive);
+  ConnectCore(far, bob, context::TcpSetup::kActive);
+
+  const std::string chunks = Chunks(50, 3000);
+  alice.endpoint.Write(AsBytes(chunks));
+  bob.endpoint.Write(AsBytes(chunks));
+  ASSERT_TRUE(
+      sim.RunUntil([&] { return bob.received == chunks && alice.received == chunks; }, 300s));
+  middle.engine().ReleaseEverything();
+  EXPECT_TRUE(sim.RunUntil([&] { return alice.ended && bob.ended && middle.Empty(); }));
+  sim.RunFor(1s);
+}
+
 TEST_F(Chain, HandsOverWhatArrivesOnTheWrongQueue) {
   ConnectAll();
   alice.endpoint.Write(AsBytes(Chunks(20, 100)));
