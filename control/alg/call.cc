@@ -42,6 +42,7 @@ std::shared_ptr<Media> Call::MakeMedia() {
   interwork::Circumstances circumstances{precedence_};
   circumstances.signalling[caller_] = interwork::VersionOf(passage_.from.remote.ip);
   circumstances.signalling[Other(caller_)] = interwork::VersionOf(passage_.to.remote.ip);
+  circumstances.subscriber = subscriber_;
   const Auditor& auditor = services_.contexts.auditor();
   circumstances.realm_versions = {auditor.VersionsOf(services_.policy.access_realm),
                                   auditor.VersionsOf(services_.policy.core_realm)};
@@ -61,6 +62,13 @@ void Call::NotePriority(const Message& message, Party from) {
 
 std::shared_ptr<Media> Call::Begin(sip::Passage passage, const Message& invite, bool has_offer) {
   passage_ = std::move(passage);
+  if (const auto& registration = passage_.registration) {
+    subscriber_ = {registration->address_of_record, !registration->lacks_data_channels};
+  } else if (services_.policy.applications.trust_unregistered) {
+    subscriber_.name =
+        sip::AddressOfRecord(caller_ == Party::kClient ? std::string(*invite.Find("From"))
+                                                       : absl::StrCat("<", invite.uri, ">"));
+  }
   invite_ = sip::MakeSibling(invite, "INVITE");
   for (const char* name : {"Contact", "Record-Route"}) invite_.CopyFrom(invite, name);
   if (has_offer) offered_media_ = MakeMedia();

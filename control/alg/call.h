@@ -81,6 +81,7 @@ class Call : public std::enable_shared_from_this<Call> {
   interwork::Precedence precedence_;
   const std::function<void(const Call&)> on_end_;
   const std::shared_ptr<TaskQueue> tasks_ = std::make_shared<TaskQueue>();
+  interwork::Subscriber subscriber_;
   sip::Passage passage_;
   // Without its body, and only until the call is confirmed.
   sip::Message invite_;

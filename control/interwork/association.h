@@ -3,12 +3,16 @@
 #include "control/interwork/reading.h"
 #include "control/interwork/writing.h"
 
-// The client's "m=application" sections: SCTP associations and their data channels (RFC 8841 and
-// 8864, TS 23.334 clause 5.20.2.2).
+// The "m=application" sections of both legs: SCTP associations and their data channels (RFC 8841
+// and 8864, TS 23.334 clause 5.20.2.2).
 namespace sluice::interwork {
 
 // False also for a section that closes its association.
 bool IsAssociation(const sdp::Media& media);
+
+sdp::Media AssociationOutline();
+// One of the client's still needs its transport.
+Association& AddAssociation(Negotiation& negotiation, Party party);
 
 // Each opens what the section has in it, and points `slot` at the association.
 absl::Status ReadAssociationOffer(Reading& reading, const sdp::Media& media, Slot& slot);

@@ -10,18 +10,11 @@ namespace {
 
 constexpr size_t kMaxLabelSize = 256;
 
-const Subprotocol* SubprotocolNamed(absl::string_view token) {
-  for (const Subprotocol* subprotocol :
-       {&MsrpSubprotocol(), &TextSubprotocol(), &BfcpSubprotocol()}) {
-    if (absl::EqualsIgnoreCase(token, subprotocol->token())) return subprotocol;
-  }
-  return nullptr;
-}
-
 // RFC 8873 section 4.3 and RFC 8865 section 4.1.
 absl::Status CheckDcmap(const sdp::Dcmap& dcmap, const Subprotocol* subprotocol) {
   if (subprotocol == nullptr) {
-    return absl::UnimplementedError("only the subprotocols msrp, t140 and bfcp are supported");
+    return absl::UnimplementedError(
+        "only the subprotocols msrp, t140, bfcp and http are supported below stream id 1000");
   }
   if (!dcmap.ordered || dcmap.max_retr || dcmap.max_time) {
     return absl::UnimplementedError(
@@ -64,6 +57,14 @@ absl::Status ReadAnsweredChannel(Reading& reading, const Channel& channel, Chann
 }
 
 }  // namespace
+
+const Subprotocol* SubprotocolNamed(absl::string_view token) {
+  for (const Subprotocol* subprotocol :
+       {&MsrpSubprotocol(), &TextSubprotocol(), &BfcpSubprotocol()}) {
+    if (absl::EqualsIgnoreCase(token, subprotocol->token())) return subprotocol;
+  }
+  return nullptr;
+}
 
 const Subprotocol& SubprotocolOf(const ChannelMedium& medium) {
   return *SubprotocolNamed(medium.dcmap.subprotocol);

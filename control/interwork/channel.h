@@ -46,6 +46,8 @@ class Subprotocol {
   virtual sdp::Section Describe(const ChannelMedium& medium) const = 0;
 };
 
+// Null for one that is not among them.
+const Subprotocol* SubprotocolNamed(absl::string_view token);
 const Subprotocol& SubprotocolOf(const ChannelMedium& medium);
 
 // Opens the medium that the client's channel stands for.

@@ -38,6 +38,10 @@ struct Circumstances {
   // Silence means nothing while the call rings.
   bool answered = false;
   Subscriber subscriber;
+  // The client's SIP comes over WebSocket, as that of a WebRTC client does.
+  bool websocket = false;
+  // For lawful interception. It must show in no log.
+  bool intercepted = false;
 };
 
 }  // namespace sluice::interwork

@@ -1,6 +1,7 @@
 #include "control/interwork/describe.h"
 
 #include "absl/strings/match.h"
+#include "control/interwork/applications.h"
 #include "control/interwork/association.h"
 #include "control/interwork/bfcp.h"
 #include "control/interwork/forwarding.h"
@@ -61,7 +62,7 @@ void DescribeMedium(const Writing& writing, SdpType type, uint32_t stream_id, sd
   } else if (const UdpMedium* udp = Find(negotiation.udp, stream_id)) {
     DescribeUdp(writing, *udp, media);
   } else {
-    DescribeAssociation(writing, type, *Find(negotiation.associations, stream_id), media);
+    DescribeAssociation(writing, type, *negotiation.FindAssociation(stream_id), media);
   }
 }
 
@@ -101,6 +102,14 @@ WantedStreams WantedOf(const Writing& writing) {
     if (association.open() && writing.to == Party::kClient) {
       WantAssociation(writing.negotiation, association, wanted);
     }
+  }
+  for (const Association& association : writing.negotiation.core_associations) {
+    if (association.open() && writing.to == Party::kCore) {
+      WantAssociation(writing.negotiation, association, wanted);
+    }
+  }
+  for (const ApplicationChannel& channel : writing.negotiation.applications) {
+    if (channel.open()) WantApplication(writing, channel, wanted);
   }
   for (const MsrpSession& session : writing.negotiation.msrp) {
     if (session.open()) WantMsrp(writing, session, wanted);

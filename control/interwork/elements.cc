@@ -1,5 +1,6 @@
 #include "control/interwork/elements.h"
 
+#include "control/interwork/applications.h"
 #include "control/interwork/ecn.h"
 #include "control/interwork/traffic.h"
 
@@ -195,9 +196,10 @@ void AddElements(const Writing& writing, const Circumstances& call, const Wanted
     if (stream.transport() != v1::TRANSPORT_DATA_CHANNEL) {
       AddLatching(policy.latching, stream);
       if (version) AddSourceFilter(policy.filter, *version, stream);
-      const std::optional<uint64_t> rate = policy.policing.enabled && version
-                                               ? AllowedRate(writing, stream, client, *version)
-                                               : std::nullopt;
+      std::optional<uint64_t> rate = ReceiveRate(writing, id);
+      if (!rate && policy.policing.enabled && version) {
+        rate = AllowedRate(writing, stream, client, *version);
+      }
       if (rate) AddPolicing(policy.policing, *rate, stream);
       AddDiffServ(policy.dscp, call.precedence, kind, stream);
       AddEcn(writing, stream);

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <cstdint>
 #include <list>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "control/interwork/application_channel.h"
 #include "control/interwork/bfcp_session.h"
 #include "control/interwork/medium.h"
 #include "control/interwork/party.h"
@@ -23,6 +25,9 @@ namespace sluice::interwork {
 inline constexpr size_t kMaxAssociations = 4;
 inline constexpr size_t kMaxChannels = 16;
 inline constexpr size_t kMaxBfcpChannels = 4;
+// Bootstrap and application channels, and on each leg the associations that carry them.
+inline constexpr size_t kMaxApplicationChannels = 24;
+inline constexpr size_t kMaxApplicationAssociations = 8;
 inline constexpr size_t kMaxRtpMedia = 8;
 inline constexpr size_t kMaxTcpMedia = 8;
 inline constexpr size_t kMaxUdpMedia = 8;
@@ -66,7 +71,7 @@ struct Transport {
   bool controlling = false;
 };
 
-// An SCTP association. Its stream is the H.248 deaggregation stream, on the access leg alone.
+// An SCTP association. Its stream is the H.248 deaggregation stream, on one leg alone.
 struct Association : Medium {
   uint16_t sctp_port = 0;
   uint64_t max_message_size = 0;
@@ -74,6 +79,16 @@ struct Association : Medium {
   std::optional<sdp::Sctpmap> sctpmap;
   // Where the search for an unused SCTP stream id goes on.
   uint16_t next_channel_id = 0;
+  // It has had a bootstrap or an application channel.
+  bool applications = false;
+  // The party's "b=AS", or 0.
+  uint32_t kbps = 0;
+};
+
+// Towards the core, each has DTLS of its own and no ICE. The transport's `client` is the core's
+// end.
+struct CoreAssociation : Association {
+  Transport transport;
 };
 
 // One party's end of an MSRP session.
@@ -212,6 +227,8 @@ auto* FindOpen(List& list, uint32_t stream_id) {
   return found != nullptr && found->open() ? found : nullptr;
 }
 
+struct Tunnelling;
+
 struct Negotiation {
   // Calls `visit` with the list of each kind of media.
   template <typename Visit>
@@ -222,6 +239,25 @@ struct Negotiation {
     visit(rtp);
     visit(tcp);
     visit(udp);
+    visit(core_associations);
+    visit(applications);
+  }
+
+  std::vector<Association*> AssociationsOf(Party party) {
+    std::vector<Association*> found;
+    const auto add = [&](auto& list) {
+      for (Association& association : list) found.push_back(&association);
+    };
+    party == Party::kClient ? add(associations) : add(core_associations);
+    return found;
+  }
+  // Of either leg.
+  Association* FindAssociation(uint32_t stream_id) {
+    Association* association = Find(associations, stream_id);
+    return association != nullptr ? association : Find(core_associations, stream_id);
+  }
+  const Association* FindAssociation(uint32_t stream_id) const {
+    return const_cast<Negotiation*>(this)->FindAssociation(stream_id);
   }
 
   // The media that are data channels on the client's leg.
@@ -242,7 +278,8 @@ struct Negotiation {
   }
 
   const Medium* FindMedium(uint32_t stream_id) const {
-    if (const Medium* medium = Find(associations, stream_id)) return medium;
+    if (const Medium* medium = FindAssociation(stream_id)) return medium;
+    if (const Medium* medium = Find(applications, stream_id)) return medium;
     if (const Medium* medium = Find(msrp, stream_id)) return medium;
     if (const Medium* medium = Find(bfcp, stream_id)) return medium;
     if (const Medium* medium = Find(tcp, stream_id)) return medium;
@@ -260,6 +297,8 @@ struct Negotiation {
   PerParty<Leg> legs;
   // In the order in which they were made.
   std::list<Association> associations;
+  std::list<CoreAssociation> core_associations;
+  std::list<ApplicationChannel> applications;
   std::list<MsrpSession> msrp;
   std::list<BfcpSession> bfcp;
   std::list<RtpMedium> rtp;
@@ -271,6 +310,8 @@ struct Negotiation {
   uint32_t last_stream_id = 0;
   // False during the call's first exchange.
   bool committed = false;
+  // Only with media plane optimisation. A change replaces it.
+  std::shared_ptr<const Tunnelling> tunnelling;
 };
 
 // The role that faces an active or a passive one.

@@ -1,6 +1,7 @@
 #include "control/interwork/offer_answer.h"
 
 #include "absl/strings/match.h"
+#include "control/interwork/applications.h"
 #include "control/interwork/association.h"
 #include "control/interwork/bfcp.h"
 #include "control/interwork/codecs.h"
@@ -40,16 +41,31 @@ void DeclineAll(Negotiation& negotiation, Party from) {
   decline(negotiation.rtp);
   decline(negotiation.tcp);
   decline(negotiation.udp);
-  if (from == Party::kClient) decline(negotiation.associations);
+  from == Party::kClient ? decline(negotiation.associations)
+                         : decline(negotiation.core_associations);
+  for (ApplicationChannel& channel : negotiation.applications) {
+    if (channel.open() && channel.served != Other(from)) channel.fate = Fate::kDeclined;
+  }
 }
 
 // Closes the newest beyond `limit`, and all that the offer left out.
 template <typename List>
-void CloseTheRest(List& list, size_t limit) {
+void CloseTheRest(List& list, size_t limit = SIZE_MAX) {
   size_t open = 0;
   for (Medium& medium : list) {
     if (!medium.open() || ++open > limit) medium.fate = Fate::kClosed;
   }
+}
+
+// Those with bootstrap or application channels have a limit of their own.
+void CloseOtherAssociations(Negotiation& negotiation) {
+  size_t open = 0;
+  for (Association& association : negotiation.associations) {
+    if (!association.open() || (!association.applications && ++open > kMaxAssociations)) {
+      association.fate = Fate::kClosed;
+    }
+  }
+  CloseTheRest(negotiation.core_associations);
 }
 
 void CloseEnded(Negotiation& negotiation, const std::set<uint32_t>& ended) {
@@ -63,6 +79,9 @@ void CloseEnded(Negotiation& negotiation, const std::set<uint32_t>& ended) {
     if (HasEnded(*channel, ended) || (association != nullptr && !association->open())) {
       channel->fate = Fate::kClosed;
     }
+  }
+  for (ApplicationChannel& channel : negotiation.applications) {
+    if (!channel.open() || HasEnded(channel, ended)) channel.fate = Fate::kClosed;
   }
 }
 
@@ -81,14 +100,10 @@ absl::Status ReadOfferedSection(Reading& reading, const sdp::Media& media, Slot&
   if (IsForwardedUdp(reading, media, slot)) return ReadUdpOffer(reading, media, slot);
   if (IsRtp(media)) return ReadRtpOffer(reading, media, slot);
   if (IsTcpMedium(reading, media, slot)) return ReadTcpOffer(reading, media, slot);
-  if (reading.from == Party::kClient) {
-    if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
-  } else if (media.type == "message") {
-    return ReadMessageSection(reading, media, slot);
-  } else if (IsBfcpOverTcp(media)) {
-    return ReadBfcpSection(reading, media, slot);
-  }
-  return absl::OkStatus();
+  if (IsAssociation(media)) return ReadAssociationOffer(reading, media, slot);
+  if (reading.from == Party::kClient) return absl::OkStatus();
+  if (media.type == "message") return ReadMessageSection(reading, media, slot);
+  return IsBfcpOverTcp(media) ? ReadBfcpSection(reading, media, slot) : absl::OkStatus();
 }
 
 bool IsTcpOrUdpMedium(const Negotiation& negotiation, uint32_t stream_id) {
@@ -145,7 +160,7 @@ absl::Status ReadAnsweredSection(Reading& reading, size_t index, Slot& slot) {
   if (Find(negotiation.bfcp, slot.stream_id)) return ReadBfcpSection(reading, media, slot);
   if (Find(negotiation.tcp, slot.stream_id) != nullptr) return ReadTcpAnswer(reading, media, slot);
   if (Find(negotiation.udp, slot.stream_id) != nullptr) return ReadUdpAnswer(reading, media, slot);
-  return Find(negotiation.associations, slot.stream_id) != nullptr
+  return negotiation.FindAssociation(slot.stream_id) != nullptr
              ? ReadAssociationAnswer(reading, media, slot)
              : ReadMessageSection(reading, media, slot);
 }
@@ -167,13 +182,14 @@ absl::Status ApplyOffer(Reading& reading) {
     if (!status.ok()) return status;
     PassOnSlot(negotiation, Other(reading.from), before, leg.slots[i].stream_id);
   }
-  CloseTheRest(negotiation.associations, kMaxAssociations);
+  CloseOtherAssociations(negotiation);
   CloseEnded(negotiation, reading.ended);
   CloseTheRest(negotiation.msrp, kMaxChannels);
   CloseTheRest(negotiation.bfcp, kMaxBfcpChannels);
   CloseTheRest(negotiation.rtp, kMaxRtpMedia);
   CloseTheRest(negotiation.tcp, kMaxTcpMedia);
   CloseTheRest(negotiation.udp, kMaxUdpMedia);
+  GainBootstrapChannels(reading);
   if (!negotiation.committed && !HasLiveMedia(negotiation, {})) {
     return UnimplementedError(reading.refusal);
   }
@@ -183,7 +199,7 @@ absl::Status ApplyOffer(Reading& reading) {
   for (const Slot& slot : leg.slots) {
     if (status.ok() && slot.stream_id != 0) status = OfferToOtherLeg(reading, slot.stream_id);
   }
-  return status;
+  return status.ok() ? OfferApplications(reading) : status;
 }
 
 absl::Status ApplyAnswer(Reading& reading) {
@@ -206,6 +222,7 @@ absl::Status ApplyAnswer(Reading& reading) {
       association.fate = HasOpenChannel(negotiation, association) ? Fate::kOpen : Fate::kDeclined;
     }
   }
+  SettleAssociations(negotiation, Fate::kDeclined);
   leg.session = reading.description.session;
   return absl::OkStatus();
 }
@@ -213,6 +230,7 @@ absl::Status ApplyAnswer(Reading& reading) {
 void ApplyOwnOffer(Negotiation& negotiation, const Policy& policy, Party to,
                    const std::set<uint32_t>& ended) {
   CloseEnded(negotiation, ended);
+  SettleAssociations(negotiation, Fate::kClosed);
   if (to == Party::kCore) GiveOwnPaths(negotiation);
   for (MsrpSession& session : negotiation.msrp) KeepMsrpRoles(session, to);
   for (BfcpSession& session : negotiation.bfcp) session.connects = false;
@@ -256,7 +274,12 @@ bool HasLiveMedia(const Negotiation& negotiation, const std::set<uint32_t>& ende
   const auto lasts = [&](const Medium& medium) {
     return medium.open() && !ended.contains(medium.stream_id);
   };
-  return std::ranges::any_of(negotiation.tcp, lasts) ||
+  // What the other network fetches from us does not keep the client's call up.
+  const auto reaches_client = [&](const ApplicationChannel& channel) {
+    return channel.open() && channel.served != Party::kCore && !HasEnded(channel, ended);
+  };
+  return std::ranges::any_of(negotiation.applications, reaches_client) ||
+         std::ranges::any_of(negotiation.tcp, lasts) ||
          std::ranges::any_of(negotiation.udp, lasts) ||
          std::ranges::any_of(negotiation.rtp, flows) ||
          std::ranges::any_of(negotiation.msrp, flows) ||

@@ -101,11 +101,12 @@ std::string UnusedMid(const Leg& leg) {
   }
 }
 
-absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline) {
+absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline, ptrdiff_t lowest) {
   // A browser takes the first section of a BUNDLE group for its transport, so none goes before
   // that.
   auto first = std::ranges::find_if(leg.slots, &Slot::stream_id);
   if (first == leg.slots.end() || !outline.Attribute("mid")) first = leg.slots.begin();
+  first = std::max(first, leg.slots.begin() + lowest);
   auto slot = std::ranges::find(leg.slots, medium.stream_id, &Slot::heir);
   if (slot == leg.slots.end()) {
     slot = std::find_if(first, leg.slots.end(), [&](const Slot& candidate) {

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "control/interwork/circumstances.h"
 #include "control/interwork/negotiation.h"
 #include "control/interwork/policy.h"
 
@@ -39,6 +40,7 @@ struct Reading {
   std::string refusal;
   // Those that this SDP has made, which the gateway does not have yet.
   std::set<const Transport*> new_transports;
+  Subscriber subscriber;
 };
 
 // Port 0, unless that only says that the section has its BUNDLE group's.
@@ -74,7 +76,7 @@ void NarrowAnswer(const std::optional<sdp::Direction>& offered,
 std::string UnusedMid(const Leg& leg);
 
 // A slot for a medium that we offer: the one that it is heir to, one of its type that an earlier
-// exchange left empty (RFC 3264 section 8.1), or a new last one.
-absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline);
+// exchange left empty (RFC 3264 section 8.1), or a new last one. None before `lowest` is reused.
+absl::Status TakeSlot(Leg& leg, const Medium& medium, sdp::Media outline, ptrdiff_t lowest = 0);
 
 }  // namespace sluice::interwork

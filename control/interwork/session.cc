@@ -167,6 +167,7 @@ class Session::State {
     Reading reading{
         exchange.negotiation,   policy_, ids_.random_bytes, ended_, from, type, exchange.answered,
         *std::move(description)};
+    reading.subscriber = call_.subscriber;
     absl::Status status = type == SdpType::kOffer ? ApplyOffer(reading) : ApplyAnswer(reading);
     if (!status.ok()) return status;
     last_stream_id_ = exchange.negotiation.last_stream_id;

@@ -27,6 +27,7 @@ void TurnOffElements(const v1::Stream& held, v1::Stream& wanted) {
   if (held.has_diffserv()) wanted.mutable_diffserv();
   if (held.has_ecn()) wanted.mutable_ecn();
   if (held.has_inactivity()) wanted.mutable_inactivity();
+  if (held.sctp().has_send_rate()) wanted.mutable_sctp()->set_send_rate(wanted.sctp().send_rate());
 }
 
 // While a full agent's checks go on under the same credentials, it is told only of new candidates.
@@ -89,6 +90,12 @@ void CopyTransport(const WantedStream& from, WantedStream& to) {
   if (source.has_remote_connection_address()) {
     *to.stream.mutable_remote_connection_address() = source.remote_connection_address();
   }
+}
+
+// The gateway cannot move a channel, but can replace it in one command.
+bool ChangesAssociation(const WantedStream& held, const WantedStream& wanted) {
+  return held.stream.data_channel().association_stream_id() !=
+         wanted.stream.data_channel().association_stream_id();
 }
 
 bool InOneBundle(const WantedStream& a, const WantedStream& b) {
@@ -167,8 +174,12 @@ std::optional<Command> Termination::Plan(const WantedStreams& wanted, Scope scop
   v1::ConfigureConnectionPointRequest request;
   WantedStreams next = held_;
   for (const auto& [id, stream] : wanted) {
+    if (next.contains(id) && scope == Scope::kAdd) continue;
+    if (next.contains(id) && ChangesAssociation(next[id], stream)) {
+      request.add_remove_stream_ids(id);
+      next.erase(id);
+    }
     const auto held = next.find(id);
-    if (held != next.end() && scope == Scope::kAdd) continue;
     std::optional<v1::Stream> change =
         held == next.end() ? NewStream(next, stream) : Change(held->second, stream);
     if (change && change->tcp().new_connection()) in_tls_.erase(id);

@@ -139,8 +139,19 @@ bool NeedsNewTransport(const Reading& reading, const Transport& transport,
   if (!end.tls_id.empty() && !before.tls_id.empty()) return end.tls_id != before.tls_id;
   if (end.connection.empty()) return end.address != before.address;
   // A session refresh repeats the first SDP, with its origin version and its "new".
-  return end.connection == "new" &&
-         reading.description.session.Find('o') != reading.negotiation.legs.client.session.Find('o');
+  return end.connection == "new" && reading.description.session.Find('o') !=
+                                        reading.negotiation.legs[reading.from].session.Find('o');
+}
+
+void ChooseRole(const Reading& reading, Transport& transport, const TransportEnd& end) {
+  if (transport.role) return;
+  transport.role =
+      end.setup == sdp::Setup::kActpass ? reading.policy.dtls_setup : Opposite(end.setup);
+}
+
+const Transport& TransportUnder(const Negotiation& negotiation, const Medium& medium) {
+  const CoreAssociation* core = Find(negotiation.core_associations, medium.stream_id);
+  return core != nullptr ? core->transport : *Find(negotiation.transports, medium.transport_id);
 }
 
 void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
@@ -158,10 +169,7 @@ void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
     ++transport.ice_restarts;
   }
   transport.controlling |= end.ice_lite;
-  if (!transport.role) {
-    transport.role =
-        end.setup == sdp::Setup::kActpass ? reading.policy.dtls_setup : Opposite(end.setup);
-  }
+  ChooseRole(reading, transport, end);
   reading.negotiation.client_has_ice = transport.ice = !end.address;
   transport.client = std::move(end);
 }
@@ -302,7 +310,7 @@ void Attach(Medium& medium, Transport& transport, Load load) {
   medium.transport_id = transport.stream_id;
 }
 
-void OfferTransport(Reading& reading, Medium& medium, Load load) {
+void OfferTransport(Reading& reading, Medium& medium, Load load, std::optional<bool> with_ice) {
   Negotiation& negotiation = reading.negotiation;
   bool alone = true;
   for (Transport& transport : negotiation.transports) {
@@ -312,13 +320,34 @@ void OfferTransport(Reading& reading, Medium& medium, Load load) {
       return Attach(medium, transport, load);
     }
   }
-  const bool ice = negotiation.client_has_ice.value_or(reading.policy.offer_ice);
+  const bool ice = with_ice.value_or(negotiation.client_has_ice.value_or(reading.policy.offer_ice));
   Transport& transport = AddTransport(reading, ice && alone && reading.policy.offer_bundle);
   transport.ice = ice;
   Attach(medium, transport, load);
 }
 
+absl::StatusOr<Transport> ReadCoreTransport(const Reading& reading, const sdp::Media& media,
+                                            const Transport& before) {
+  if (absl::StartsWithIgnoreCase(media.proto, "TCP/")) {
+    return UnimplementedError("DTLS towards the core is over UDP");
+  }
+  TransportEnd end;
+  const absl::StatusOr<SocketAddress> address = ReadMediaAddress(
+      reading.description, media, before.client ? before.client->address : std::nullopt);
+  absl::Status status = ReadDtls(reading, media, end);
+  status.Update(address.status());
+  if (!status.ok()) return status;
+  end.address = *address;
+  Transport transport = NeedsNewTransport(reading, before, end) ? Transport() : before;
+  ChooseRole(reading, transport, end);
+  transport.client = std::move(end);
+  return transport;
+}
+
 void CommitTransports(Negotiation& negotiation) {
+  for (CoreAssociation& association : negotiation.core_associations) {
+    association.transport.agreed = true;
+  }
   negotiation.transports.remove_if(
       [&](const Transport& transport) { return !HasOpenMedium(negotiation, transport); });
   for (Transport& transport : negotiation.transports) transport.agreed = true;
@@ -366,7 +395,7 @@ void DescribeBundles(const Negotiation& negotiation, sdp::Section& session) {
 
 void DescribeTransport(const Writing& writing, SdpType type, const Medium& medium,
                        sdp::Media& media) {
-  const Transport& transport = *Find(writing.negotiation.transports, medium.transport_id);
+  const Transport& transport = TransportUnder(writing.negotiation, medium);
   const std::string tls_id = writing.TokenOf({transport.stream_id});
   const v1::LocalStream& local = *writing.LocalOf(medium);
   if (local.has_ice()) {
@@ -395,7 +424,7 @@ void DescribeTransport(const Writing& writing, SdpType type, const Medium& mediu
 }
 
 void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedStream& wanted) {
-  const Transport& transport = *Find(negotiation.transports, medium.transport_id);
+  const Transport& transport = TransportUnder(negotiation, medium);
   v1::Stream& stream = wanted.stream;
   if (transport.shareable) stream.set_bundle_id(transport.stream_id);
   wanted.ice_restarts = transport.ice_restarts;

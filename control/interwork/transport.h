@@ -3,7 +3,7 @@
 #include "control/interwork/reading.h"
 #include "control/interwork/writing.h"
 
-// ICE and DTLS towards the client, whatever rides on them.
+// ICE and DTLS towards the client, whatever rides on them, and the DTLS of the core's associations.
 namespace sluice::interwork {
 
 // A transport carries any number of SRTP streams, and one SCTP association. kNewSctp is one that
@@ -18,8 +18,14 @@ absl::StatusOr<Transport*> ReadTransport(Reading& reading, const sdp::Media& med
                                          const Medium* before);
 void Attach(Medium& medium, Transport& transport, Load load);
 
-// Attaches a medium that we offer to the client's bundle, or else to a new transport.
-void OfferTransport(Reading& reading, Medium& medium, Load load);
+// Attaches a medium that we offer to the client's bundle, or else to a new transport. That has
+// ICE as `with_ice` says, or else as the client or the policy does.
+void OfferTransport(Reading& reading, Medium& medium, Load load,
+                    std::optional<bool> with_ice = std::nullopt);
+
+// The DTLS of a section of the core: `before` brought up to date, or a new one with stream id 0.
+absl::StatusOr<Transport> ReadCoreTransport(const Reading& reading, const sdp::Media& media,
+                                            const Transport& before);
 
 // Forgets those that no medium uses.
 void CommitTransports(Negotiation& negotiation);

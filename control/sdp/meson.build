@@ -1,4 +1,5 @@
 sdp_lib = static_library('sluice_sdp',
+  'application_attributes.cc',
   'attributes.cc',
   'description.cc',
   'gate_attributes.cc',

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "control/sip/feature_tags.h"
 
 namespace sluice::sip {
 namespace {
@@ -46,7 +47,9 @@ void Dialog::Confirm(const Passage& passage, const Message& response) {
 
 void Dialog::Retarget(Side party, absl::string_view contact) {
   std::string uri = UriIn(contact);
-  if (Uri::Parse(uri)) EndAt(party).target = std::move(uri);
+  if (!Uri::Parse(uri)) return;
+  EndAt(party).target = std::move(uri);
+  EndAt(party).app_subtype = AppSubtypeParameter(contact);
 }
 
 void Dialog::Forward(Message& request, const Flow& to) {
@@ -100,7 +103,8 @@ Message Dialog::Compose(Side to, absl::string_view method, uint32_t number) cons
   request.Add("Call-ID", call_id_);
   request.Add("CSeq", absl::StrCat(number, " ", method));
   request.Add("Max-Forwards", "70");
-  if (method == "INVITE") request.Add("Contact", absl::StrCat("<", sender.target, ">"));
+  if (method == "INVITE")
+    request.Add("Contact", absl::StrCat("<", sender.target, ">", sender.app_subtype));
   return request;
 }
 

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "control/sip/registrations.h"
 #include "control/sip/router.h"
 #include "control/sip/transaction_layer.h"
 
@@ -19,6 +20,8 @@ struct Passage {
   Flow to;
   // Fails the request, and cancels it if it is an INVITE.
   std::function<void(Refusal)> abort;
+  // For an initial INVITE: the registration of the client that sends or gets it.
+  std::optional<Registrations::Binding> registration;
 };
 
 // A dialog that crosses the proxy, with what it takes to send one party a request in the other's
@@ -47,6 +50,8 @@ class Dialog {
     Flow flow;
     std::string address;
     std::string target;
+    // The feature tag that its Contact keeps in a request of ours.
+    std::string app_subtype;
     std::vector<std::string> routes;
     // The highest CSeq as the other party wrote it, and as this one got it.
     std::optional<uint32_t> written;

@@ -1,6 +1,7 @@
 sip_deps = [base_dep, dependency('libcrypto', include_type: 'system')]
 sip_lib = static_library('sluice_sip',
   'dialog.cc',
+  'feature_tags.cc',
   'fields.cc',
   'message.cc',
   'parser.cc',

@@ -107,10 +107,13 @@ void Proxy::OnRequest(const std::string& id, Message request, const Flow& from) 
       request.method == "REGISTER" && from.local.side == Side::kAccess
           ? std::make_shared<RegisterExchange>(registrations_, router_, without_path_, from)
           : interceptor_.Intercept(request, from.local.side);
-  const auto relay = std::make_shared<Relay>(
-      scheduler_, transactions_, router_,
-      Relay::Path{id, router_.SenderFlow(request, from), std::get<Flow>(route)},
-      std::move(exchange));
+  Relay::Path path{id, router_.SenderFlow(request, from), std::get<Flow>(route)};
+  if (request.method == "INVITE" && request.to_tag().empty()) {
+    const ClientId client = from.local.side == Side::kAccess ? from.client : path.to.client;
+    if (const auto* binding = registrations_.Find(client)) path.registration = *binding;
+  }
+  const auto relay = std::make_shared<Relay>(scheduler_, transactions_, router_, std::move(path),
+                                             std::move(exchange));
   relay->Start(std::move(request));
 }
 

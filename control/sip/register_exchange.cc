@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/match.h"
+#include "control/sip/feature_tags.h"
 
 namespace sluice::sip {
 namespace {
@@ -76,7 +77,11 @@ void RegisterExchange::OnAccepted(const Message& response) {
   const uint32_t seconds = requested_seconds_ == 0 ? 0 : GrantedSeconds(response);
   if (seconds == 0) return registrations_.Unbind(client_);
   const std::vector<absl::string_view> route = response.Values("Service-Route");
-  registrations_.Bind({client_, from_, address_of_record_, {route.begin(), route.end()}},
+  registrations_.Bind({client_,
+                       from_,
+                       address_of_record_,
+                       {route.begin(), route.end()},
+                       LacksDataChannels(contact_)},
                       std::chrono::seconds(std::min(seconds, kMaxSeconds)));
 }
 

@@ -24,6 +24,8 @@ class Registrations final : public Transport {
     std::string address_of_record;
     // RFC 3608.
     std::vector<std::string> service_route;
+    // Its Contact has feature tags, but not that of data channels.
+    bool lacks_data_channels = false;
   };
 
   Registrations(Scheduler& scheduler, Transport& transport, size_t max_size);

@@ -38,7 +38,8 @@ void Relay::Start(Message request) {
   exchange_->OnPassage({&transactions_, &router_, path_.from, path_.to,
                         [weak = weak_from_this()](const Refusal& refusal) {
                           if (const auto self = weak.lock()) self->Abort(refusal);
-                        }});
+                        },
+                        std::exchange(path_.registration, std::nullopt)});
   exchange_->OnRequest(std::move(request), [self = shared_from_this()](Verdict verdict) {
     if (const Refusal* refusal = std::get_if<Refusal>(&verdict)) {
       return self->Respond(MakeResponse(self->request_, *refusal));

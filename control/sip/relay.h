@@ -6,6 +6,7 @@
 #include <string>
 
 #include "control/sip/interceptor.h"
+#include "control/sip/registrations.h"
 #include "control/sip/router.h"
 #include "control/sip/transaction_layer.h"
 
@@ -23,6 +24,8 @@ class Relay : public std::enable_shared_from_this<Relay> {
     // The way back to the sender, for the requests of its dialog.
     Flow from;
     Flow to;
+    // For the exchange's Passage.
+    std::optional<Registrations::Binding> registration;
   };
 
   Relay(Scheduler& scheduler, TransactionLayer& transactions, const Router& router, Path path,

@@ -78,7 +78,7 @@ inline v1::ConnectionPoint Allocate(const v1::Termination& termination, bool cor
     }
     local.mutable_tls()->mutable_fingerprint()->set_hash_function("sha-256");
     local.mutable_tls()->mutable_fingerprint()->set_value("AB:CD");
-    if (core) continue;
+    if (core && stream.transport() != v1::TRANSPORT_UDP_DTLS_SCTP) continue;
     local.mutable_sctp()->set_port(5000 + stream.stream_id());
     local.mutable_sctp()->set_max_message_size(100000);
     if (!stream.has_ice()) continue;

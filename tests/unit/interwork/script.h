@@ -109,6 +109,14 @@ class Script {
 
   template <typename Request>
   std::string Note(const Request& request, std::set<uint32_t>& streams) {
+    // The gateway removes streams before it adds any.
+    std::string removed;
+    if constexpr (requires { request.remove_stream_ids(); }) {
+      for (const uint32_t id : request.remove_stream_ids()) {
+        EXPECT_EQ(streams.erase(id), 1);
+        absl::StrAppend(&removed, " -", id);
+      }
+    }
     if constexpr (requires { request.termination(); }) {
       for (const v1::Stream& stream : request.termination().streams()) {
         const bool added = stream.transport() != v1::TRANSPORT_UNSPECIFIED;
@@ -116,12 +124,7 @@ class Script {
         absl::StrAppend(&summary, added ? " +" : " ~", stream.stream_id());
       }
     }
-    if constexpr (requires { request.remove_stream_ids(); }) {
-      for (const uint32_t id : request.remove_stream_ids()) {
-        EXPECT_EQ(streams.erase(id), 1);
-        absl::StrAppend(&summary, " -", id);
-      }
-    }
+    summary += removed;
     return request.GetDescriptor()->name() + " " + request.ShortDebugString() + "\n";
   }
 
