@@ -1,3 +1,4 @@
+#include "absl/strings/str_cat.h"
 #include "tests/unit/http/rig.h"
 
 namespace sluice::http {
@@ -125,7 +126,7 @@ TEST(HttpRelay, PipelinedRequestsInAnySplitAreAnsweredInOrder) {
     const std::string bad =
         "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nContent-Length: 17\r\n\r\n"
         "400 Bad Request\r\n";
-    ASSERT_EQ(rig.TakeResponse(), kOk + not_allowed + bad + not_allowed + head);
+    ASSERT_EQ(rig.TakeResponse(), absl::StrCat(kOk, not_allowed, bad, not_allowed, head));
     EXPECT_EQ(rig.relay.state(), "idle");
     EXPECT_EQ(rig.server.connections, 1);
     EXPECT_EQ(rig.sim.counters[Counter::kHttpRequests], 5);
@@ -391,6 +392,32 @@ TEST(HttpRelay, AReleaseDeliversTheResponseUnderWayAndNoOther) {
   EXPECT_TRUE(rig.channel.finished);
   EXPECT_EQ(rig.server.received, "");
   EXPECT_EQ(rig.sim.counters[Counter::kDropHttpClosed], 1);
+}
+
+TEST(HttpRelay, GarbledTrafficStaysInTheFolderAndIsAlwaysAnswered) {
+  testing::SeededRandom random(1);
+  const auto garbled = [&](std::string text) {
+    const std::string letters = "\r\n :%/.2e0\\\0\xff"s;
+    for (char& letter : text) {
+      if (random.Chance(0.02)) letter = letters[random.Next() % letters.size()];
+    }
+    return text;
+  };
+  int relayed = 0;
+  for (int round = 0; round < 1000; ++round) {
+    SCOPED_TRACE(round);
+    Rig rig;
+    rig.Ask(garbled("GET /aa/../b%2e/.a/ HTTP/1.1\r\nRange: a\r\nContent-Length: 1\r\n\r\nx"),
+            1 + random.Next() % 80);
+    if (const std::string line = rig.TakeRequestLine(); !line.empty()) {
+      ++relayed;
+      ASSERT_TRUE(line.starts_with("GET /users/al@x/") && line.find("/../") == line.npos) << line;
+      rig.Answer(garbled(kChunkedHead + "1\r\nx\r\n0\r\n\r\n"), 1 + random.Next() % 80);
+    }
+    ASSERT_TRUE(rig.sim.RunUntil([&] { return !rig.channel.received.empty(); }, 11s));
+    ASSERT_TRUE(rig.channel.received.starts_with("HTTP/1.1 "));
+  }
+  EXPECT_GT(relayed, 200);
 }
 
 }  // namespace
