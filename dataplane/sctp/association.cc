@@ -133,7 +133,7 @@ void Association::OnOutput(MutableByteView packet) {
   translator_.ToWire(packet.subspan(kCommonHeaderSize));
   if (window_) window_->Narrow(packet, Backlog());
   const bool bundled = transmitter_.Send(packet);
-  if (outbox_) Charge(packet, bundled);
+  if (outbox_) NoteSent(packet, bundled);
   if (translator_.awaits_answer()) StartWatching();
   if (translator_.has_due_request()) settle_.Post();
 }
@@ -329,6 +329,7 @@ void Association::OnUp() {
   if (state_ != State::kConnecting) return;
   state_ = State::kEstablished;
   translator_.OnEstablished();
+  if (outbox_) socket_.AllowLongBursts();
   runtime_.Count(Counter::kSctpEstablished);
   tell_established_ = true;
   settle_.Post();
@@ -394,6 +395,8 @@ void Association::Watch() {
     return OnDown(
         "SCTP made no progress for 30 s: the peer is gone, or the path drops large packets");
   }
+  // usrsctp runs no timer for one that ends in a part of a message that it never sent.
+  if (!forward_tsn_.empty()) transmitter_.Send(forward_tsn_);
   bool awaits_signalling = false;
   streams_.ForEach([&](Stream& stream) { awaits_signalling |= stream.refuse_at.has_value(); });
   if (awaits_signalling) settle_.Post();

@@ -112,7 +112,7 @@ class Association final : private Socket::Owner, private Outbox::Owner {
   size_t Backlog();
   void UpdateWindow();
   void UseOutbox();
-  void Charge(ByteView packet, bool bundled);
+  void NoteSent(MutableByteView packet, bool bundled);
   void ContinueSending();
   void ResumeSenders();
   template <typename Visitor>
@@ -152,6 +152,8 @@ class Association final : private Socket::Owner, private Outbox::Owner {
   std::vector<Channel*> channels_;
   size_t first_to_resume_ = 0;
   std::vector<Bytes> early_packets_;
+  // The latest FORWARD-TSN as a packet, until it is acknowledged.
+  Bytes forward_tsn_;
   Time progress_at_;
   std::string_view failure_;
   uint16_t packet_overhead_ = 0;

@@ -31,7 +31,9 @@ void Association::SetSendRate(uint32_t rate, size_t packet_overhead) {
 }
 
 void Association::UseOutbox() {
-  if (!outbox_) outbox_ = std::make_unique<Outbox>(runtime_, static_cast<Outbox::Owner&>(*this));
+  if (outbox_) return;
+  outbox_ = std::make_unique<Outbox>(runtime_, static_cast<Outbox::Owner&>(*this));
+  socket_.AllowLongBursts();
 }
 
 Socket::SendResult Association::Send(Stream& stream, const Message& message,
@@ -60,15 +62,20 @@ void Association::OnRoomInOutbox(Stream& stream) {
   if (stream.output != Stream::Output::kOpen || shutdown_wanted_) settle_.Post();
 }
 
-// Acknowledgments are free, or a peer that sends much would leave the channels nothing.
-void Association::Charge(ByteView packet, bool bundled) {
+void Association::NoteSent(MutableByteView packet, bool bundled) {
+  if (const ByteView chunk = FindChunk(packet, kForwardTsn); !chunk.empty()) {
+    forward_tsn_ = PacketWith(packet, chunk);
+  }
+  // Acknowledgments are free, or a peer that sends much would leave the channels nothing.
   if (starting() || IsLoneSack(packet)) return;
   outbox_->Charge(bundled ? packet.size() - kCommonHeaderSize : packet.size() + packet_overhead_);
 }
 
 void Association::ContinueSending() {
-  if (translator_.TakeForwardTsn()) {
+  if (!forward_tsn_.empty()) {
     runtime_.counters.Add(Counter::kDropSctpExpired, socket_.TakeAbandoned());
+    const uint32_t tsn = Load32(&forward_tsn_[kCommonHeaderSize + kElementHeaderSize]);
+    if (translator_.IsAcknowledged(tsn)) forward_tsn_.clear();
   }
   outbox_->Pump();
 }

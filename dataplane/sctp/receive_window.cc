@@ -10,16 +10,13 @@ constexpr size_t kSmallestUpdate = 4096;
 }  // namespace
 
 void ReceiveWindow::Narrow(MutableByteView packet, size_t backlog) {
-  MutableByteView rest = packet.subspan(kCommonHeaderSize);
-  for (MutableByteView chunk; !(chunk = TakeElement(rest)).empty();) {
-    if (chunk[0] != kSack) continue;
-    offered_ = Load32(&chunk[kSackWindow]);
-    told_ = Left(backlog);
-    if (!narrowed()) return;
-    Store32(&chunk[kSackWindow], told_);
-    latest_ = ToBytes(packet.first(kCommonHeaderSize));
-    Append(latest_, chunk);
-  }
+  const MutableByteView sack = FindChunk(packet, kSack);
+  if (sack.empty()) return;
+  offered_ = Load32(&sack[kSackWindow]);
+  told_ = Left(backlog);
+  if (!narrowed()) return;
+  Store32(&sack[kSackWindow], told_);
+  latest_ = PacketWith(packet, sack);
 }
 
 Bytes ReceiveWindow::TakeUpdate(size_t backlog) {

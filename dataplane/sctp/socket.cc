@@ -197,6 +197,12 @@ bool Socket::ResetOutput(uint16_t slot) {
   return Set(IPPROTO_SCTP, SCTP_RESET_STREAMS, request) || errno != EOPNOTSUPP;
 }
 
+void Socket::AllowLongBursts() {
+  constexpr uint32_t kPackets = 128;
+  if (socket_ != nullptr)
+    Set(IPPROTO_SCTP, SCTP_MAX_BURST, sctp_assoc_value{.assoc_value = kPackets});
+}
+
 void Socket::Shutdown() { library_->shutdown(socket_, SHUT_WR); }
 
 void Socket::Close() {

@@ -60,6 +60,9 @@ class Socket {
   SendResult Send(uint16_t slot, uint32_t ppid, ByteView data, const Delivery& delivery);
   // After the data that is queued for it. False if the peer cannot reset streams.
   bool ResetOutput(uint16_t slot);
+  // usrsctp cuts its congestion window to one burst above what is in flight. That starves a sender
+  // that refills only after a whole batch of SACKs.
+  void AllowLongBursts();
   void Shutdown();
   // Sends ABORT if the association still exists.
   void Close();

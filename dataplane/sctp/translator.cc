@@ -237,7 +237,6 @@ void Translator::ChunkToWire(MutableByteView chunk) {
       break;
     case kForwardTsn:
       SlotsToWire(chunk.subspan(kForwardList), kForwardStride);
-      sent_forward_tsn_ = true;
       // The rest of a message that is given up has TSNs too, but is never sent.
       if (newest_sent_ && IsAfter(Load32(&chunk[kTsn]), *newest_sent_)) {
         newest_sent_ = Load32(&chunk[kTsn]);

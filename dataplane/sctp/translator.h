@@ -43,8 +43,7 @@ class Translator {
   bool has_sent_shutdown_ack() const { return has_sent_shutdown_ack_; }
   // How many messages have been sent whole or given up midway, modulo 2^32.
   uint32_t messages_sent() const { return messages_sent_; }
-  // Whether a FORWARD-TSN has gone since the last call.
-  bool TakeForwardTsn() { return std::exchange(sent_forward_tsn_, false); }
+  bool IsAcknowledged(uint32_t tsn) const { return !IsAfter(tsn, acked_); }
   // How many DATA chunks have come since the last call.
   size_t TakeDataChunks() { return std::exchange(data_chunks_, 0); }
   // To data, to a stream reset or to a step of the shutdown.
@@ -77,7 +76,6 @@ class Translator {
   uint32_t messages_sent_ = 0;
   size_t data_chunks_ = 0;
   bool mid_message_ = false;
-  bool sent_forward_tsn_ = false;
   bool progress_ = false;
   bool awaits_reconfig_ = false;
   bool shutting_down_ = false;

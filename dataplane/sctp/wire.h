@@ -55,4 +55,19 @@ inline MutableByteView TakeElement(MutableByteView& rest) {
   return element;
 }
 
+// The packet's first chunk of that type, or an empty view.
+inline MutableByteView FindChunk(MutableByteView packet, ChunkType type) {
+  MutableByteView rest = packet.subspan(kCommonHeaderSize);
+  MutableByteView chunk = TakeElement(rest);
+  while (!chunk.empty() && chunk[0] != type) chunk = TakeElement(rest);
+  return chunk;
+}
+
+// A packet with the same common header and only that chunk, which needs no padding.
+inline Bytes PacketWith(ByteView packet, ByteView chunk) {
+  Bytes copy = ToBytes(packet.first(kCommonHeaderSize));
+  Append(copy, chunk);
+  return copy;
+}
+
 }  // namespace sluice::sctp

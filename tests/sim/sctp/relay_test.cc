@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "dataplane/sctp/wire.h"
 #include "tests/sim/sctp/world.h"
 
 namespace sluice::sctp {
@@ -261,6 +262,39 @@ TEST_F(Sctp, ClosesAfterAMessageThatWasGivenUpMidway) {
   EXPECT_EQ(to.received, Samples{});
   a.association.Shutdown();
   ASSERT_SOON(a.closed == "" && b.closed == "");
+}
+
+TEST_F(Sctp, ResendsALostForwardTsnForAMessageThatWasGivenUpMidway) {
+  User& from = a.Open(1000, kOnce);
+  b.Open(1000, kOnce);
+  Connect();
+  int packets = 0;
+  int forwards = 0;
+  a.link.filter = [&](ByteView packet) {
+    if (packet[kCommonHeaderSize] == kForwardTsn) return ++forwards > 1;
+    return ++packets != 2;
+  };
+  from.Send(Bulk(1, 60000));
+  sim.RunFor(60s);
+  a.link.filter = nullptr;
+  EXPECT_EQ(forwards, 2);
+  EXPECT_EQ(a.association.state(), "established");
+  Exchange(from, *b.users[1000], kHello);
+}
+
+TEST(SctpOutbox, IsAboutAsFastAsASingleChannel) {
+  const auto time_for = [](size_t size, bool with_neighbour) {
+    World world(1, {.delay = 20ms});
+    User& to = world.b.Open(1);
+    if (with_neighbour) world.a.Open(2);
+    world.Connect();
+    const Time start = world.sim.scheduler.now();
+    world.Exchange(world.a.Open(1), to, Bulk(4'000'000 / size, size));
+    return (world.sim.scheduler.now() - start) / 1ms;
+  };
+  for (const size_t size : {256, 16000}) {
+    EXPECT_LT(time_for(size, true), 1.3 * time_for(size, false)) << size;
+  }
 }
 
 struct WeighedSctp : ::testing::TestWithParam<uint32_t>, World {};
