@@ -16,6 +16,9 @@ void CallExchange::OnRequest(Message request, Done done) {
     if (message != nullptr && fork_) fork_->dialog.Forward(*message, passage_.to);
     done(std::move(verdict));
   };
+  // It may come straight back to our core side, in a call between two of our clients.
+  if (fork_ && from_ == Party::kClient && !call_->services().precedence.trust_clients)
+    request.Remove("Resource-Priority");
   call_->NotePriority(request, from_);
   call_->Enqueue([this, request = std::move(request), forward]() mutable {
     ReviewRequest(std::move(request), forward);
@@ -27,6 +30,8 @@ void CallExchange::OnResponse(Message response, Done done) {
   const Done forward = [self = shared_from_this(), done](sip::Verdict verdict) {
     done(std::move(verdict));
   };
+  if (from_ == Party::kCore && !call_->services().precedence.trust_clients)
+    response.Remove("Resource-Priority");
   if (response.status < 300) call_->NotePriority(response, Other(from_));
   call_->Enqueue([this, response = std::move(response), forward]() mutable {
     ReviewResponse(std::move(response), forward);

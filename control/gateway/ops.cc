@@ -18,8 +18,7 @@ struct WorkerSnapshot {
   size_t closing_streams = 0;
   size_t transcoders = 0;
   Counters counters;
-  // By interface.
-  // By realm.
+  // Of each realm's first address.
   std::map<std::string, size_t> ports_used;
 };
 
@@ -27,8 +26,8 @@ WorkerSnapshot TakeSnapshot(worker::Worker& worker, const context::Engine& engin
   WorkerSnapshot snapshot{sched_getcpu(), engine.contexts(), engine.closing_streams(),
                           engine.transcoders(), worker.runtime().counters};
   for (const auto& interface : worker.host().interfaces()) {
-    snapshot.ports_used[interface->plan().realm] +=
-        interface->own_ports().size() - interface->free_ports();
+    snapshot.ports_used.emplace(interface->plan().realm,
+                                interface->own_ports().size() - interface->free_ports());
   }
   return snapshot;
 }
@@ -46,16 +45,15 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
     port.set_rx_missed(device.rx_missed);
   }
   for (const net::InterfacePlan& interface : dataplane.plan().interfaces) {
-    // A realm's addresses follow each other. It is shown with the first, and the ports of all.
-    if (response.realms().empty() || response.realms().rbegin()->name() != interface.realm) {
-      v1::RealmStatus& added = *response.add_realms();
-      added.set_name(interface.realm);
-      added.set_port(response.ports(static_cast<int>(interface.device)).name());
-      added.set_address(interface.address.ToString());
-      added.set_vlan(interface.vlan);
-    }
-    v1::RealmStatus& realm = *response.mutable_realms()->rbegin();
-    realm.set_media_ports_total(realm.media_ports_total() + interface.ports.size());
+    // A realm's addresses follow each other.
+    if (!response.realms().empty() && response.realms().rbegin()->name() == interface.realm)
+      continue;
+    v1::RealmStatus& realm = *response.add_realms();
+    realm.set_name(interface.realm);
+    realm.set_port(response.ports(static_cast<int>(interface.device)).name());
+    realm.set_address(interface.address.ToString());
+    realm.set_vlan(interface.vlan);
+    realm.set_media_ports_total(interface.ports.size());
   }
 }
 

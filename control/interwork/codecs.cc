@@ -328,7 +328,7 @@ bool SettleFormats(const Negotiation& negotiation, RtpMedium& medium, Party answ
     other.remote.clear();
     other.prefers_added_codec = false;
     medium.transcoded ? Transcode(leg, other) : Relay(medium, leg, other);
-    if (leg.security == Security::kDtls) KeepSpareFormats(medium, leg, other);
+    if (leg.security == Security::kDtls && !medium.text) KeepSpareFormats(medium, leg, other);
   } else if (!medium.transcoded) {
     Narrow(leg, other);
   }

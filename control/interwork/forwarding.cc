@@ -110,7 +110,9 @@ void DescribeFarLines(const sdp::Section& lines, const std::optional<sdp::Direct
 }
 
 bool IsForwardedUdp(const Reading& reading, const sdp::Media& media, const Slot& slot) {
-  if (media.port == 0 || (reading.from == Party::kCore && !ClientIsHandset(reading))) return false;
+  const bool known = Find(reading.negotiation.udp, slot.stream_id) != nullptr;
+  if (media.port == 0 || (reading.from == Party::kCore && !known && !ClientIsHandset(reading)))
+    return false;
   return IsListed(media.proto, {"udptl", "udp/tls/udptl", "udp/bfcp", "udp/tls/bfcp"}) ||
          IsEndToEndSrtp(reading, media, slot);
 }

@@ -10,19 +10,6 @@ namespace {
 
 using absl::UnimplementedError;
 
-// Gives an SDES leg a key for the suite that its party chose, or until then for every suite.
-void MakeKeys(const Reading& reading, RtpLeg& leg) {
-  if (leg.security != Security::kSdes) return;
-  for (const SrtpSuite& suite : kSrtpSuites) {
-    if ((leg.end && leg.end->key->suite != suite.name) ||
-        std::ranges::count(leg.keys, suite.name, &sdp::Crypto::suite) != 0) {
-      continue;
-    }
-    leg.keys.push_back({static_cast<uint32_t>(leg.keys.size() + 1), std::string(suite.name),
-                        reading.random_bytes(suite.key_and_salt_size())});
-  }
-}
-
 // Opens `before`, or what takes its place.
 absl::StatusOr<RtpMedium*> Open(Reading& reading, const sdp::Media& media, RtpMedium* before,
                                 RtpEnd end) {
@@ -62,6 +49,18 @@ const char* Profile(Security security) {
 }
 
 }  // namespace
+
+void MakeKeys(const Reading& reading, RtpLeg& leg) {
+  if (leg.security != Security::kSdes) return;
+  for (const SrtpSuite& suite : kSrtpSuites) {
+    if ((leg.end && leg.end->key->suite != suite.name) ||
+        std::ranges::count(leg.keys, suite.name, &sdp::Crypto::suite) != 0) {
+      continue;
+    }
+    leg.keys.push_back({static_cast<uint32_t>(leg.keys.size() + 1), std::string(suite.name),
+                        reading.random_bytes(suite.key_and_salt_size())});
+  }
+}
 
 bool IsRtp(const sdp::Media& media) {
   return (media.type == "audio" || media.type == "video" || media.type == "text") &&

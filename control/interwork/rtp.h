@@ -34,4 +34,7 @@ void SetRtcpAddress(v1::Stream& stream, const sdp::RtcpAddress& address);
 // The value of a format's "a=rtpmap".
 std::string Rtpmap(const MediaFormat& format);
 
+// Gives an SDES leg a key for the suite that its party chose, or until then for every suite.
+void MakeKeys(const Reading& reading, RtpLeg& leg);
+
 }  // namespace sluice::interwork

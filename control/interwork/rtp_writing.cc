@@ -171,7 +171,8 @@ void WantRtp(const Writing& writing, const RtpMedium& medium, WantedStreams& wan
   if (!leg.end) return;
   if (dtls) rtp.mutable_remote_ssrcs()->Add(leg.end->ssrcs.begin(), leg.end->ssrcs.end());
   rtp.set_remote_ptime_ms(leg.end->ptime_ms);
-  stream.set_mode(ModeOf(leg.end->direction, medium.legs[Other(writing.to)].end->direction));
+  const std::optional<RtpEnd>& far = medium.legs[Other(writing.to)].end;
+  if (far) stream.set_mode(ModeOf(leg.end->direction, far->direction));
 }
 
 }  // namespace sluice::interwork

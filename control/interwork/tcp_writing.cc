@@ -41,8 +41,9 @@ void WantSetup(const Writing& writing, const TcpMedium& medium, v1::Stream& stre
   if (role == Setup::kActive) {
     tcp.set_setup(v1::TCP_SETUP_ON_REQUEST);
     // The request belongs in a Configure.
-    tcp.set_send_connection_request(!ForwardsSyn(writing.policy, medium) &&
-                                    writing.LocalOf(medium) != nullptr);
+    tcp.set_send_connection_request(
+        !ForwardsSyn(writing.policy, medium) && writing.LocalOf(medium) != nullptr &&
+        (writing.to == medium.offerer || medium.legs[medium.offerer].renewals == 0));
   } else if (writing.policy.tcp_passive) {
     WantAnyCaller(writing.LocalOf(medium), stream);
   }

@@ -96,6 +96,7 @@ class TextChannels final : public Subprotocol {
     end.direction = {.sends = end.direction.sends && asked.receives,
                      .receives = end.direction.receives && asked.sends};
     SetEnd(medium.legs.client, std::move(end));
+    MakeKeys(reading, medium.legs.core);
     if (SettleFormats(reading.negotiation, medium, Party::kClient)) medium.fate = Fate::kOpen;
     return absl::OkStatus();
   }

@@ -102,11 +102,12 @@ std::optional<uint64_t> AllowedRate(const Writing& writing, const v1::Stream& st
   const uint64_t excess =
       packets * ExcessPerPacket(stream.transport(), version, far ? far->ip_version : std::nullopt);
   if (stream.has_rtp() || stream.transport() == v1::TRANSPORT_UDP) {
-    return rate + excess + (stream.rtcp().disabled() ? 0 : RtcpRate(transcoded ? near : far, rate));
+    const uint64_t rtcp = transcoded ? std::min(RtcpRate(near, rate), rate) : RtcpRate(far, rate);
+    return rate + excess + (stream.rtcp().disabled() ? 0 : rtcp);
   }
-  // Reliable data the other way is acknowledged this way.
+  // Reliable data the other way is acknowledged this way. The sender names that rate itself.
   const uint64_t received = near != nullptr && near->kbps ? *near->kbps * kBytesPerKilobit : rate;
-  return rate + excess + received / 10;
+  return rate + excess + std::min(received / 10, rate);
 }
 
 }  // namespace sluice::interwork

@@ -70,15 +70,17 @@ absl::Status CheckNotify(const StreamSpec& spec, const Outlook& outlook) {
   return absl::OkStatus();
 }
 
-absl::Status CheckRealm(const StreamSpec& spec, Transport transport,
+absl::Status CheckRealm(const StreamSpec& spec, const Outlook& outlook,
                         const net::Interface& interface) {
+  const Transport transport = outlook.transport;
   const bool secure = transport == Transport::kSrtp || UsesDtls(transport) || UsesTls(transport);
   if (secure && !interface.plan().media_security) {
     return Invalid("transport", "realm " + interface.plan().realm + " has media_security off");
   }
   // With ICE, the peer may come by either version.
   if (spec.source_filter && spec.source_filter->mask && !spec.ice &&
-      spec.source_filter->mask->ip.is_v4() != interface.ip().is_v4()) {
+      spec.source_filter->mask->ip.is_v4() != interface.ip().is_v4() &&
+      !(outlook.present && outlook.present->Local().ice)) {
     return Invalid("source_filter.address_mask", "is not of the termination's IP version");
   }
   return absl::OkStatus();
@@ -92,7 +94,7 @@ absl::Status CheckCommonParts(const StreamSpec& spec, const Outlook& outlook,
       (outlook.present == nullptr || outlook.present->Local().address != spec.local)) {
     return TooLate("local_connection_address", "is not the stream's");
   }
-  SLUICE_RETURN_IF_REFUSED(CheckRealm(spec, outlook.transport, interface));
+  SLUICE_RETURN_IF_REFUSED(CheckRealm(spec, outlook, interface));
   SLUICE_RETURN_IF_REFUSED(CheckPacketParts(spec, outlook.transport));
   return CheckNotify(spec, outlook);
 }

@@ -82,6 +82,7 @@ absl::Status IcePath::CheckChange(const IceSpec& spec) const {
 }
 
 void IcePath::Apply(const IceSpec& spec) {
+  const bool had_pair = selected().has_value();
   if (spec.restart) agent_->Restart();
   fell_silent_ = fell_silent_ && !spec.restart;
   if (spec.received_ufrag) agent_->SetRemoteUfrag(*spec.received_ufrag);
@@ -92,7 +93,7 @@ void IcePath::Apply(const IceSpec& spec) {
     if (spec.connectivity_check) full_->Start(*spec.connectivity_check);
     if (spec.additional_check) full_->CheckAgain();
   }
-  if (!selected()) silence_.Stop();
+  if (had_pair && !selected()) silence_.Stop();
   OnSelectionChanged();
 }
 

@@ -78,7 +78,12 @@ void Stream::Report(EventType type, std::string_view cause,
   if (released_) return;
   Event event{place_.context_id, place_.termination_id, id(), type, std::string(cause), address};
   if (IsSuccess(type)) {
-    std::erase_if(standing_, [](const Event& earlier) {
+    std::erase_if(standing_, [&](const Event& earlier) {
+      // A path that works again does not revive the DTLS on it.
+      if (type == EventType::kIceCheckSuccess && UsesDtls(transport_)) {
+        return earlier.type == EventType::kIceCheckFailure ||
+               earlier.type == EventType::kConsentFailure;
+      }
       return earlier.type != EventType::kMediaInactivity && earlier.type != EventType::kEcnFailure;
     });
   } else if (type != EventType::kIcePeerReflexiveCandidate) {

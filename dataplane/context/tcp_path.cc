@@ -114,8 +114,11 @@ void TcpPath::Open() {
   const auto& remote = settings_.remote;
   if (caller_) return endpoint_->Listen(caller_);
   if (settings_.setup == TcpSetup::kOnRequest && !(requested_ && remote)) return;
-  if (!remote || !settings_.setup) return endpoint_->Listen(std::nullopt);
-  if (settings_.connects()) return endpoint_->Connect(*remote);
+  if (remote && settings_.connects()) return endpoint_->Connect(*remote);
+  // Naming the peer starts its time to connect.
+  if (!remote || !settings_.setup || settings_.by_mask() || settings_.discard_incoming) {
+    return endpoint_->Listen(std::nullopt);
+  }
   endpoint_->Listen(remote->ip);
 }
 
@@ -123,6 +126,10 @@ void TcpPath::OnPacket(Packet segment, const SocketAddress& source) {
   if (screens_ && !Screen(segment, source)) return;
   if (gate_.active() && endpoint_->remote() == source && !gate_.Admit(segment)) return;
   endpoint_->OnPacket(std::move(segment), source);
+  if (screens_ && settings_.by_mask() && !caller_ && endpoint_->remote()) {
+    caller_ = endpoint_->remote()->ip;
+    Open();
+  }
 }
 
 void TcpPath::SendTo(Packet segment, const SocketAddress& remote) {
@@ -142,11 +149,8 @@ bool TcpPath::Screen(const Packet& packet, const SocketAddress& source) {
     return false;
   }
   if (endpoint_->remote()) return true;
-  if (settings_.by_mask()) {
-    caller_ = source.ip;
-    Open();
-  }
-  const bool from_peer = caller_ || (settings_.remote && settings_.remote->ip == source.ip);
+  const bool from_peer =
+      settings_.by_mask() || (settings_.remote && settings_.remote->ip == source.ip);
   if (from_peer && settings_.forward_incoming) on_peer_syn_();
   return true;
 }

@@ -66,7 +66,7 @@ class TcpPath final : private PacketReceiver, private PacketSender {
   Services& services_;
   TcpSettings settings_;
   bool requested_ = false;
-  // The latest source of a SYN that the mask let in.
+  // The host within the mask that has connected.
   std::optional<IpAddress> caller_;
   std::function<void()> on_peer_syn_;
 };

@@ -56,8 +56,14 @@ void Bridge::Drain() {
   deferred_.Post();
 }
 
+void Bridge::Reopen() {
+  if (std::exchange(drain_wanted_, false) && partner() != nullptr) partner()->Finish();
+  input_ended_ = false;
+}
+
 bool Bridge::busy() const {
-  return (!sender_.idle() && CanSend()) || (!for_channel_.empty() && paced_.running());
+  return drain_wanted_ || (!sender_.idle() && CanSend()) ||
+         (!for_channel_.empty() && paced_.running());
 }
 
 std::string Bridge::Detail() const {

@@ -34,7 +34,7 @@ class Bridge final : public MessagePort, private Receiver::Listener, private Rtp
   void Configure(const Settings& settings);
   void OnPacket(const TextPacket& packet) { receiver_.Receive(packet, settings_.local); }
   // For a partner that takes the place of one that has closed.
-  void Reopen() { input_ended_ = false; }
+  void Reopen();
 
   bool Accept(const Message& message) override;
   size_t max_message_size() const override { return settings_.remote ? SIZE_MAX : 0; }

@@ -92,7 +92,7 @@ class CoreEnd extends End {
 class ClientEnd extends End {
   #connection = new RTCPeerConnection({ iceServers: [] });
   #channel = this.#connection.createDataChannel('chat', { negotiated: true, id: 0 });
-  #messages = new Inbox();
+  #messages;
   #inBand;
   #inBandOutcome = new Deferred();
 
@@ -117,6 +117,7 @@ class ClientEnd extends End {
 
   /** Leaves the channel to `sendMessage` and `nextMessage`, in place of MSRP. */
   keepMessages() {
+    this.#messages = new Inbox();
     this.#channel.onopen = this.#channel.onclose = null;
     this.#channel.onmessage = ({ data }) =>
       this.#messages.put(typeof data === 'string' ? data : Buffer.from(data));
@@ -128,7 +129,7 @@ class ClientEnd extends End {
   }
 
   nextMessage() {
-    return this.#messages.take();
+    return this.#messages?.take() ?? super.nextMessage();
   }
 
   /** The parts of an Iq stream that describe this client's association. */

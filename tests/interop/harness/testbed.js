@@ -186,6 +186,8 @@ class Testbed extends Lab {
       try {
         await Promise.race([body(t), timeout]);
         await this.idle();
+        const { realms } = await this.iq.AuditCapacity({});
+        assert.deepEqual(realms.filter(({ ports }) => ports.used > 0), []);
       } catch (error) {
         await this.#reportAndClear().catch((cause) => console.error(cause.message));
         throw error;

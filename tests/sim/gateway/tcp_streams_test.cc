@@ -328,6 +328,29 @@ TEST_F(TcpIndicators, AMaskSaysWhoMayConnect) {
             carol.socket.local());
 }
 
+TEST_F(TcpIndicators, ASynFromAHostThatNeverAnswersDoesNotTakeAMaskedPort) {
+  const SocketAddress address = Reserve(alice, {TcpSetup::kPassive});
+  const net::SourceFilter anyone{.by_address = true, .mask = IpPrefix::Parse("0.0.0.0/0")};
+  ASSERT_TRUE(Set(near, kAccess, {.source_filter = anyone}).ok());
+  // A SYN with a window of 1,024, which the socket completes.
+  const uint8_t syn[20] = {0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0x50, 0x02, 4};
+  mallory.socket.SendTo(sim.packets.Copy(syn), address);
+  sim.RunFor(40s);
+  carol.endpoint.Connect(address);
+  Await(near, EventType::kTcpEstablished);
+  EXPECT_EQ(near.Count(EventType::kTcpEstablishmentFailure), 0);
+}
+
+TEST_F(TcpIndicators, APortThatDiscardsWaitsWithoutALimit) {
+  const SocketAddress address =
+      Reserve(alice, {.setup = TcpSetup::kPassive, .discard_incoming = true});
+  sim.RunFor(40s);
+  ASSERT_TRUE(Set(near, kAccess, {.tcp = TcpSpec{.discard_incoming = false}}).ok());
+  alice.endpoint.Connect(address);
+  Await(near, EventType::kTcpEstablished);
+  EXPECT_EQ(near.Count(EventType::kTcpEstablishmentFailure), 0);
+}
+
 TEST_F(TcpIndicators, AFilterResetsAnEarlyConnectionThatItExcludes) {
   alice.endpoint.Connect(*Add(near, near.core, {.transport = Transport::kTcp}).address);
   sim.RunFor(1s);

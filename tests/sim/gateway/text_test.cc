@@ -157,6 +157,30 @@ TEST_F(RealTimeText, DeliversTheLastWordsAfterTheRelease) {
   EXPECT_EQ(read, words);
 }
 
+TEST_F(RealTimeText, AnIdleCallClosesInOrder) {
+  ConnectByChannel();
+  sim.RunFor(2s);
+  ASSERT_TRUE(near.engine().Release(kContext, std::nullopt).ok());
+  EXPECT_TRUE(sim.RunUntil([&] { return near.Empty(); }, 3s));
+  EXPECT_EQ(far.Count(context::EventType::kSctpStreamReset), 2);
+}
+
+TEST_F(RealTimeText, AChannelIsReplacedInOneCommand) {
+  ConnectByChannel();
+  context::StreamSpec next = TextChannel();
+  next.data_channel->sctp_stream_id = 7;
+  for (SimulatedGateway* gateway : {&near, &far}) {
+    ASSERT_TRUE(
+        gateway->engine()
+            .Configure(kContext, kAccess, {}, {.streams = {next}, .remove_streams = {kText}})
+            .ok());
+  }
+  sim.RunFor(1s);
+  ann.Send(Letter(0), 2s);
+  EXPECT_EQ(ben.Read(), "a");
+  EXPECT_EQ(near.engine().closing_streams(), 0);
+}
+
 TEST_F(RealTimeText, RelaysRtpUnderEachLegsPayloadTypes) {
   TextPhone handset(sim, network.Add({InterfaceAt("192.0.2.3/24")}).interface());
   const auto point = near.engine().ReserveInNewContext(

@@ -62,6 +62,17 @@ a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:WVNfX19zZW1jdGwgKCkgewkyMjA7fQp9CnVubG
         {.core_media = Security::kSdes});
 }
 
+TEST(TextChannel, GetsNewKeysWhenAnAnswerReplacesItsAssociation) {
+  const std::string key =
+      "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:WVNfX19zZW1jdGwgKCkgewkyMjA7fQp9CnVubGVz\r\n";
+  const std::string answer = Answering(WithChannel(1, "t140", {}));
+  Check({{CoreOffers(Edit(kCoreText, "RTP/AVP", "RTP/SAVP") + key), "access +1 +2"},
+         {Answer(answer), "access ~1 ~2, core +1", {"a=crypto:1 "}},
+         {Answer(Edit(answer, "sctp-port:5000", "sctp-port:5001")),
+          "access +3 +4, core +4",
+          {"a=crypto:1 ", "sdes {"}}});
+}
+
 TEST(TextChannel, StandsForTheCoresText) {
   Check({{CoreOffers(kCoreText),
           "access +1 +2",

@@ -294,6 +294,15 @@ TEST(Forwarding, BfcpOverUdpAndSecureFaxKeepTheirLines) {
       {.core_media = Security::kSdes});
 }
 
+TEST(Forwarding, TheCoresRefreshKeepsTheDatagramsOfAClientWithDtls) {
+  const std::string bfcp = "m=application 4020 UDP/BFCP *\nc=IN IP4 192.0.2.2\n";
+  const std::string core = Core(kPcmu + "m=application 4030 UDP/BFCP *\n");
+  Check({{ClientOffers(Client("a") + kAudio + Crlf(bfcp)), "core +1 +2"},
+         {Answer(core), "core ~1 ~2, access +1 +2"},
+         {Commit, ""},
+         {CoreOffers(core), "", {"!m=application 0"}}});
+}
+
 TEST(Forwarding, SrtpIsEndToEndByPolicy) {
   const std::string offer = Handset(kSdes + "a=rtcp:4500\na=rtcp-mux\na=ssrc:1 cname:a\n");
   const std::string answer = Core(Edit(kSdes, Key('x'), Key('y')));

@@ -84,6 +84,12 @@ TEST(Policing, TheFarPartysBandwidthBoundsWhatAPartySends) {
               {rate(11500)});
   // The association bears its channels' rate, 56 bytes for each of 60 packets, and a tenth.
   ExpectTexts(Outcome(OnAccess(side), kClientOffer, kCoreAnswer + "b=AS:80\r\n"), {rate(14360)});
+  // What a party says of itself cannot lift its limit.
+  ExpectTexts(Outcome(OnAccess(side), Edit(kClientOffer, "a=mid", "b=AS:4294967295\na=mid"),
+                      kCoreAnswer + "b=AS:80\r\n"),
+              {rate(23360)});
+  ExpectTexts(Outcome(OnAccess(side), kHandset + "b=RS:4294967295\r\n", Core(kPcma + "b=AS:9\n")),
+              {rate(20000)});
   ExpectTexts(Outcome(OnCore(side), Edit(kClientOffer, "a=mid", "b=AS:80\na=mid"), kCoreAnswer),
               {rate(11000)});
   ExpectTexts(Outcome(OnAccess(side), asks, Core(kPcmu + "b=AS:4294967295\n")),
