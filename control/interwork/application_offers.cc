@@ -28,9 +28,13 @@ void GainChannel(Reading& reading, uint16_t id) {
   negotiation.applications.push_back(std::move(channel));
 }
 
+// A WebRTC client has ICE. Until it has spoken, what we have offered it so far decides.
 bool HasOneAssociation(const Reading& reading) {
+  const Negotiation& negotiation = reading.negotiation;
   return TakesChannels(reading) &&
-         reading.negotiation.client_has_ice.value_or(reading.policy.offer_ice);
+         negotiation.client_has_ice.value_or(
+             reading.policy.offer_ice &&
+             std::ranges::all_of(negotiation.transports, &Transport::ice));
 }
 
 // The open association of the other leg in which the channel belongs, or null.

@@ -67,6 +67,24 @@ TEST(Config, ReadsThePolicyForCalls) {
   EXPECT_EQ(config->timing.media_grace.count(), 250);
 }
 
+TEST(Config, ReadsTheApplicationRepository) {
+  const std::string keys =
+      "[applications]\nrepository = '198.51.100.2:8081'\nprovider = 'op'\nidentity = 'from'\n";
+  const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Parse(kConfig + keys, "alg.toml"));
+  ASSERT_TRUE(config.ok()) << config.status();
+  const interwork::ApplicationPolicy& applications = config->policy.applications;
+  EXPECT_EQ(applications.repository->ToString(), "198.51.100.2:8081");
+  EXPECT_EQ(applications.realm, "c");
+  EXPECT_EQ(applications.provider, "op");
+  EXPECT_TRUE(applications.trust_unregistered);
+  for (const auto& [from, to, error] : {std::tuple(":8081", "", "repository: has no port"),
+                                        std::tuple("'op'", "'..'", "provider")}) {
+    const auto file =
+        ConfigFile::Parse(kConfig + absl::StrReplaceAll(keys, {{from, to}}), "a.toml");
+    EXPECT_THAT(ReadConfig(file).status().ToString(), ::testing::HasSubstr(error));
+  }
+}
+
 TEST(Config, TakesTheExample) {
   EXPECT_EQ(ReadConfig(ConfigFile::Load(EXAMPLE_CONFIG)).status(), absl::OkStatus());
 }

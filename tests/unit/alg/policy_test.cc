@@ -266,5 +266,97 @@ TEST_F(AuditTest, TheRealmsAddressesDecideTheIpVersion) {
   EXPECT_THAT(gateway_.commands, HasSubstr("IP_VERSION_V6"));
 }
 
+constexpr char kDataChannelTag[] = ";+sip.app-subtype=\"webrtc-datachannel\"";
+
+class SubscriberTest : public CallTest {
+ protected:
+  void SetUp() override {}
+  void StartWith(bool trust_unregistered) {
+    interwork::Policy policy{"access", "core"};
+    policy.applications = {testing::At("198.51.100.2", 8081), "core", "op", trust_unregistered};
+    Start(table_.emplace(simulation_.scheduler, gateway_, policy, 8));
+    gateway_.Greet(1);
+  }
+
+  // Returns the Path.
+  std::string Register(const std::string& features) {
+    Message request = Request("REGISTER");
+    request.Set("To", "<sip:carol@ims.example>");
+    request.Add("Contact", "<sip:x@a.invalid>" + features);
+    request.Add("Supported", "path");
+    FromClient(request);
+    EXPECT_THAT(ToCore(), HasSubstr("REGISTER"));
+    const Message registered = last_.message;
+    EXPECT_EQ(registered.Top("Contact"), request.Top("Contact"));
+    FromCore(sip::MakeResponse(registered, 200));
+    return std::string(registered.Top("Path"));
+  }
+
+  // Returns the commands for a new call.
+  std::string Dial(const std::string& channels, const std::string& path = "") {
+    call_id_ += "x";
+    Message invite = Request("INVITE", Edit(kClientOffer, "a=dcmap:4", channels + "a=dcmap:4"));
+    invite.Add("P-Asserted-Identity", "<sip:boss@ims.example>");
+    invite.Add("Accept-Contact", absl::StrCat("*", kDataChannelTag));
+    if (!path.empty()) {
+      invite.body = Edit(invite.body, "0.0.0.0", "198.51.100.2");
+      invite.Add("Route", path);
+    }
+    gateway_.commands.clear();
+    Receive(invite, path.empty() ? client_ : core_);
+    gateway_.ReplyToAll();
+    EXPECT_THAT(path.empty() ? ToCore() : ToClient(), HasSubstr("INVITE"));
+    EXPECT_EQ(last_.message.Top("Accept-Contact"), invite.Top("Accept-Contact"));
+    return gateway_.commands;
+  }
+
+  const std::string own_ = "a=dcmap:0 subprotocol=http\n";
+  std::optional<CallTable> table_;
+};
+
+TEST_F(SubscriberTest, IsTheRegisteredOneWhateverTheInviteSays) {
+  StartWith(false);
+  EXPECT_THAT(Dial(own_), Not(HasSubstr("/users/")));
+  Register(kDataChannelTag);
+  EXPECT_THAT(Dial(own_), HasSubstr("/users/carol@ims.example\""));
+}
+
+TEST_F(SubscriberTest, IsTheFromOnlyWhereThePolicyAllowsIt) {
+  StartWith(true);
+  EXPECT_THAT(Dial(own_), HasSubstr("/users/alice@ims.example\""));
+  Register("");
+  EXPECT_THAT(Dial(own_), HasSubstr("/users/carol@ims.example\""));
+}
+
+TEST_F(SubscriberTest, KeepsItsFeatureTagInAnOfferOfOurOwn) {
+  StartWith(false);
+  Message invite = Request("INVITE", Edit(kClientOffer, "4 setup:active", "4 setup:actpass"));
+  invite.Add("Contact", absl::StrCat("<sip:x@a.invalid>", kDataChannelTag));
+  FromClient(invite);
+  gateway_.ReplyToAll();
+  ASSERT_EQ(ToCore(), "INVITE");
+  invite_ = last_.message;
+  Answer(200, Edit(Edit(kCoreAnswer, "a=msrp-cema\n", ""), "passive", "active"));
+  ASSERT_EQ(ToClient(), "100 200");
+  Message ack = ClientRequest(last_.message, "ACK");
+  ack.Set("CSeq", "1 ACK");
+  FromClient(ack);
+  gateway_.ReplyToAll();
+  ASSERT_EQ(ToCore(), "ACK INVITE");
+  EXPECT_EQ(last_.message.Top("Contact"), invite.Top("Contact"));
+}
+
+TEST_F(SubscriberTest, GainsNoBootstrapChannelIfItsFeatureTagsLackDataChannels) {
+  StartWith(false);
+  const std::string far = "a=3gpp-bdc-used-by:receiver\na=dcmap:110 subprotocol=http\n";
+  for (const char* features : {kDataChannelTag, ";audio;+sip.app-subtype=\"x,webrtc-datachannel\"",
+                               ";+sip.instance=\"<urn:x>\""}) {
+    EXPECT_THAT(Dial(far, Register(features)), HasSubstr("/users/carol@ims.example\"")) << features;
+  }
+  for (const char* features : {";audio", ";+sip.app-subtype=\"!webrtc-datachannel\""}) {
+    EXPECT_THAT(Dial(far, Register(features)), Not(HasSubstr("bootstrap"))) << features;
+  }
+}
+
 }  // namespace
 }  // namespace sluice::alg
