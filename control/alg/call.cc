@@ -46,6 +46,10 @@ std::shared_ptr<Media> Call::MakeMedia() {
   const Auditor& auditor = services_.contexts.auditor();
   circumstances.realm_versions = {auditor.VersionsOf(services_.policy.access_realm),
                                   auditor.VersionsOf(services_.policy.core_realm)};
+  const sip::Protocol protocol =
+      (caller_ == Party::kClient ? passage_.from : passage_.to).local.protocol;
+  circumstances.websocket = protocol == sip::Protocol::kWs || protocol == sip::Protocol::kWss;
+  circumstances.intercepted = intercepted_;
   return std::make_shared<Media>(services_, tasks_, call_id_, std::move(circumstances),
                                  std::move(observer));
 }
@@ -71,6 +75,7 @@ std::shared_ptr<Media> Call::Begin(sip::Passage passage, const Message& invite, 
   }
   invite_ = sip::MakeSibling(invite, "INVITE");
   for (const char* name : {"Contact", "Record-Route"}) invite_.CopyFrom(invite, name);
+  intercepted_ = services_.interception.Flags(invite, subscriber_.name);
   if (has_offer) offered_media_ = MakeMedia();
   return offered_media_;
 }

@@ -85,6 +85,7 @@ class Call : public std::enable_shared_from_this<Call> {
   sip::Passage passage_;
   // Without its body, and only until the call is confirmed.
   sip::Message invite_;
+  bool intercepted_ = false;
   std::shared_ptr<Media> offered_media_;
   std::map<std::string, std::shared_ptr<Fork>> forks_;
   // The fork whose answer `offered_media_` has.

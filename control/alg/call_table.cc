@@ -26,10 +26,17 @@ bool MayNegotiate(const std::string& method) {
 }  // namespace
 
 CallTable::CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy,
-                     size_t max_calls, Timing timing, PrecedencePolicy precedence)
+                     size_t max_calls, Timing timing, PrecedencePolicy precedence,
+                     InterceptionTargets interception)
     : log_(scheduler),
       contexts_(scheduler, gateway, log_),
-      services_{scheduler, log_, contexts_, std::move(policy), timing, std::move(precedence)},
+      services_{scheduler,
+                log_,
+                contexts_,
+                std::move(policy),
+                timing,
+                std::move(precedence),
+                std::move(interception)},
       max_calls_(max_calls) {}
 
 std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request, sip::Side from) {

@@ -18,7 +18,8 @@ class CallTable final : public sip::Interceptor {
   static constexpr size_t kMaxBranches = 16;
 
   CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy, size_t max_calls,
-            Timing timing = {}, PrecedencePolicy precedence = {});
+            Timing timing = {}, PrecedencePolicy precedence = {},
+            InterceptionTargets interception = {});
 
   std::shared_ptr<sip::Exchange> Intercept(const sip::Message& request, sip::Side from) override;
   bool HasPrecedence(const sip::Message& request, sip::Side from) const override;

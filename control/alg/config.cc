@@ -237,6 +237,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   ReadApplications(root.Table("applications"), config.policy);
   ReadSidePolicies(root.Table("policy"), config.policy);
   ReadPrecedence(root.Table("policy"), config.precedence);
+  config.interception = InterceptionTargets::Read(root.Table("policy"));
   const ConfigTable limits = root.Table("limits");
   ReadLimit(limits, "calls", config.limits.calls);
   config.precedence.reserve_calls =

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "control/alg/interception.h"
 #include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/common/config_file.h"
@@ -26,6 +27,7 @@ struct Config {
   interwork::Policy policy;
   Timing timing;
   PrecedencePolicy precedence;
+  InterceptionTargets interception;
   std::vector<sip::Listener> listeners;
   sip::Flow next_hop;
   sip::ProxyOptions proxy;

@@ -49,7 +49,7 @@ absl::Status Serve(const std::string& config_path) {
       ConnectGateway(config->gateway_address, config->gateway_timeout,
                      std::bind_front(&sip::Network::Post, network.get()));
   CallTable calls(network->scheduler(), *gateway, config->policy, config->limits.calls,
-                  config->timing, config->precedence);
+                  config->timing, config->precedence, config->interception);
   sip::Proxy proxy(network->scheduler(), *network, calls,
                    sip::Router(config->listeners, config->next_hop, sip::RandomHex(32)),
                    config->proxy);

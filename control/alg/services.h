@@ -1,6 +1,7 @@
 #pragma once
 
 #include "control/alg/contexts.h"
+#include "control/alg/interception.h"
 #include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/interwork/policy.h"
@@ -15,6 +16,7 @@ struct Services {
   interwork::Policy policy;
   Timing timing;
   PrecedencePolicy precedence;
+  InterceptionTargets interception;
 };
 
 }  // namespace sluice::alg

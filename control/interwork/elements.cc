@@ -96,18 +96,23 @@ void AddDiffServ(const DscpPolicy& policy, Precedence precedence, MediaKind kind
 }
 
 void AddEcn(const Writing& writing, v1::Stream& stream) {
-  if (!stream.has_rtp() && stream.transport() != v1::TRANSPORT_UDP) return;
+  if (!stream.has_rtp() &&
+      !IsAmong(stream.transport(), {v1::TRANSPORT_UDP, v1::TRANSPORT_UDP_DTLS}))
+    return;
   const v1::EcnMethod method = EcnMethodOf(writing, stream.stream_id());
   if (method == v1::ECN_METHOD_UNSPECIFIED) return;
   stream.mutable_ecn()->set_enabled(true);
   stream.mutable_ecn()->set_initiation_method(method);
 }
 
-void AddInactivity(const InactivityPolicy& policy, MediaKind kind, v1::Stream& stream) {
+void AddInactivity(const InactivityPolicy& policy, const Slot* slot, v1::Stream& stream) {
   // An association's channels are watched each for itself.
   if (stream.transport() == v1::TRANSPORT_UDP_DTLS_SCTP) return;
-  const bool held =
-      stream.mode() != v1::STREAM_MODE_UNSPECIFIED && stream.mode() != v1::STREAM_MODE_SEND_RECEIVE;
+  const MediaKind kind = KindOfSlot(slot);
+  // The stream of an optimised call has no mode, as its data channels go on.
+  const bool held = (slot != nullptr && slot->outline.Attribute("inactive")) ||
+                    (stream.mode() != v1::STREAM_MODE_UNSPECIFIED &&
+                     stream.mode() != v1::STREAM_MODE_SEND_RECEIVE);
   uint32_t seconds =
       kind == MediaKind::kAudio || kind == MediaKind::kVideo ? policy.seconds : policy.data_seconds;
   if (held && seconds != 0) seconds = policy.hold_seconds;
@@ -129,8 +134,9 @@ void AddNotify(v1::Stream& stream) {
   const std::pair<v1::EventType, bool> events[] = {
       {v1::EVENT_TYPE_RELEASED_BEARER, true},
       {v1::EVENT_TYPE_TLS_ESTABLISHMENT_FAILURE,
-       IsAmong(transport, {v1::TRANSPORT_UDP_DTLS_SCTP, v1::TRANSPORT_UDP_DTLS_SRTP,
-                           v1::TRANSPORT_TCP_TLS_MSRP, v1::TRANSPORT_TCP_TLS_BFCP})},
+       IsAmong(transport,
+               {v1::TRANSPORT_UDP_DTLS_SCTP, v1::TRANSPORT_UDP_DTLS_SRTP, v1::TRANSPORT_UDP_DTLS,
+                v1::TRANSPORT_TCP_TLS_MSRP, v1::TRANSPORT_TCP_TLS_BFCP})},
       {v1::EVENT_TYPE_TLS_ESTABLISHED,
        IsAmong(transport, {v1::TRANSPORT_TCP_TLS_MSRP, v1::TRANSPORT_TCP_TLS_BFCP})},
       {v1::EVENT_TYPE_TCP_ESTABLISHMENT_FAILURE, RidesOnTcp(transport)},
@@ -204,7 +210,7 @@ void AddElements(const Writing& writing, const Circumstances& call, const Wanted
       AddDiffServ(policy.dscp, call.precedence, kind, stream);
       AddEcn(writing, stream);
     }
-    if (call.answered) AddInactivity(policy.inactivity, kind, stream);
+    if (call.answered) AddInactivity(policy.inactivity, slot, stream);
     if (policy.notify_needed) AddNotify(stream);
     if (policy.reserve_first) AddReserveValue(stream);
     if (policy.image_limits && slot != nullptr && stream.rtp().media() == v1::MEDIA_TYPE_VIDEO) {

@@ -6,6 +6,7 @@
 #include "control/interwork/describe.h"
 #include "control/interwork/elements.h"
 #include "control/interwork/offer_answer.h"
+#include "control/interwork/optimisation.h"
 
 namespace sluice::interwork {
 namespace {
@@ -64,7 +65,7 @@ class Session::State {
     if (open_ || !agreed_.committed) return absl::AbortedError("an exchange is not committed yet");
     ++own_offers_;
     Exchange exchange{.negotiation = agreed_, .answerer = to, .own = true};
-    ApplyOwnOffer(exchange.negotiation, policy_, to, ended_);
+    layered::ApplyOwnOffer(exchange.negotiation, policy_, to, ended_);
     return Begin(std::move(exchange));
   }
 
@@ -152,8 +153,8 @@ class Session::State {
     std::set<uint32_t> dead = ended_;
     dead.insert(silent_.begin(), silent_.end());
     dead.insert(cut_off_.begin(), cut_off_.end());
-    return interwork::HasLiveMedia(agreed_, dead) ||
-           (open_ && interwork::HasLiveMedia(open_->negotiation, dead));
+    return layered::HasLiveMedia(agreed_, dead) ||
+           (open_ && layered::HasLiveMedia(open_->negotiation, dead));
   }
 
  private:
@@ -168,7 +169,7 @@ class Session::State {
         exchange.negotiation,   policy_, ids_.random_bytes, ended_, from, type, exchange.answered,
         *std::move(description)};
     reading.subscriber = call_.subscriber;
-    absl::Status status = type == SdpType::kOffer ? ApplyOffer(reading) : ApplyAnswer(reading);
+    absl::Status status = layered::Apply(reading, call_);
     if (!status.ok()) return status;
     last_stream_id_ = exchange.negotiation.last_stream_id;
     NoteTerms(reading.description, exchange.negotiation.legs[from]);
@@ -227,7 +228,7 @@ class Session::State {
     if (!agreed_.committed) first_ = open_;
     agreed_ = std::move(open_->negotiation);
     open_.reset();
-    ApplyCommit(agreed_);
+    layered::ApplyCommit(agreed_);
   }
 
   // Brings the gateway to exactly the agreed state.
@@ -255,15 +256,18 @@ class Session::State {
     return {*std::move(command)};
   }
 
-  std::optional<Command> Plan(const Negotiation& negotiation, Party party, Scope scope) {
+  std::optional<Command> Plan(const Negotiation& whole, Party party, Scope scope) {
+    const std::optional<Negotiation> tunnels = layered::TermsOfTunnels(whole, policy_);
+    const Negotiation& negotiation = tunnels ? *tunnels : whole;
     const Writing writing = WritingOf(negotiation, party);
     const SidePolicy& side = policy_.sides[party];
     Termination& termination = terminations_[party];
     const std::optional<IpAddress> ip = IpAddress::Parse(termination.ip());
     const std::optional<IpVersion> version = ip ? VersionOf(*ip) : ChooseIpVersion(writing, call_);
-    const WantedStreams client =
-        side.policing.enabled ? WantedOf(WritingOf(negotiation, Party::kClient)) : WantedStreams();
-    WantedStreams wanted = WantedOf(writing);
+    const WantedStreams client = side.policing.enabled
+                                     ? layered::WantedOf(WritingOf(negotiation, Party::kClient))
+                                     : WantedStreams();
+    WantedStreams wanted = layered::WantedOf(writing);
     AddElements(writing, call_, client, version, wanted);
     return termination.Plan(
         wanted, scope,
@@ -272,15 +276,15 @@ class Session::State {
 
   Step Tell(Party to, SdpType type) {
     absl::StatusOr<sdp::Description> description =
-        Describe(WritingOf(open_->negotiation, to), type, terminations_[to].ip());
+        layered::Describe(WritingOf(open_->negotiation, to), type, terminations_[to].ip());
     if (!description.ok()) return description.status();
     return {origins_[to].Stamp(*std::move(description))};
   }
 
   // The media sections of an offer of our own.
   std::vector<sdp::Media> MediaFor(Negotiation negotiation, Party to) const {
-    ApplyOwnOffer(negotiation, policy_, to, {});
-    return Describe(WritingOf(negotiation, to), SdpType::kOffer, terminations_[to].ip())
+    layered::ApplyOwnOffer(negotiation, policy_, to, {});
+    return layered::Describe(WritingOf(negotiation, to), SdpType::kOffer, terminations_[to].ip())
         .value_or(sdp::Description())
         .media;
   }
@@ -288,7 +292,7 @@ class Session::State {
   // True if a stream that `party` uses has another address or other credentials than it was told.
   bool Moved(const Negotiation& negotiation, Party party, const LocalStreams& told) const {
     const Writing writing = WritingOf(negotiation, party);
-    return std::ranges::any_of(WantedOf(writing), [&](const auto& wanted) {
+    return std::ranges::any_of(layered::WantedOf(writing), [&](const auto& wanted) {
       const v1::LocalStream* now = writing.LocalOf({wanted.first});
       const auto before = told.find(wanted.first);
       return now != nullptr && (before == told.end() ||

@@ -116,15 +116,6 @@ absl::Status ReadDtls(const Reading& reading, const sdp::Media& media, Transport
   return absl::OkStatus();
 }
 
-absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp::Media& media,
-                                              const Transport* before) {
-  TransportEnd end;
-  absl::Status status = ReadDtls(reading, media, end);
-  status.Update(ReadPath(reading, media, before, end));
-  if (!status.ok()) return status;
-  return end;
-}
-
 // True if `end` cannot go on with the DTLS association of `transport` (RFC 8842 sections 3 and 4).
 bool NeedsNewTransport(const Reading& reading, const Transport& transport,
                        const TransportEnd& end) {
@@ -152,26 +143,6 @@ void ChooseRole(const Reading& reading, Transport& transport, const TransportEnd
 const Transport& TransportUnder(const Negotiation& negotiation, const Medium& medium) {
   const CoreAssociation* core = Find(negotiation.core_associations, medium.stream_id);
   return core != nullptr ? core->transport : *Find(negotiation.transports, medium.transport_id);
-}
-
-void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
-  if (!transport.client) {
-    // The first offerer controls, unless it is lite (RFC 8445 section 6.1.1).
-    transport.controlling = !reading.is_offer();
-  } else if (end.ice_ufrag == transport.client->ice_ufrag &&
-             end.ice_password == transport.client->ice_password) {
-    for (const sdp::Candidate& candidate :
-         std::exchange(end.candidates, transport.client->candidates)) {
-      AddCandidate(candidate, end.candidates);
-    }
-  } else if (reading.is_offer()) {
-    // Only an offer restarts ICE (RFC 8839 section 4.4.1.1.1).
-    ++transport.ice_restarts;
-  }
-  transport.controlling |= end.ice_lite;
-  ChooseRole(reading, transport, end);
-  reading.negotiation.client_has_ice = transport.ice = !end.address;
-  transport.client = std::move(end);
 }
 
 template <typename List, typename Test>
@@ -243,25 +214,6 @@ Transport& AddTransport(Reading& reading, bool bundled) {
   transport.shareable = bundled && reading.policy.later_media;
   reading.new_transports.insert(&transport);
   return transport;
-}
-
-void WantIce(const Transport& transport, v1::Ice& ice) {
-  ice.set_full(transport.ice_policy.full);
-  ice.set_tcp(transport.ice_policy.tcp);
-  if (!transport.client) return;
-  ice.set_received_ufrag(transport.client->ice_ufrag);
-  ice.set_received_password(transport.client->ice_password);
-  if (!ice.full()) return;
-  ice.set_consent_freshness(transport.ice_policy.consent_freshness);
-  ice.set_connectivity_check(transport.controlling ? v1::ICE_ROLE_CONTROLLING
-                                                   : v1::ICE_ROLE_CONTROLLED);
-  for (const sdp::Candidate& candidate : transport.client->candidates) {
-    v1::IceCandidate& added = *ice.add_received_candidates();
-    added.set_foundation(candidate.foundation);
-    added.set_priority(candidate.priority);
-    added.mutable_address()->set_ip(candidate.host);
-    added.mutable_address()->set_port(candidate.port);
-  }
 }
 
 }  // namespace
@@ -398,16 +350,7 @@ void DescribeTransport(const Writing& writing, SdpType type, const Medium& mediu
   const Transport& transport = TransportUnder(writing.negotiation, medium);
   const std::string tls_id = writing.TokenOf({transport.stream_id});
   const v1::LocalStream& local = *writing.LocalOf(medium);
-  if (local.has_ice()) {
-    media.AddAttribute("ice-ufrag", local.ice().ufrag());
-    media.AddAttribute("ice-pwd", local.ice().password());
-    // RFC 8839 section 4.2.1.5.
-    if (transport.ice_policy.full) media.AddAttribute("ice-options", "ice2");
-    for (const std::string& candidate : local.ice().host_candidates()) {
-      media.AddAttribute("candidate", candidate);
-    }
-    media.AddAttribute("end-of-candidates");
-  }
+  DescribeIce(transport, local, media);
   DescribeFingerprint(local, media);
   // An offer leaves the role open even for an association that stays (RFC 8842 section 5.5).
   const bool offer = type == SdpType::kOffer;
@@ -433,6 +376,66 @@ void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedS
   const TransportEnd& client = *transport.client;
   if (client.address) SetRemoteAddress(stream, *client.address);
   WantTls(transport.role == sdp::Setup::kActive, client.fingerprints, stream);
+}
+
+absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp::Media& media,
+                                              const Transport* before) {
+  TransportEnd end;
+  absl::Status status = ReadDtls(reading, media, end);
+  status.Update(ReadPath(reading, media, before, end));
+  if (!status.ok()) return status;
+  return end;
+}
+
+void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end) {
+  if (!transport.client) {
+    // The first offerer controls, unless it is lite (RFC 8445 section 6.1.1).
+    transport.controlling = !reading.is_offer();
+  } else if (end.ice_ufrag == transport.client->ice_ufrag &&
+             end.ice_password == transport.client->ice_password) {
+    for (const sdp::Candidate& candidate :
+         std::exchange(end.candidates, transport.client->candidates)) {
+      AddCandidate(candidate, end.candidates);
+    }
+  } else if (reading.is_offer()) {
+    // Only an offer restarts ICE (RFC 8839 section 4.4.1.1.1).
+    ++transport.ice_restarts;
+  }
+  transport.controlling |= end.ice_lite;
+  ChooseRole(reading, transport, end);
+  reading.negotiation.client_has_ice = transport.ice = !end.address;
+  transport.client = std::move(end);
+}
+
+void WantIce(const Transport& transport, v1::Ice& ice) {
+  ice.set_full(transport.ice_policy.full);
+  ice.set_tcp(transport.ice_policy.tcp);
+  if (!transport.client) return;
+  ice.set_received_ufrag(transport.client->ice_ufrag);
+  ice.set_received_password(transport.client->ice_password);
+  if (!ice.full()) return;
+  ice.set_consent_freshness(transport.ice_policy.consent_freshness);
+  ice.set_connectivity_check(transport.controlling ? v1::ICE_ROLE_CONTROLLING
+                                                   : v1::ICE_ROLE_CONTROLLED);
+  for (const sdp::Candidate& candidate : transport.client->candidates) {
+    v1::IceCandidate& added = *ice.add_received_candidates();
+    added.set_foundation(candidate.foundation);
+    added.set_priority(candidate.priority);
+    added.mutable_address()->set_ip(candidate.host);
+    added.mutable_address()->set_port(candidate.port);
+  }
+}
+
+void DescribeIce(const Transport& transport, const v1::LocalStream& local, sdp::Media& media) {
+  if (!local.has_ice()) return;
+  media.AddAttribute("ice-ufrag", local.ice().ufrag());
+  media.AddAttribute("ice-pwd", local.ice().password());
+  // RFC 8839 section 4.2.1.5.
+  if (transport.ice_policy.full) media.AddAttribute("ice-options", "ice2");
+  for (const std::string& candidate : local.ice().host_candidates()) {
+    media.AddAttribute("candidate", candidate);
+  }
+  media.AddAttribute("end-of-candidates");
 }
 
 }  // namespace sluice::interwork

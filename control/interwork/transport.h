@@ -42,4 +42,11 @@ void DescribeBundles(const Negotiation& negotiation, sdp::Section& session);
 
 void WantTransport(const Negotiation& negotiation, const Medium& medium, WantedStream& wanted);
 
+// These also serve an optimised call, whose transports are not among the negotiation's.
+absl::StatusOr<TransportEnd> ReadTransportEnd(const Reading& reading, const sdp::Media& media,
+                                              const Transport* before);
+void SetTransportEnd(Reading& reading, Transport& transport, TransportEnd end);
+void WantIce(const Transport& transport, v1::Ice& ice);
+void DescribeIce(const Transport& transport, const v1::LocalStream& local, sdp::Media& media);
+
 }  // namespace sluice::interwork

@@ -217,5 +217,103 @@ TEST_F(Voice, RefusesWhatDoesNotFit) {
   }
 }
 
+// Between near and far, a third gateway ends both legs' DTLS, as in an optimised call.
+class DtlsForwarding : public Voice {
+ protected:
+  static constexpr context::StreamId kTunnel = 9;
+
+  // Gives `end` a bundle of a chat and audio, and the middle its termination towards it.
+  void Join(SimulatedGateway& end, const context::ConnectionPoint& own,
+            const context::ConnectionPoint& facing, uint16_t far_sctp_port, bool middle_connects) {
+    const auto tls = [](bool client, const context::ConnectionPoint& peer) {
+      return context::TlsSpec{client ? tls::Role::kClient : tls::Role::kServer,
+                              {*peer.streams.front().fingerprint}};
+    };
+    ASSERT_TRUE(Configure(end, kAccess,
+                          {.id = kAssociation,
+                           .remote = facing.streams.front().address,
+                           .tls = tls(!middle_connects, facing),
+                           .sctp = context::SctpSpec{far_sctp_port}})
+                    .ok());
+    ASSERT_TRUE(Configure(middle, &end == &near ? kAccess : kCore,
+                          {.id = kTunnel,
+                           .remote = own.streams.front().address,
+                           .tls = tls(middle_connects, own)})
+                    .ok());
+  }
+  static context::ConnectionPoint OpenBundle(SimulatedGateway& end) {
+    StreamSpec audio = Audio(Transport::kUdpDtlsSrtp);
+    audio.bundle_id = 1;
+    const StreamSpec association{
+        .id = kAssociation, .transport = Transport::kUdpDtlsSctp, .bundle_id = 1};
+    return end.engine()
+        .ReserveInNewContext(kContext, {}, {end.access, {association, Channel(kChat, 4), audio}})
+        .value();
+  }
+  void JoinNear() { Join(near, at_near, to_near, at_far.streams.front().sctp->port, true); }
+  void JoinFar() { Join(far, at_far, to_far, at_near.streams.front().sctp->port, false); }
+  void AddParties() {
+    AddPhones();
+    for (auto [end, peer] : {std::pair(&near, &alice), std::pair(&far, &bob)}) {
+      const auto chat = Configure(*end, kCore,
+                                  {.id = kChat,
+                                   .transport = Transport::kTcpMsrp,
+                                   .remote = peer->socket.local(),
+                                   .tcp = context::TcpSpec{context::TcpSetup::kPassive}});
+      peer->endpoint.Connect(*chat.value().address);
+    }
+  }
+  bool AwaitAssociation() {
+    return sim.RunUntil([&] { return far.Count(context::EventType::kSctpEstablished) == 1; });
+  }
+
+  SimulatedGateway middle{sim, network, "192.0.2.3", "10.0.0.1"};
+  const StreamSpec tunnel{.id = kTunnel, .transport = Transport::kUdpDtls};
+  const context::ConnectionPoint at_near = OpenBundle(near);
+  const context::ConnectionPoint at_far = OpenBundle(far);
+  const context::ConnectionPoint to_near = Open(middle, tunnel);
+  const context::ConnectionPoint to_far =
+      middle.engine().Reserve(kContext, {}, {middle.access, {tunnel}}).value();
+};
+
+TEST_F(DtlsForwarding, SctpAndRtpRunEndToEndThoughOneLegIsUpFirst) {
+  AddParties();
+  JoinNear();
+  sim.RunFor(2s);
+  EXPECT_EQ(middle.Count(context::EventType::kTlsEstablished), 1);
+  EXPECT_FALSE(Reaches(ann));
+  EXPECT_EQ(sim.counters[Counter::kDropSrtpNoKey], 1);
+  EXPECT_GT(sim.counters[Counter::kDropDtlsNotEstablished], 0);
+
+  JoinFar();
+  ASSERT_TRUE(AwaitAssociation());
+  for (int i = 0; i < 40; ++i) ASSERT_TRUE(Reaches(ann, 2000)) << i;
+  const Bytes report = RtcpPacket(201, 0, {7});
+  Phone ann_rtcp(sim, ann_host, 20001);
+  Phone ben_rtcp(sim, ben_host, 20001);
+  ann_rtcp.Send(report, {for_ann.ip, static_cast<uint16_t>(for_ann.port + 1)});
+  EXPECT_EQ(ben_rtcp.heard, std::vector<Bytes>{report});
+  const std::string chunks = Chunks(3, 5000);
+  alice.endpoint.Write(AsBytes(chunks));
+  EXPECT_TRUE(sim.RunUntil([&] { return bob.received == chunks; }));
+}
+
+TEST_F(DtlsForwarding, ReportsALegThatEndsAndLeavesNothing) {
+  AddParties();
+  JoinNear();
+  JoinFar();
+  ASSERT_TRUE(AwaitAssociation());
+  far.engine().ReleaseEverything();
+  ASSERT_TRUE(sim.RunUntil([&] { return middle.Count(context::EventType::kReleasedBearer) == 1; }));
+  EXPECT_FALSE(Reaches(ann));
+
+  ASSERT_TRUE(middle.engine().Configure(kContext, kCore, {}, {.remove_streams = {kTunnel}}).ok());
+  EXPECT_FALSE(Reaches(ann));
+  EXPECT_GT(sim.counters[Counter::kDropForwardNotConnected], 0);
+  EXPECT_FALSE(Configure(middle, kCore, {.id = kTunnel, .transport = Transport::kUdp}).ok());
+  middle.engine().ReleaseEverything();
+  EXPECT_TRUE(middle.Empty());
+}
+
 }  // namespace
 }  // namespace sluice::testing

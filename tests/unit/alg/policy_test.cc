@@ -1,3 +1,4 @@
+#include "control/alg/interception.h"
 #include "control/alg/side_config.h"
 #include "tests/unit/alg/call_bench.h"
 
@@ -14,6 +15,30 @@ TEST(Precedence, KnowsTheEmergencyUrns) {
                           "urn:service:sos.-a", "urn:service:counseling", "sip:sos@ims.example"}) {
     EXPECT_FALSE(IsEmergencyUri(uri)) << uri;
   }
+}
+
+TEST(Interception, FlagsATargetUnderAnyOfItsNames) {
+  const ConfigFile file = ConfigFile::Parse(
+      R"(interception_targets = ["sip:Eve@ims.example", "tel:+1-555-0100"])", "alg.toml");
+  const InterceptionTargets targets = InterceptionTargets::Read(file.root());
+  ASSERT_EQ(file.Finish(), absl::OkStatus());
+  const auto flags = [&](const char* name, const char* value) {
+    sip::Message invite;
+    invite.uri = "sip:bob@ims.example";
+    invite.Add(name, value);
+    return targets.Flags(invite, "");
+  };
+  EXPECT_TRUE(flags("From", "\"E, ve\" <sips:%65ve@IMS.example:5061;x=y>;tag=1"));
+  EXPECT_TRUE(flags("To", "<sip:+1555.0100@other.example;user=phone>"));
+  EXPECT_TRUE(flags("P-Asserted-Identity", "<sip:a@ims.example>, <tel:+15550100;x>"));
+  EXPECT_FALSE(flags("From", "<sip:eve@other.example>"));
+  EXPECT_FALSE(flags("From", "<sip:ims.example>"));
+  EXPECT_TRUE(targets.Flags({}, "eve@ims.example"));
+
+  const ConfigFile bad = ConfigFile::Parse(R"(interception_targets = ["mallory"])", "alg.toml");
+  InterceptionTargets::Read(bad.root());
+  EXPECT_THAT(bad.Finish().ToString(), HasSubstr("names no user"));
+  EXPECT_THAT(bad.Finish().ToString(), Not(HasSubstr("mallory")));
 }
 
 absl::Status ReadKeys(const std::string& text, interwork::Policy& policy,

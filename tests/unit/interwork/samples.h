@@ -72,7 +72,7 @@ inline v1::ConnectionPoint Allocate(const v1::Termination& termination, bool cor
     local.mutable_local_connection_address()->set_ip(core ? "198.51.100.1" : "192.0.2.1");
     local.mutable_local_connection_address()->set_port(port);
     if (stream.transport() == v1::TRANSPORT_RTP || stream.transport() == v1::TRANSPORT_SRTP ||
-        stream.transport() == v1::TRANSPORT_UDP) {
+        (stream.transport() == v1::TRANSPORT_UDP && !stream.has_ice())) {
       local.mutable_local_rtcp_address()->set_port(port + 10000);
       continue;
     }
