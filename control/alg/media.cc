@@ -9,6 +9,8 @@
 namespace sluice::alg {
 namespace {
 
+constexpr char kGatewayFull[] = "the media gateway is full";
+
 interwork::SessionIds DrawIds(const std::string& call_id) {
   // 56 bits, as a session id must fit a signed 64-bit number (RFC 3264 section 5).
   return {.call_id = call_id,
@@ -32,7 +34,7 @@ sip::Refusal GatewayRefusal(const absl::Status& status) {
     case absl::StatusCode::kUnavailable:
       return {503, "the media gateway is unavailable"};
     case absl::StatusCode::kResourceExhausted:
-      return {503, "the media gateway is full"};
+      return {503, kGatewayFull};
     case absl::StatusCode::kInvalidArgument:
     case absl::StatusCode::kUnimplemented:
       return {488, "the media gateway cannot serve this media"};
@@ -79,7 +81,18 @@ std::optional<sip::Refusal> Media::CheckTurn(Party from) const {
 void Media::Offer(Party from, const std::string& sdp, const Done& done) {
   if (released_) return done(CallEnded());
   if (const std::optional<sip::Refusal> refusal = CheckTurn(from)) return done(*refusal);
-  Open(session_.Offer(from, sdp), from, done);
+  if (round_ != 0 || services_.policy.optimisation == interwork::Optimisation::kOff) {
+    return Open(session_.Offer(from, sdp), from, done);
+  }
+  // A gateway that cannot give the streams of an optimised call may still serve an ordinary one.
+  Open(session_.Offer(from, sdp), from, [this, from, sdp, done](const Outcome& outcome) {
+    const auto* refusal = std::get_if<sip::Refusal>(&outcome);
+    if (refusal == nullptr || (refusal->status != 488 && refusal->warning != kGatewayFull)) {
+      return done(outcome);
+    }
+    Settle(session_.Rollback(),
+           [this, from, sdp, done] { Open(session_.Offer(from, sdp), from, done); });
+  });
 }
 
 void Media::OwnOffer(Party to, const Done& done) {

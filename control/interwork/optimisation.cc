@@ -154,12 +154,12 @@ sdp::Section SessionOfTunnels(const sdp::Section& inner, const std::string& ip, 
 
 }  // namespace
 
-absl::Status Apply(Reading& reading, const Circumstances& call) {
+absl::Status Apply(Reading& reading, const Circumstances& call, bool forgone) {
   Negotiation& negotiation = reading.negotiation;
   const bool from_core = reading.from == Party::kCore;
   if (!from_core) RemoveTra(reading.description);
   const bool may_begin = reading.is_offer() && !negotiation.committed && !call.intercepted &&
-                         reading.policy.optimisation != Optimisation::kOff;
+                         !forgone && reading.policy.optimisation != Optimisation::kOff;
   if (negotiation.tunnelling) {
     Tunnelling tunnelling = *negotiation.tunnelling;
     const absl::Status status = ApplyOptimised(reading, tunnelling);

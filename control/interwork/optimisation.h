@@ -9,8 +9,8 @@
 // exchange decides: after it, SDP that cannot be optimised is refused in an optimised call.
 namespace sluice::interwork::layered {
 
-// An offer or an answer.
-absl::Status Apply(Reading& reading, const Circumstances& call);
+// An offer or an answer. `forgone`: the gateway has refused the streams of an optimised offer.
+absl::Status Apply(Reading& reading, const Circumstances& call, bool forgone);
 void ApplyOwnOffer(Negotiation& negotiation, const Policy& policy, Party to,
                    const std::set<uint32_t>& ended);
 void ApplyCommit(Negotiation& negotiation);

@@ -107,6 +107,8 @@ class Session::State {
 
   Step Rollback() {
     if (open_) {
+      // A command has failed, so a first offer that comes again asks for less.
+      optimisation_forgone_ |= then_ != nullptr;
       for (const Party party : kParties) {
         // An ICE restart that an answer has caused cannot be taken back.
         if (Moved(agreed_, party, open_->told[party])) agreed_.legs[party].stale = true;
@@ -169,7 +171,7 @@ class Session::State {
         exchange.negotiation,   policy_, ids_.random_bytes, ended_, from, type, exchange.answered,
         *std::move(description)};
     reading.subscriber = call_.subscriber;
-    absl::Status status = layered::Apply(reading, call_);
+    absl::Status status = layered::Apply(reading, call_, optimisation_forgone_);
     if (!status.ok()) return status;
     last_stream_id_ = exchange.negotiation.last_stream_id;
     NoteTerms(reading.description, exchange.negotiation.legs[from]);
@@ -319,6 +321,7 @@ class Session::State {
   std::optional<Exchange> first_;
   uint32_t last_stream_id_ = 0;
   int own_offers_ = 0;
+  bool optimisation_forgone_ = false;
 
   uint64_t context_id_ = 0;
   PerParty<Termination> terminations_;

@@ -197,6 +197,40 @@ TEST_F(ReserveTest, TheCoresResponseAndItsLaterRequestSetThePriority) {
   EXPECT_EQ(calls_->size(), 1);
 }
 
+class OptimisedTest : public testing::ProxyBench {
+ protected:
+  void SetUp() override {
+    Start(calls_);
+    gateway_.Greet(1);
+  }
+
+  FakeGateway gateway_;
+  CallTable calls_{simulation_.scheduler,
+                   gateway_,
+                   {.access_realm = "access",
+                    .core_realm = "core",
+                    .optimisation = interwork::Optimisation::kTerminate},
+                   2};
+};
+
+TEST_F(OptimisedTest, AGatewayThatRefusesTheStreamsGetsAnOrdinaryCall) {
+  FromClient(Request("INVITE", kClientOffer));
+  gateway_.ReplyOnce(absl::ResourceExhaustedError("no port"));
+  gateway_.ReplyToAll();
+  ASSERT_EQ(ToCore(), "INVITE");
+  EXPECT_THAT(last_.message.body, HasSubstr("m=message"));
+  EXPECT_THAT(last_.message.body, Not(HasSubstr("tra-")));
+  EXPECT_THAT(gateway_.commands, Not(HasSubstr("TRANSPORT_UDP_DTLS")));
+}
+
+TEST_F(OptimisedTest, ASecondRefusalFailsTheCall) {
+  FromClient(Request("INVITE", kClientOffer));
+  gateway_.ReplyOnce(absl::InvalidArgumentError("no media security"));
+  gateway_.ReplyOnce(absl::ResourceExhaustedError("no port"));
+  EXPECT_EQ(ToClient(), "100 503");
+  EXPECT_EQ(calls_.size(), 0);
+}
+
 class AuditTest : public CallTest {
  protected:
   void Tell(const v1::Event& event, bool missed = false) {
