@@ -76,6 +76,7 @@ std::shared_ptr<Media> Call::Begin(sip::Passage passage, const Message& invite, 
   invite_ = sip::MakeSibling(invite, "INVITE");
   for (const char* name : {"Contact", "Record-Route"}) invite_.CopyFrom(invite, name);
   intercepted_ = services_.interception.Flags(invite, subscriber_.name);
+  if (passage_.registration && passage_.registration->foreign) subscriber_.name.clear();
   if (has_offer) offered_media_ = MakeMedia();
   return offered_media_;
 }

@@ -56,6 +56,7 @@ absl::Status ReadTags(const sdp::Media& media, uint16_t id, Mention& mention) {
     mention.end.dcapp_id = std::string(*dcapp_id);
   }
   for (const absl::string_view request : media.Attributes("3gpp-req-app")) {
+    if (mention.end.requests.size() == kMaxApplicationChannels) break;
     const std::map<uint16_t, std::string> endpoints = sdp::RequestedEndpoints(request);
     if (endpoints.contains(id)) endpoint = endpoints.at(id);
     if (endpoints.empty() || endpoints.contains(id)) mention.end.requests.emplace_back(request);
@@ -183,7 +184,10 @@ absl::Status ReadOfferedApplication(Reading& reading, Association& association,
 
 bool IsApplicationChannel(const Reading& reading, const Association& association,
                           const sdp::Dcmap& dcmap) {
-  if (KnownChannel(reading, association, dcmap.stream_id) != nullptr) return true;
+  const ApplicationChannel* known = KnownChannel(reading, association, dcmap.stream_id);
+  // The id of one that has ended is free for another subprotocol.
+  const bool ended = known != nullptr && reading.is_offer() && HasEnded(*known, reading.ended);
+  if (known != nullptr && !ended) return true;
   if (!reading.is_offer() || SubprotocolNamed(dcmap.subprotocol) != nullptr) return false;
   return dcmap.stream_id >= kFirstApplicationId ||
          absl::EqualsIgnoreCase(dcmap.subprotocol, "http");

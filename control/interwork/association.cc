@@ -144,11 +144,15 @@ absl::Status ReadEachChannel(Reading& reading, const sdp::Media& media, Associat
   const bool on_hold = from_client &&
                        !Find(reading.negotiation.transports, association.transport_id)->ice &&
                        HasZeroAddress(reading.description, media);
+  // Each costs a pass over the section, and few of them can be opened.
+  size_t applications_left = 4 * kMaxApplicationChannels;
   for (Channel& channel : channels) {
     channel.shared = &shared;
     channel.on_hold = on_hold;
     absl::Status status;
     if (IsApplicationChannel(reading, association, channel.dcmap)) {
+      if (applications_left == 0) continue;
+      --applications_left;
       status = ReadApplicationChannel(reading, media, association, channel);
     } else if (from_client) {
       status = ReadChannel(reading, association, channel);

@@ -174,6 +174,15 @@ void AddImageLimits(const SectionTerms& terms, v1::Rtp& rtp) {
   }
 }
 
+// The repository trusts the gateway's address, so no party's connection may lead there.
+void KeepFromRepository(const ApplicationPolicy& policy, v1::Stream& stream) {
+  const v1::Address& remote = stream.remote_connection_address();
+  if (policy.repository && stream.has_tcp() && remote.port() == policy.repository->port &&
+      IpAddress::Parse(remote.ip()) == policy.repository->ip) {
+    stream.clear_remote_connection_address();
+  }
+}
+
 }  // namespace
 
 std::optional<IpVersion> ChooseIpVersion(const Writing& writing, const Circumstances& call) {
@@ -196,6 +205,7 @@ void AddElements(const Writing& writing, const Circumstances& call, const Wanted
   const SidePolicy& policy = writing.policy.sides[writing.to];
   for (auto& [id, entry] : wanted) {
     v1::Stream& stream = entry.stream;
+    KeepFromRepository(writing.policy.applications, stream);
     const Slot* slot = Find(writing.negotiation.legs[writing.to].slots, id);
     const MediaKind kind = KindOfSlot(slot);
     // A channel has no packets of its own.

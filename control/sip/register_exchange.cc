@@ -63,6 +63,9 @@ void RegisterExchange::OnRequest(Message request, Done done) {
   flow.client = client_;
   request.PushTop("Path", router_.PathEntry(flow, outbound));
   address_of_record_ = AddressOfRecord(*request.Find("To"));
+  const std::optional<Uri> registrar = Uri::Parse(request.uri);
+  foreign_ = !registrar || !absl::EndsWithIgnoreCase(address_of_record_,
+                                                     "@" + std::string(registrar->host_port.host));
   done(std::move(request));
 }
 
@@ -81,7 +84,8 @@ void RegisterExchange::OnAccepted(const Message& response) {
                        from_,
                        address_of_record_,
                        {route.begin(), route.end()},
-                       LacksDataChannels(contact_)},
+                       LacksDataChannels(contact_),
+                       foreign_},
                       std::chrono::seconds(std::min(seconds, kMaxSeconds)));
 }
 

@@ -34,6 +34,7 @@ class RegisterExchange final : public Exchange {
   // The Contact that the request adds, refreshes or removes. Empty for a query.
   std::string contact_;
   std::string address_of_record_;
+  bool foreign_ = false;
   uint32_t requested_seconds_ = 0;
   ClientId client_ = 0;
 };

@@ -26,6 +26,8 @@ class Registrations final : public Transport {
     std::vector<std::string> service_route;
     // Its Contact has feature tags, but not that of data channels.
     bool lacks_data_channels = false;
+    // The REGISTER went to another domain than the address of record's, which cannot vouch for it.
+    bool foreign = false;
   };
 
   Registrations(Scheduler& scheduler, Transport& transport, size_t max_size);

@@ -28,7 +28,8 @@ class Policer {
 
   Policer(const TrafficContract& contract, Time now)
       : peak_(contract.peak_rate,
-              kLargestPacket * kScale + contract.peak_rate * uint64_t(contract.tolerance.count())),
+              kLargestPacket * kScale +
+                  contract.peak_rate * static_cast<uint64_t>(contract.tolerance.count())),
         sustainable_(contract.sustainable_rate, contract.burst_size * kScale),
         filled_(now) {}
 

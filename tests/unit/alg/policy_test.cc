@@ -338,8 +338,10 @@ class SubscriberTest : public CallTest {
   }
 
   // Returns the Path.
-  std::string Register(const std::string& features) {
+  std::string Register(const std::string& features,
+                       const std::string& registrar = "sip:ims.example") {
     Message request = Request("REGISTER");
+    request.uri = registrar;
     request.Set("To", "<sip:carol@ims.example>");
     request.Add("Contact", "<sip:x@a.invalid>" + features);
     request.Add("Supported", "path");
@@ -378,6 +380,12 @@ TEST_F(SubscriberTest, IsTheRegisteredOneWhateverTheInviteSays) {
   EXPECT_THAT(Dial(own_), Not(HasSubstr("/users/")));
   Register(kDataChannelTag);
   EXPECT_THAT(Dial(own_), HasSubstr("/users/carol@ims.example\""));
+}
+
+TEST_F(SubscriberTest, IsNobodyIfAnotherDomainRegisteredIt) {
+  StartWith(false);
+  Register(kDataChannelTag, "sip:other.example");
+  EXPECT_THAT(Dial(own_), Not(HasSubstr("/users/")));
 }
 
 TEST_F(SubscriberTest, IsTheFromOnlyWhereThePolicyAllowsIt) {

@@ -206,6 +206,18 @@ TEST(Applications, DeclinesChannelsAndNotTheCall) {
   }
 }
 
+TEST(Applications, NoPartysConnectionLeadsToTheRepository) {
+  const auto commands = [](const std::string& port) {
+    Script script(WithRepository(), As("alice@ims.example"));
+    script.Offer(WithSpeech("192.0.2.2", "m=application 9 TCP x\na=setup:active\n"),
+                 Party::kClient);
+    return script.Answer(
+        WithSpeech("198.51.100.2", "m=application " + port + " TCP x\na=setup:passive\n"));
+  };
+  EXPECT_THAT(commands("8082"), HasSubstr("port: 8082"));
+  EXPECT_THAT(commands("8081"), Not(HasSubstr("port: 8081")));
+}
+
 TEST(Applications, AreBounded) {
   std::string channels;
   std::string sections;
