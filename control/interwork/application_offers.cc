@@ -69,8 +69,8 @@ absl::StatusOr<Association*> OfferAssociation(Reading& reading) {
   if (ice) outline.AddAttribute("mid", UnusedMid(leg));
   const auto speech = std::ranges::find_if(
       leg.slots, [](const Slot& slot) { return slot.outline.type == "audio"; });
-  const absl::Status status = TakeSlot(leg, association, std::move(outline),
-                                       speech == leg.slots.end() ? 0 : speech - leg.slots.begin());
+  absl::Status status = TakeSlot(leg, association, std::move(outline),
+                                 speech == leg.slots.end() ? 0 : speech - leg.slots.begin());
   if (!status.ok()) return status;
   return &association;
 }

@@ -74,7 +74,7 @@ absl::StatusOr<Mention> ReadMention(const sdp::Media& media, const Association& 
     mention.end.used_by = std::string(media.Attribute("3gpp-bdc-used-by").value_or(""));
     return mention;
   }
-  const absl::Status status = ReadTags(media, channel.dcmap.stream_id, mention);
+  absl::Status status = ReadTags(media, channel.dcmap.stream_id, mention);
   if (!status.ok()) return status;
   return mention;
 }

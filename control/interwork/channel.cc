@@ -81,9 +81,9 @@ absl::Status ReadChannel(Reading& reading, const Association& association, const
     }
   }
   if (known == nullptr && (!reading.is_offer() || open >= kMaxChannels)) return absl::OkStatus();
-  const absl::Status status = reading.is_offer()
-                                  ? ReadOfferedChannel(reading, association, channel, known)
-                                  : ReadAnsweredChannel(reading, channel, *known);
+  absl::Status status = reading.is_offer()
+                            ? ReadOfferedChannel(reading, association, channel, known)
+                            : ReadAnsweredChannel(reading, channel, *known);
   if (status.ok()) return status;
   const absl::Status named(
       status.code(), absl::StrCat("a=dcmap:", channel.dcmap.stream_id, ": ", status.message()));

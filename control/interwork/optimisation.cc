@@ -222,6 +222,7 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
       proposed ? interwork::Describe(writing, type, ip)
                : sdp::Description{std::move(session), DescribeOuter(tunnelling, *inner, type)};
   std::vector<Carriage> carriages;
+  carriages.reserve(tunnelling.lines.size());
   for (const OuterLine& line : tunnelling.lines) carriages.push_back(line.carriage);
   if (outer.ok()) Wrap(*inner, carriages, type, *outer);
   return outer;

@@ -230,7 +230,7 @@ void CloseSection(sdp::Description& description, size_t section) {
 
 absl::Status ReadTunnels(const Reading& reading, Tunnelling& tunnelling) {
   Reading own = reading;
-  const absl::Status status =
+  absl::Status status =
       own.is_offer() ? ReadOfferedTunnels(own, tunnelling) : ReadAnsweredTunnels(own, tunnelling);
   if (!status.ok()) return status;
   for (size_t i = 0; i < own.description.media.size(); ++i) {
@@ -304,6 +304,7 @@ void WantTunnels(const Writing& writing, WantedStreams& wanted) {
 
 std::vector<Slot> TunnelSlots(const Tunnelling& tunnelling, Party party, const Policy& policy) {
   std::vector<Slot> slots;
+  slots.reserve(tunnelling.tunnels.size());
   for (const Tunnel& tunnel : tunnelling.tunnels) {
     // What a party receives bounds the other.
     slots.push_back(

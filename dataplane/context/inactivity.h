@@ -42,8 +42,9 @@ class InactivityWatch {
     const uint64_t total = Read();
     if (std::exchange(seen_, total) != total) {
       if (std::exchange(quiet_looks_, 0) == kLooks) on_change_(false);
-    } else if (quiet_looks_ < kLooks && ++quiet_looks_ == kLooks) {
-      on_change_(true);
+    } else if (quiet_looks_ < kLooks) {
+      ++quiet_looks_;
+      if (quiet_looks_ == kLooks) on_change_(true);
     }
   }
 

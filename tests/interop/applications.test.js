@@ -114,6 +114,8 @@ describeLab(
       await expectPage(alice, 10, own);
 
       await caller.hangUp();
+      // The ends must still be there to answer the stream resets.
+      await lab.idle();
       await Promise.all([alice, server, bob, peer].map((end) => end.close()));
     });
   },
