@@ -266,7 +266,7 @@ TEST_F(FullIce, GivesCandidatesOfBothVersionsWhileTheOtherHasPortsToSpare) {
                                                gateway.offload,
                                                {.reserve_percent = 50},
                                                nullptr,
-                                               [](auto) {}})
+                                               [](const auto&) {}})
                           .value();
   const auto candidates = [&](context::ContextId id) {
     const context::StreamSpec spec{

@@ -40,7 +40,7 @@ class TcpStreams : public Chain {
   static void Call(SimulatedGateway& gateway, Transport transport, TcpPeer& peer) {
     Add(gateway, gateway.core,
         {.transport = transport, .remote = peer.socket.local(), .tcp = TcpSpec{TcpSetup::kActive}});
-    peer.endpoint.Listen(*IpAddress::Parse(gateway.core));
+    peer.endpoint.Listen(IpAddress::Parse(gateway.core));
   }
   static std::string Cause(const SimulatedGateway& gateway, EventType type) {
     const auto found = std::ranges::find(gateway.events, type, &context::Event::type);

@@ -59,7 +59,7 @@ std::string FolderIn(const std::string& output, int id) {
   return output.substr(folder + 9, output.find('"', folder + 9) - folder - 9);
 }
 
-std::string Accepted(const std::string& channels, int port = 15347) {
+std::string AcceptedChannels(const std::string& channels, int port = 15347) {
   return Data(channels, port, "passive", absl::StrCat("dcb3ae65cddef05", port), 6002);
 }
 
@@ -107,7 +107,8 @@ a=dcmap:0 subprotocol="http"
 
 TEST_F(AnnexA17, Table3IsSplitBetweenTheNetworks) {
   Exchange(kTable3, "100 110 sender | 100 110 receiver",
-           Accepted(Http({110})) + Accepted(Http({110}) + kReceiver, 15349), "0 10 110");
+           AcceptedChannels(Http({110})) + AcceptedChannels(Http({110}) + kReceiver, 15349),
+           "0 10 110");
   EXPECT_EQ(FolderIn(to_core_, 110), "");
   EXPECT_THAT(to_core_, HasSubstr("folder: \"/providers/op/users/alice@ims.example\""));
   EXPECT_EQ(FolderIn(to_client_, 10), "/providers/op/users/alice@ims.example");
@@ -118,14 +119,15 @@ TEST_F(AnnexA17, Table3IsSplitBetweenTheNetworks) {
 }
 
 TEST_F(AnnexA17, SecondTable3GetsSectionForSection) {
-  Exchange(kSecondTable3, "100 110 sender | 100 110 receiver", Accepted(Http({110})) + kNoData,
-           "0 10 | 110");
+  Exchange(kSecondTable3, "100 110 sender | 100 110 receiver",
+           AcceptedChannels(Http({110})) + kNoData, "0 10 | 110");
   Exchange(kSecondTable3, "100 110 sender | 100 110 receiver", kNoData + kNoData, "0 10 | closed");
 }
 
 TEST_F(AnnexA17, Table6AddsStreamsToTheAssociationThatStands) {
   Exchange(kTable3, "100 110 sender | 100 110 receiver", kNoData + kNoData, "0 10");
-  Exchange(kTable6, "7216 38754 | closed", Accepted(kStreams + kHint) + kNoData, "10 7216 38754");
+  Exchange(kTable6, "7216 38754 | closed", AcceptedChannels(kStreams + kHint) + kNoData,
+           "10 7216 38754");
   for (const std::string& output : {to_core_, to_client_}) {
     for (const char* text : {"a=dcmap:38754 label=\"low latency\";max-time=150\r", "b=AS:500\r",
                              "a=dcmap:7216 label=\"low loss\";max-retr=5\r", "max_time_ms: 150",
@@ -138,11 +140,11 @@ TEST_F(AnnexA17, Table6AddsStreamsToTheAssociationThatStands) {
 
 TEST_F(AnnexA17, SecondTable6AndTable7GetSectionsOfTheirOwn) {
   Exchange(kTable1, "100 110 receiver", kNoData, "0");
-  Exchange(kTable1 + kSecondTable6, "7216 38754", Accepted(kStreams), "0 | 7216 38754");
-  const std::string server = Edit(Crlf(Accepted(kStreams + kServerTag + kHint, 62347)), "b=AS",
-                                  "c=IN IP4 203.0.113.9\nb=AS");
+  Exchange(kTable1 + kSecondTable6, "7216 38754", AcceptedChannels(kStreams), "0 | 7216 38754");
+  const std::string server = Edit(Crlf(AcceptedChannels(kStreams + kServerTag + kHint, 62347)),
+                                  "b=AS", "c=IN IP4 203.0.113.9\nb=AS");
   Exchange(kTable1 + kSecondTable6 + kTable7, "7216 38754 | 7216 38754",
-           Accepted(kStreams) + absl::StrReplaceAll(server, {{"\r", ""}}),
+           AcceptedChannels(kStreams) + absl::StrReplaceAll(server, {{"\r", ""}}),
            "0 | 7216 38754 | 7216 38754");
   EXPECT_THAT(to_client_, HasSubstr("ip: \"203.0.113.9\" port: 62347"));
   for (const std::string& output : {to_core_, to_client_}) {
@@ -151,7 +153,7 @@ TEST_F(AnnexA17, SecondTable6AndTable7GetSectionsOfTheirOwn) {
 }
 
 TEST_F(AnnexA17, AnAssociationWithNoChannelLeftGetsPortZero) {
-  Exchange(kTable7, "7216 38754", Accepted(kStreams), "7216 38754");
+  Exchange(kTable7, "7216 38754", AcceptedChannels(kStreams), "7216 38754");
   Exchange(Data("", 52753), "closed", kNoData, "closed");
   EXPECT_EQ(script_.held.core, std::set<uint32_t>{1});
   EXPECT_EQ(script_.held.client, std::set<uint32_t>{1});
@@ -161,7 +163,7 @@ TEST_F(AnnexA17, ARollbackFreesWhatAnOfferAdded) {
   Exchange(kTable1, "100 110 receiver", kNoData, "0");
   const PerParty<std::set<uint32_t>> before = script_.held;
   script_.Offer(HandsetSdp(kTable1 + kTable7));
-  EXPECT_EQ(Layout(script_.Answer(CoreSdp(Accepted(kStreams)))), "audio | 0 | 7216 38754");
+  EXPECT_EQ(Layout(script_.Answer(CoreSdp(AcceptedChannels(kStreams)))), "audio | 0 | 7216 38754");
   EXPECT_THAT(Rollback(script_), ::testing::EndsWith("settled"));
   EXPECT_EQ(script_.held.core, before.core);
   EXPECT_EQ(script_.held.client, before.client);
@@ -170,9 +172,9 @@ TEST_F(AnnexA17, ARollbackFreesWhatAnOfferAdded) {
 TEST_F(AnnexA17, AnotherForkGetsANewAssociationAndTheHandsetKeepsItsOwn) {
   script_.Offer(HandsetSdp(kTable7));
   EXPECT_EQ(Layout(script_.Answer(CoreSdp(kNoData))), "audio | closed");
-  const std::string first = script_.Answer(CoreSdp(Accepted(kStreams)));
+  const std::string first = script_.Answer(CoreSdp(AcceptedChannels(kStreams)));
   script_.summary.clear();
-  EXPECT_EQ(SdpIn(script_.Answer(CoreSdp(Accepted(kStreams, 15349)))), SdpIn(first));
+  EXPECT_EQ(SdpIn(script_.Answer(CoreSdp(AcceptedChannels(kStreams, 15349)))), SdpIn(first));
   EXPECT_EQ(script_.summary, "core +3 +4 +6 -3 -4");
   EXPECT_THAT(Commit(script_), ::testing::EndsWith("offer to core"));
   EXPECT_THAT(OwnOffer(script_), HasSubstr("m=application 20006 "));
@@ -260,7 +262,7 @@ TEST(Applications, ABrowsersChannelsAreGroupedByEndpointAndFollowTheSpeech) {
 
 TEST(Applications, ALimitThatIsWithdrawnIsTurnedOff) {
   Script script;
-  const std::string answer = CoreSdp(Accepted(kStreams));
+  const std::string answer = CoreSdp(AcceptedChannels(kStreams));
   script.Call(HandsetSdp(kTable7), answer);
   const std::string output =
       script.Call(Edit(HandsetSdp(kTable7), "b=AS:500\n", ""), Edit(answer, "b=AS:500\n", ""));

@@ -6,7 +6,7 @@
 namespace sluice::interwork {
 namespace {
 
-std::string Handset(const std::string& sections, int version = 1) {
+std::string HandsetWith(const std::string& sections, int version = 1) {
   return Crlf(absl::StrCat("v=0\no=ue 1 ", version,
                            " IN IP4 192.0.2.2\ns=-\nc=IN IP4 192.0.2.2\nt=0 0\n", sections));
 }
@@ -32,7 +32,7 @@ std::string Bfcp(const std::string& setup, const std::string& connection = "new"
 std::string WithoutCema(const std::string& sdp) { return Edit(sdp, "a=msrp-cema\n", ""); }
 
 const std::string kEdge = "a=3ge2ae:requested\n";
-const std::string kEdgeOffer = Handset(Msrp("alice", "active", "0A") + kEdge);
+const std::string kEdgeOffer = HandsetWith(Msrp("alice", "active", "0A") + kEdge);
 const std::string kBobWaits = Core(Msrp("bob", "passive"));
 const std::string kFax = "m=image 4010 udptl t38\na=T38FaxVersion:0\n";
 const std::string kSdes =
@@ -68,16 +68,17 @@ TEST(AccessEdge, EndsAHandsetsTlsAndForwardsItsSyn) {
 }
 
 TEST(AccessEdge, IsOfferedByPolicyAndNotTakenFromTheCore) {
-  Check({{CoreOffers(Core(Msrp("bob", "actpass") + kEdge)),
-          "access +1",
-          {"TCP/TLS/MSRP", "a=setup:actpass", "a=3ge2ae:applied", "!requested", "!discard"}},
-         {Answer(Handset(Msrp("alice", "active"))), "", {"ERROR UNIMPLEMENTED: the answer has"}},
-         // The handset's SYN may have come already, so the request is ours.
-         {Answer(kEdgeOffer),
-          "access ~1, core +1, core ~1",
-          {"send_connection_request: true", "!forward_incoming: true", "20001 TCP/MSRP",
-           "a=setup:active", "!3ge2ae"}}},
-        {.access_carrier = Carrier::kTls});
+  Check(
+      {{CoreOffers(Core(Msrp("bob", "actpass") + kEdge)),
+        "access +1",
+        {"TCP/TLS/MSRP", "a=setup:actpass", "a=3ge2ae:applied", "!requested", "!discard"}},
+       {Answer(HandsetWith(Msrp("alice", "active"))), "", {"ERROR UNIMPLEMENTED: the answer has"}},
+       // The handset's SYN may have come already, so the request is ours.
+       {Answer(kEdgeOffer),
+        "access ~1, core +1, core ~1",
+        {"send_connection_request: true", "!forward_incoming: true", "20001 TCP/MSRP",
+         "a=setup:active", "!3ge2ae"}}},
+      {.access_carrier = Carrier::kTls});
   Check({{CoreOffers(Core(Msrp("bob", "active", "0B") + kEdge + "a=3ge2ae:applied\n")),
           "access +1",
           {"transport: TRANSPORT_TCP ", "sha-1 0B", "!3ge2ae"}}},
@@ -85,13 +86,13 @@ TEST(AccessEdge, IsOfferedByPolicyAndNotTakenFromTheCore) {
 }
 
 TEST(AccessEdge, IsAnsweredOnSdesAndThenOfferedForOtherMedia) {
-  Check({{ClientOffers(Handset(kSdes + kEdge)), "core +1", {"RTP/AVP", "!3ge2ae"}},
+  Check({{ClientOffers(HandsetWith(kSdes + kEdge)), "core +1", {"RTP/AVP", "!3ge2ae"}},
          {Answer(Core(kPcmu)), "core ~1, access +1", {"RTP/SAVP", "a=3ge2ae:applied"}},
          {CoreOffers(Core(kPcmu + Msrp("bob", "active"))),
           "access +2",
           {"a=3ge2ae:applied\nm=message 20002 TCP/TLS/MSRP"}}},
         {.end_to_end_srtp = true});
-  Check({{ClientOffers(Handset(kSdes)), "core +1", {"RTP/AVP"}},
+  Check({{ClientOffers(HandsetWith(kSdes)), "core +1", {"RTP/AVP"}},
          {Answer(Core(kPcmu)), "core ~1, access +1", {"RTP/SAVP", "!3ge2ae"}},
          // It may be a handset with IMS data channels.
          {CoreOffers(Core(kPcmu + Msrp("bob", "active"))), "access +2 +3", {"a=dcmap"}}});
@@ -110,7 +111,7 @@ TEST(AccessEdge, AClosedSectionHasItsTlsReleasedIfThereIsAny) {
 }
 
 TEST(AccessEdge, BfcpsAnswererIsTheTlsServerWhoeverConnects) {
-  Check({{ClientOffers(Handset(Bfcp("passive", "new", "0A") + kEdge)),
+  Check({{ClientOffers(HandsetWith(Bfcp("passive", "new", "0A") + kEdge)),
           "core +1",
           {"TRANSPORT_TCP_TLS_BFCP", "20001 TCP/TLS/BFCP *\na=floorctrl:c-s\na=setup:passive",
            "a=connection:new", "AB:CD", "!sha-1"}},
@@ -122,7 +123,7 @@ TEST(AccessEdge, BfcpsAnswererIsTheTlsServerWhoeverConnects) {
 }
 
 TEST(TcpMedia, KeepTheirConnectionsAcrossARefreshAndHold) {
-  const std::string offer = Handset(Bfcp("active"));
+  const std::string offer = HandsetWith(Bfcp("active"));
   Check({HandsetCalls(offer, Core(Bfcp("passive"))),
          {ClientOffers(offer), "", {"20001 TCP/BFCP", "a=setup:active\na=connection:existing"}},
          {Answer(Core(Bfcp("passive"))), "", {"a=setup:passive\na=connection:existing"}},
@@ -130,14 +131,15 @@ TEST(TcpMedia, KeepTheirConnectionsAcrossARefreshAndHold) {
               Edit(Core(Bfcp("actpass", "existing")), "c=IN IP4 198.51.100.2", "c=IN IP4 0.0.0.0")),
           "",
           {"a=sendonly\na=setup:passive\na=connection:existing"}},
-         {Answer(Handset(Bfcp("active", "existing"), 2)), "", {"a=recvonly\na=setup:active"}},
+         {Answer(HandsetWith(Bfcp("active", "existing"), 2)), "", {"a=recvonly\na=setup:active"}},
          {Commit, "", {"settled"}}});
 }
 
 TEST(TcpMedia, StartAfreshOnNewStreamsThatARollbackFrees) {
-  for (const std::string& again : {Handset(Msrp("alice", "active", "0C") + kEdge),
-                                   Handset(Msrp("alice", "active", "0A") + "a=connection:new\n", 2),
-                                   Edit(kEdgeOffer, "c=IN IP4 192.0.2.2", "c=IN IP4 192.0.2.3")}) {
+  for (const std::string& again :
+       {HandsetWith(Msrp("alice", "active", "0C") + kEdge),
+        HandsetWith(Msrp("alice", "active", "0A") + "a=connection:new\n", 2),
+        Edit(kEdgeOffer, "c=IN IP4 192.0.2.2", "c=IN IP4 192.0.2.3")}) {
     const Row offers = {ClientOffers(again), "core +2", {"t=0 0\nm=message 20002", "!message 0"}};
     Check({HandsetCalls(), offers, {Rollback, "core -2", {"settled"}}});
     Check({HandsetCalls(),
@@ -148,8 +150,8 @@ TEST(TcpMedia, StartAfreshOnNewStreamsThatARollbackFrees) {
 }
 
 TEST(TcpMedia, AnAnswerThatWantsANewConnectionGetsItOnItsLegAlone) {
-  Check({HandsetCalls(Handset(Bfcp("active")), Core(Bfcp("passive"))),
-         {ClientOffers(Handset(Bfcp("active", "existing"), 2)), "", {}},
+  Check({HandsetCalls(HandsetWith(Bfcp("active")), Core(Bfcp("passive"))),
+         {ClientOffers(HandsetWith(Bfcp("active", "existing"), 2)), "", {}},
          {Answer(Edit(Core(Bfcp("passive")), "7 7", "7 8")),
           "core ~1",
           {"new_connection: true send_connection_request: true", "a=connection:existing"}},
@@ -166,36 +168,37 @@ TEST(TcpMedia, FollowAnotherFork) {
 }
 
 TEST(TcpMedia, HoldconnDiscardsEverySynUntilAnotherOffer) {
-  Check(
-      {{ClientOffers(Handset(Bfcp("holdconn"))), "core +1", {"discard_incoming: true", "holdconn"}},
-       {Answer(Core(Bfcp("active"))), "", {"ERROR UNIMPLEMENTED: the setup"}},
-       {Answer(Core(Bfcp("holdconn"))),
-        "core ~1, access +1",
-        {"PASSIVE discard_incoming: true", "!discard_incoming: false", "a=setup:holdconn"}},
-       {ClientOffers(Handset(Bfcp("active"), 2)), "core +2", {"a=setup:active"}},
-       {Answer(Core(Bfcp("passive"))), "core ~2, access +2", {"forward_incoming: true"}}});
+  Check({{ClientOffers(HandsetWith(Bfcp("holdconn"))),
+          "core +1",
+          {"discard_incoming: true", "holdconn"}},
+         {Answer(Core(Bfcp("active"))), "", {"ERROR UNIMPLEMENTED: the setup"}},
+         {Answer(Core(Bfcp("holdconn"))),
+          "core ~1, access +1",
+          {"PASSIVE discard_incoming: true", "!discard_incoming: false", "a=setup:holdconn"}},
+         {ClientOffers(HandsetWith(Bfcp("active"), 2)), "core +2", {"a=setup:active"}},
+         {Answer(Core(Bfcp("passive"))), "core ~2, access +2", {"forward_incoming: true"}}});
 }
 
 TEST(TcpMedia, PolicyMakesBothPeersActiveUnlessTheirTlsRolesDependOnIt) {
   const Policy policy{.tcp_passive = true};
-  Check({{ClientOffers(Handset(Msrp("alice", "actpass"))), "core +1", {"a=setup:passive"}},
+  Check({{ClientOffers(HandsetWith(Msrp("alice", "actpass"))), "core +1", {"a=setup:passive"}},
          {Answer(kBobWaits), "", {"ERROR UNIMPLEMENTED: the setup"}},
          {Answer(Core(Msrp("bob", "active"))),
           "core ~1, access +1, access ~1",
           {"a=setup:passive", "!ON_REQUEST", "!remote_connection_address", "0.0.0.0/0"}}},
         policy);
-  Check({{ClientOffers(Handset(Msrp("alice", "active"))), "core +1", {"a=setup:passive"}},
+  Check({{ClientOffers(HandsetWith(Msrp("alice", "active"))), "core +1", {"a=setup:passive"}},
          {Answer(Edit(kBobWaits, "a=setup:passive\n", "")),
           "core ~1, access +1, access ~1",
           {"send_connection_request: true", "a=setup:passive"}}},
         policy);
-  Check({{ClientOffers(Handset(Msrp("alice", "active", "0A"))), "core +1", {"a=setup:active"}}},
+  Check({{ClientOffers(HandsetWith(Msrp("alice", "active", "0A"))), "core +1", {"a=setup:active"}}},
         policy);
 }
 
 TEST(TcpMedia, PeersWithoutCemaGetTheGatewaysPaths) {
   const std::string bob = WithoutCema(Core(Msrp("bob", "active")));
-  Check({{ClientOffers(WithoutCema(Handset(Msrp("alice", "actpass", "0A") + kEdge))),
+  Check({{ClientOffers(WithoutCema(HandsetWith(Msrp("alice", "actpass", "0A") + kEdge))),
           "core +1",
           {"a=path:msrp://alice", "a=msrp-cema"}},
          {Answer(bob),
@@ -209,11 +212,14 @@ TEST(TcpMedia, PeersWithoutCemaGetTheGatewaysPaths) {
 }
 
 TEST(TcpMedia, AnEndedOneIsClosedUnlessItIsOfferedAfresh) {
-  const Row call = HandsetCalls(Handset(Bfcp("active")), Core(Bfcp("passive")));
+  const Row call = HandsetCalls(HandsetWith(Bfcp("active")), Core(Bfcp("passive")));
   const Row ends = {Event(v1::EVENT_TYPE_RELEASED_BEARER, 1), "", {"ends"}};
-  Check(
-      {call, ends, {ClientOffers(Handset(Bfcp("active", "existing"), 2)), "", {"application 0"}}});
-  Check({call, ends, {ClientOffers(Handset(Bfcp("active"), 2)), "core +2", {"application 20002"}}});
+  Check({call,
+         ends,
+         {ClientOffers(HandsetWith(Bfcp("active", "existing"), 2)), "", {"application 0"}}});
+  Check({call,
+         ends,
+         {ClientOffers(HandsetWith(Bfcp("active"), 2)), "core +2", {"application 20002"}}});
 }
 
 TEST(TcpMedia, UnusableOnesAreRefusedAndThoseBeyondTheLimitDeclined) {
@@ -221,14 +227,14 @@ TEST(TcpMedia, UnusableOnesAreRefusedAndThoseBeyondTheLimitDeclined) {
           "",
           {"ERROR UNIMPLEMENTED: TLS needs an a=fingerprint"}},
          {ClientOffers(Edit(kEdgeOffer, "TLS/MSRP", "TLS")), "", {"ERROR UNIMPLEMENTED: a=3ge2ae"}},
-         {ClientOffers(Handset(kFax + kEdge)), "", {"ERROR UNIMPLEMENTED: a=3ge2ae"}},
-         {ClientOffers(Handset(Bfcp("both"))), "", {"ERROR INVALID_ARGUMENT: setup must"}},
+         {ClientOffers(HandsetWith(kFax + kEdge)), "", {"ERROR UNIMPLEMENTED: a=3ge2ae"}},
+         {ClientOffers(HandsetWith(Bfcp("both"))), "", {"ERROR INVALID_ARGUMENT: setup must"}},
          HandsetCalls(),
          {ClientOffers(Edit(kEdgeOffer, "a=path", "a=other")), "", {"ERROR UNIMPLEMENTED: MSRP"}}});
   for (const std::string& section : {Bfcp("active"), kFax}) {
     std::string sections;
     for (size_t i = 0; i <= std::max(kMaxTcpMedia, kMaxUdpMedia); ++i) sections += section;
-    Check({{ClientOffers(Handset(sections)), "core +1 +2 +3 +4 +5 +6 +7 +8", {}}});
+    Check({{ClientOffers(HandsetWith(sections)), "core +1 +2 +3 +4 +5 +6 +7 +8", {}}});
   }
 }
 
@@ -253,7 +259,7 @@ TEST(CoreTls, IsAcceptedForAChannel) {
 
 TEST(Forwarding, EndToEndTlsKeepsItsFingerprintsAndRenewsBothLegs) {
   Check(
-      {{ClientOffers(Handset(Print("0A") + Edit(Msrp("alice", "active"), "TCP/", "TCP/TLS/"))),
+      {{ClientOffers(HandsetWith(Print("0A") + Edit(Msrp("alice", "active"), "TCP/", "TCP/TLS/"))),
         "core +1",
         {"transport: TRANSPORT_TCP ", "t=0 0\nm=message 20001 TCP/TLS/MSRP", "sha-1 0A", "!AB:CD"}},
        {Answer(Core(Msrp("bob", "passive", "0B"))),
@@ -267,17 +273,18 @@ TEST(Forwarding, FaxTakesTheAudiosPlaceAndGivesItBack) {
       CoreOffers(Core(kFax)),
       "access +2",
       {"TRANSPORT_UDP", "t=0 0\nm=image 20002 udptl t38\na=T38FaxVersion:0\n", "!m=audio"}};
-  const Row voice = HandsetCalls(Handset(kPcmu), Core(kPcmu));
+  const Row voice = HandsetCalls(HandsetWith(kPcmu), Core(kPcmu));
   Check(
       {voice, fax, {Rollback, "access -2", {"settled"}}, {CoreOffers(Core(kPcmu)), "", {"20001"}}});
-  Check({voice,
-         fax,
-         {Answer(Handset(kPcmu)), "", {"ERROR UNIMPLEMENTED: the answer has other media"}},
-         {Answer(Handset(kFax)), "access ~2, core +2", {"port: 4010", "m=image 20002", "!rtcp"}},
-         {Commit, "access -1, core -1", {"settled"}},
-         {ClientOffers(Handset(kPcmu)), "core +3", {"t=0 0\nm=audio 20003 RTP/AVP", "!m=image"}},
-         {Answer(Core(kPcmu)), "core ~3, access +3", {"m=audio 20003"}},
-         {Commit, "access -2, core -2", {"settled"}}});
+  Check(
+      {voice,
+       fax,
+       {Answer(HandsetWith(kPcmu)), "", {"ERROR UNIMPLEMENTED: the answer has other media"}},
+       {Answer(HandsetWith(kFax)), "access ~2, core +2", {"port: 4010", "m=image 20002", "!rtcp"}},
+       {Commit, "access -1, core -1", {"settled"}},
+       {ClientOffers(HandsetWith(kPcmu)), "core +3", {"t=0 0\nm=audio 20003 RTP/AVP", "!m=image"}},
+       {Answer(Core(kPcmu)), "core ~3, access +3", {"m=audio 20003"}},
+       {Commit, "access -2, core -2", {"settled"}}});
 }
 
 TEST(Forwarding, BfcpOverUdpAndSecureFaxKeepTheirLines) {
@@ -285,7 +292,7 @@ TEST(Forwarding, BfcpOverUdpAndSecureFaxKeepTheirLines) {
   const std::string fax = "m=image 4010 UDP/TLS/UDPTL t38\na=setup:actpass\n" + Print("0A");
   Check(
       {{ClientOffers(
-            Handset(kVp8 + bfcp + "a=candidate:1 1 UDP 1 192.0.2.2 4020 typ host\n" + fax)),
+            HandsetWith(kVp8 + bfcp + "a=candidate:1 1 UDP 1 192.0.2.2 4020 typ host\n" + fax)),
         "core +1 +2 +3",
         {"20001 RTP/SAVP", "!candidate", Edit(bfcp, "4020", "20002") + Edit(fax, "4010", "20003")}},
        {Answer(Core("m=video 0 RTP/SAVP 96\n" + bfcp + "m=image 0 UDP/TLS/UDPTL t38\n")),
@@ -304,7 +311,7 @@ TEST(Forwarding, TheCoresRefreshKeepsTheDatagramsOfAClientWithDtls) {
 }
 
 TEST(Forwarding, SrtpIsEndToEndByPolicy) {
-  const std::string offer = Handset(kSdes + "a=rtcp:4500\na=rtcp-mux\na=ssrc:1 cname:a\n");
+  const std::string offer = HandsetWith(kSdes + "a=rtcp:4500\na=rtcp-mux\na=ssrc:1 cname:a\n");
   const std::string answer = Core(Edit(kSdes, Key('x'), Key('y')));
   Check(
       {{ClientOffers(offer),
