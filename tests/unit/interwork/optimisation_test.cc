@@ -80,7 +80,7 @@ struct Pair {
 TEST(Tra, UnwrapUndoesWrapButForIce) {
   for (const char* text : {kChromiumOffer, kFirefoxOffer}) {
     sdp::Description inner = sdp::Description::Parse(text).value();
-    sdp::Description outer = Parsed(Core(kPcmu + kVp8) + kMessage);
+    sdp::Description outer = Parsed(absl::StrCat(Core(kPcmu + kVp8), kMessage));
     for (sdp::Media& media : inner.media) media.port = 7;
     Wrap(inner, {{0}, {1}, {2, 1}}, SdpType::kOffer, outer);
     EXPECT_THAT(outer.ToString(), AllOf(Lacks("ice-"), Lacks("candidate"), Lacks("0.0.0.0")));
@@ -306,7 +306,7 @@ TEST(Optimisation, ACoreThatIgnoresOrGarblesTheAttributesGetsOrdinaryMedia) {
   for (const char* extra : {"", "a=tra-m-line:garbled\n"}) {
     Pair pair;
     pair.a.Offer(kAlice);
-    EXPECT_THAT(LastSdpIn(pair.a.Answer(Core(kPcmu + extra) + kMessage + kMessage)),
+    EXPECT_THAT(LastSdpIn(pair.a.Answer(absl::StrCat(Core(kPcmu + extra), kMessage, kMessage))),
                 AllOf(HasSubstr(kGatewayPrint), Lacks("tra-")));
     pair.a.Run(pair.a.session.Commit());
     EXPECT_THAT(pair.a.held.core, ElementsAre(1, 3, 4));
