@@ -43,7 +43,7 @@ size_t DtlsTransport::MaxPayload() const {
 }
 
 size_t DtlsTransport::Overhead() const {
-  const size_t ip_header = path_.has_ipv6() ? 40 : 20;
+  const size_t ip_header = path_.has_ipv6() ? net::kIpv6Size : net::kIpv4Size;
   return ip_header + net::kUdpSize + tls::DtlsAssociation::kRecordOverhead;
 }
 

@@ -12,7 +12,7 @@ namespace {
 
 // SRTP's tag is for its stream to add.
 size_t OverheadOf(Transport transport, const net::Interface& interface) {
-  const size_t ip = interface.ip().is_v4() ? 20 : 40;
+  const size_t ip = net::IpHeaderSize(interface.ip());
   if (UsesTcp(transport)) return ip;
   const bool records = transport == Transport::kUdpDtlsSctp;
   return ip + net::kUdpSize + (records ? tls::DtlsAssociation::kRecordOverhead : 0);
