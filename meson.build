@@ -22,6 +22,9 @@ if find_program('mold', required: false).found()
   add_project_link_arguments('-fuse-ld=mold', language: 'cpp')
 endif
 
+# For code that is slow to optimize and runs for a command, not for a packet.
+light_optimization = get_option('optimization') == '0' ? [] : ['optimization=1']
+
 root_inc = include_directories('.')
 threads_dep = dependency('threads')
 absl_dep = declare_dependency(dependencies: [

@@ -12,7 +12,7 @@ gateway_lib = static_library('sluice_gateway',
   'rtp_requests.cc',
   'socket_claim.cc',
   dependencies: gateway_deps,
-  override_options: ['optimization=1'])
+  override_options: light_optimization)
 gateway_dep = declare_dependency(link_with: gateway_lib, dependencies: gateway_deps)
 
 sluiced = executable('sluiced',
@@ -22,5 +22,5 @@ sluiced = executable('sluiced',
   'ops.cc',
   'server.cc',
   dependencies: [gateway_dep, worker_dep, rpc_dep, cxx.find_library('grpc++_reflection')],
-  override_options: ['optimization=1'],
+  override_options: light_optimization,
   install: true)

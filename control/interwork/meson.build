@@ -35,5 +35,5 @@ interwork_lib = static_library('sluice_interwork',
   'traffic.cc',
   'transport.cc',
   dependencies: interwork_deps,
-  override_options: ['optimization=1'])
+  override_options: light_optimization)
 interwork_dep = declare_dependency(link_with: interwork_lib, dependencies: interwork_deps)

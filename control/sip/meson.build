@@ -34,5 +34,5 @@ sip_network_lib = static_library('sluice_sip_network',
     dependency('boost', version: '>=1.81', include_type: 'system'),
     dependency('libssl', include_type: 'system'),
   ],
-  override_options: ['optimization=1'])
+  override_options: light_optimization)
 sip_network_dep = declare_dependency(link_with: sip_network_lib, dependencies: [sip_dep, threads_dep])

@@ -10,7 +10,7 @@ SLUICE_COUNTER(kDropSctpNotStarted, "drop_sctp_not_started", "An SCTP packet bey
 SLUICE_COUNTER(kDropSctpResetBacklog, "drop_sctp_reset_backlog", "An SCTP stream reset request while 128 wait behind unread data")
 SLUICE_COUNTER(kDropSctpUnsignalled, "drop_sctp_unsignalled", "A message on an SCTP stream that has no channel")
 SLUICE_COUNTER(kDropSctpPpid, "drop_sctp_ppid", "A data channel message that is neither text nor binary")
-SLUICE_COUNTER(kDropSctpTooLarge, "drop_sctp_too_large", "A data channel message too large for its receiver, which closes the channel")
+SLUICE_COUNTER(kDropSctpTooLarge, "drop_sctp_too_large", "A data channel message too large for its receiver. A reliable channel then closes")
 SLUICE_COUNTER(kDropSctpAbandoned, "drop_sctp_abandoned", "A partly received data channel message that its sender gave up")
 SLUICE_COUNTER(kDropSctpExpired, "drop_sctp_expired", "A message of a partly reliable channel that was given up")
 SLUICE_COUNTER(kDropSctpNoRoom, "drop_sctp_no_room", "A message of a partly reliable channel for which the other leg had no room")
