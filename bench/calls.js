@@ -10,12 +10,6 @@ import { rounded } from './report.js';
 
 /** @typedef {{calls: number, rate: number}} Load `rate` is the most that SIPp starts a second */
 
-export const CALLS = {
-  summary: 'SIPp sets up and tears down data channel calls through sluice-alg and sluiced',
-  calls: 5000,
-  rate: 100_000,
-};
-
 const AT_ONCE = 50;
 const WARM_UP_CALLS = 100;
 // A finished transaction stays for 32 s, to absorb repeats (RFC 3261 timers J, L and M).
@@ -94,14 +88,16 @@ export async function measureCalls(load, count) {
       rounds.push(await runRound(lab, load));
     }
     const rates = rounds.map((round) => round.calls_per_second).sort((a, b) => a - b);
-    return { scenario: 'calls', calls: load.calls, calls_per_second: rates[count >> 1], rounds };
+    const calls_per_second = rates[count >> 1];
+    const notes = ['Both daemons and both SIPps share the CPUs, so the rate is a floor.'];
+    return { scenario: 'calls', calls: load.calls, calls_per_second, rounds, notes };
   } finally {
     await lab.down();
   }
 }
 
 /** @param {Awaited<ReturnType<typeof measureCalls>>} report */
-export function callsAsText({ calls, calls_per_second, rounds }) {
+function callsAsText({ calls, calls_per_second, rounds }) {
   /** @param {(string | number)[]} cells */
   const row = (...cells) => cells.map((cell) => `${cell}`.padStart(16)).join('');
   return [
@@ -113,3 +109,17 @@ export function callsAsText({ calls, calls_per_second, rounds }) {
     ),
   ].join('\n');
 }
+
+/** @type {import('./registry.js').Scenario} */
+const CALLS = {
+  summary: 'SIPp sets up and tears down data channel calls through sluice-alg and sluiced',
+  defaults: { calls: 5000, rate: 100_000 },
+  targets: ['control/gateway/sluiced', 'control/alg/sluice-alg', 'control/ctl/sluicectl'],
+  run: ({ calls, rate, quick }) => measureCalls({ calls, rate }, quick ? 1 : 3),
+  asText: callsAsText,
+  figures: ({ calls_per_second: value }) => [
+    { name: 'set-ups', value, unit: 'calls/s', goal: 1000 },
+  ],
+};
+
+export const SCENARIOS = new Map([['calls', CALLS]]);

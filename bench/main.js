@@ -1,14 +1,10 @@
-// The command line of scripts/bench. With --check it only reads the arguments.
+// The command line of scripts/bench. With --check it reads the arguments, and prints the Ninja
+// targets that the run needs. The scenarios are in registry.js.
 import { parseArgs } from 'node:util';
 
-import { CALLS, callsAsText, measureCalls } from './calls.js';
-import { asText, makeReport, objectionTo } from './report.js';
-import { measure } from './rig.js';
-import { SCENARIOS } from './scenarios.js';
+import { REGISTRY } from './registry.js';
 
-const FULL = { rounds: 3, seconds: 5 };
-const QUICK = { rounds: 1, seconds: 3 };
-const LIMITS = { calls: 40000, rate: 10000000 };
+const LIMITS = { calls: 60000, rate: 10000000 };
 
 function readArguments() {
   const { values, positionals } = parseArgs({
@@ -21,61 +17,43 @@ function readArguments() {
       rate: { type: 'string' },
     },
   });
-  const name = positionals.join(' ');
-  const scenario = SCENARIOS.get(name);
-  const defaults = name === 'calls' ? CALLS : scenario;
-  const names = [...SCENARIOS.keys(), 'calls'];
-  if (!defaults) throw new Error(`name one scenario of: ${names.join(', ')}`);
-  /** @param {'calls' | 'rate'} option @param {number | undefined} usual */
-  const count = (option, usual) => {
-    const value = Number(values[option] ?? usual);
+  const scenario = REGISTRY.get(positionals.join(' '));
+  if (!scenario) throw new Error(`name one scenario of: ${[...REGISTRY.keys()].join(', ')}`);
+  /** @param {'calls' | 'rate'} option */
+  const count = (option) => {
+    if (values[option] === undefined) return /** @type {number} */ (scenario.defaults[option]);
+    const value = Number(values[option]);
     if (Number.isInteger(value) && value >= 1 && value <= LIMITS[option]) return value;
     throw new Error(`--${option} takes a number from 1 to ${LIMITS[option]}`);
   };
-  const { rounds, seconds } = values.quick ? QUICK : FULL;
-  const calls = count('calls', defaults.calls);
-  const realTime = scenario?.ratePerCall && scenario.ratePerCall * calls;
-  const rate = count('rate', realTime ?? defaults.rate);
-  if (realTime && rate !== realTime) {
-    throw new Error(`${calls} calls of ${name} have a --rate of ${realTime}; change --calls`);
-  }
-  const load = { name, calls, rate, seconds };
-  return { scenario, load, rounds, json: values.json, check: values.check };
+  const wanted = {
+    calls: count('calls'),
+    rate: count('rate'),
+    quick: Boolean(values.quick),
+    progress: values.json ? () => {} : console.error,
+  };
+  scenario.check?.(wanted);
+  return { scenario, wanted, json: values.json, check: values.check };
 }
 
-/** @param {ReturnType<typeof readArguments>} wanted */
-async function run({ scenario, load, rounds, json }) {
-  if (!scenario) {
-    const report = await measureCalls(load, rounds);
-    return console.log(json ? JSON.stringify(report) : callsAsText(report));
-  }
-  /** @type {Record<import('./rig.js').Target, import('./rig.js').Run[]>} */
-  const runs = { memif: [], veth: [], peer: [] };
-  for (let round = 1; round <= rounds; round++) {
-    for (const target of /** @type {const} */ (['memif', 'veth', 'peer'])) {
-      if (!json) console.error(`Round ${round} of ${rounds}: ${target}`);
-      const result = await measure(target, scenario.peer, load);
-      const objection = objectionTo(result, load.rate);
-      if (objection) throw new Error(`no figure for ${target}: ${objection}`);
-      runs[target].push(result);
-    }
-  }
-  const report = makeReport(scenario, load, runs);
-  console.log(json ? JSON.stringify(report) : asText(report));
+/** @param {ReturnType<typeof readArguments>} command */
+async function run({ scenario, wanted, json, check }) {
+  if (check) return console.log(scenario.targets.join(' '));
+  const report = await scenario.run(wanted);
+  console.log(json ? JSON.stringify(report) : scenario.asText(report));
 }
 
 if (process.argv.length === 2) {
-  for (const [name, { summary, calls, peer }] of SCENARIOS) {
-    console.log(`${name}  ${summary}; ${calls} calls, beside ${peer.name}`);
+  for (const [name, { summary, defaults }] of REGISTRY) {
+    console.log(`${name}  ${summary}${defaults.calls ? `; ${defaults.calls} calls` : ''}`);
   }
-  console.log(`calls  ${CALLS.summary}; ${CALLS.calls} calls`);
 } else {
-  let wanted;
+  let command;
   try {
-    wanted = readArguments();
-    if (!wanted.check) await run(wanted);
+    command = readArguments();
+    await run(command);
   } catch (error) {
     console.error(`bench: ${/** @type {Error} */ (error).message}`);
-    process.exitCode = wanted ? 1 : 2;
+    process.exitCode = command ? 1 : 2;
   }
 }

@@ -2,6 +2,9 @@
 import { spawn } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 
+// Of standard error, to which a long set-up may write a line for each call.
+const KEPT = 65536;
+
 export class Program {
   stdout = '';
   #stderr = '';
@@ -25,7 +28,7 @@ export class Program {
     // Each wrapper execs the next, so the pid is the program's.
     this.#child = spawn('ip', [...wrappers.flat(), ...command], { detached: true });
     this.#child.stdout.on('data', (text) => (this.stdout += text));
-    this.#child.stderr.on('data', (text) => (this.#stderr += text));
+    this.#child.stderr.on('data', (text) => (this.#stderr = (this.#stderr + text).slice(-KEPT)));
     this.#ended = new Promise((resolve) => {
       this.#child.on('error', (error) => resolve(error.message));
       this.#child.on('close', (code, signal) => resolve(code ?? `${signal}`));

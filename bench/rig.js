@@ -7,11 +7,17 @@ import { Program } from './program.js';
 
 /**
  * @typedef {'memif' | 'veth' | 'peer'} Target
- * @typedef {{name: string, calls: number, rate: number, seconds: number}} Load
+ * @typedef {{name: string, calls: number, rate: number, seconds: number, options?: string[],
+ *   config?: Record<string, string | number | boolean | number[]>}} Load
+ *   `options` are further arguments of sluice-pktgen, and `config` further settings of sluiced by
+ *   their dotted keys
  * @typedef {{wall: number, process: number, interrupts: number, idle: number, foreign: number}} Cpu
  * @typedef {{sent: number, verified: number, seconds: number, relayed: number, packets: number,
- *   cpu: Cpu, background: number}} Run what sluice-pktgen prints, and what quiet-cpu does
+ *   cpu: Cpu, background: number} & Record<string, any>} Run
+ *   all that sluice-pktgen prints, and what quiet-cpu does
  */
+
+export const RIG_TARGETS = ['control/gateway/sluiced', 'bench/sluice-pktgen', 'bench/quiet-cpu'];
 
 const SIDES = [
   { name: 'access', network: '192.0.2' },
@@ -75,8 +81,14 @@ function devices(target, folder, role) {
   );
 }
 
-/** @param {string} socket @param {string[]} ports @param {number} calls */
-function gatewayConfig(socket, ports, calls) {
+/** @param {string} socket @param {string[]} ports @param {Load} load */
+function gatewayConfig(socket, ports, load) {
+  const settings = Object.entries({
+    'control.socket': socket,
+    'dpdk.hugepages': false,
+    ...(load.name === 'transcode' && { 'transcoding.streams_per_worker': load.calls }),
+    ...load.config,
+  }).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
   const sides = SIDES.map(
     ({ name, network }, index) => `
       [[port]]
@@ -85,13 +97,10 @@ function gatewayConfig(socket, ports, calls) {
       [[realm]]
       name = "${name}"
       port = "${name}"
-      addresses = ["${network}.1/24"]`,
+      addresses = ["${network}.1/24"]
+      port_range = "4000-65535"`,
   );
-  return `
-    control.socket = "${socket}"
-    dpdk.hugepages = false
-    transcoding.streams_per_worker = ${calls}
-    ${sides.join('')}\n`;
+  return `${[...settings, ...sides].join('\n')}\n`;
 }
 
 async function backgroundShare() {
@@ -103,7 +112,7 @@ async function backgroundShare() {
 /**
  * One run, on a network and in processes that no other run has used.
  * @param {Target} target
- * @param {import('./scenarios.js').Peer} peer
+ * @param {import('./scenarios.js').Peer | null} peer needed only if it is the target
  * @param {Load} load
  * @returns {Promise<Run>}
  */
@@ -117,14 +126,15 @@ export async function measure(target, peer, load) {
   try {
     const before = await backgroundShare();
     if (target !== 'memif') layVeths(target === 'peer');
-    const ng = target === 'peer' && peer.ng ? layNgLink() : null;
+    const ng = target === 'peer' && peer?.ng ? layNgLink() : null;
     if (target === 'peer') {
+      if (!peer) throw new Error(`${load.name} has no peer`);
       const [access, core] = SIDES.map(({ network }) => `${network}.1`);
       relay = new Program(peer.name, RELAY, peer.command(ng ?? socket, access, core));
       await relay.ready(peer.ready);
     } else {
       const config = `${folder}/sluiced.toml`;
-      writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server'), load.calls));
+      writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server'), load));
       const command = [`${build}/control/gateway/sluiced`, '--config', config];
       relay = new Program('sluiced', RELAY, command);
       await relay.ready();
@@ -145,6 +155,7 @@ export async function measure(target, peer, load) {
       `--seconds=${load.seconds}`,
       `--meter-pid=${relay.pid}`,
       `--meter-cpu=${RELAY.cpu}`,
+      ...(load.options ?? []),
     ]);
     await pktgen.succeeded();
     await relay.kill();

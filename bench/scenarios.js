@@ -20,7 +20,7 @@ import { fileURLToPath } from 'node:url';
  */
 
 /** @type {Peer} */
-const libdatachannel = {
+export const libdatachannel = {
   name: 'libdatachannel',
   command: (...where) => [
     process.execPath,
@@ -30,7 +30,7 @@ const libdatachannel = {
 };
 
 /** @type {Peer} */
-const rtpengine = {
+export const rtpengine = {
   name: 'rtpengine',
   command: (control, access, core) => [
     'rtpengine',

@@ -1,0 +1,35 @@
+// Every scenario of scripts/bench, in the order in which they are listed and run.
+import { SCENARIOS as calls } from './calls.js';
+import { SCENARIOS as ratios } from './ratios.js';
+
+/**
+ * @typedef {object} Wanted
+ * @property {number} calls from --calls, or the default; undefined where there is neither
+ * @property {number} rate from --rate, or the default; undefined where there is neither
+ * @property {boolean} quick one short round, within 50 s
+ * @property {(line: string) => void} progress
+ *
+ * @typedef {object} Figure
+ * @property {string} name
+ * @property {number} value
+ * @property {string} unit
+ * @property {number} [goal] the least that we aim for
+ * @property {boolean} [atMost] the goal is the most, not the least
+ *
+ * @typedef {object} Scenario
+ * @property {string} summary
+ * @property {{calls?: number, rate?: number}} defaults
+ * @property {string[]} targets the Ninja targets that it runs
+ * @property {(wanted: Wanted) => void} [check] throws if the options do not go together
+ * @property {(wanted: Wanted) => Promise<any>} run gives plain JSON with `scenario` and `notes`
+ * @property {(report: any) => string} asText
+ * @property {(report: any) => Figure[]} figures what `scripts/bench all` tables and plots
+ */
+
+/** @type {Map<string, Scenario>[]} */
+const MODULES = [
+  ratios,
+  calls,
+];
+
+export const REGISTRY = new Map(MODULES.flatMap((scenarios) => [...scenarios]));
