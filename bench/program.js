@@ -14,19 +14,20 @@ export class Program {
 
   /**
    * @param {string} name
-   * @param {{namespace: string, cpu: number}} place
+   * @param {{namespace?: string, cpu: number | number[]}} place
    * @param {string[]} command
    */
   constructor(name, { namespace, cpu }, command) {
     this.name = name;
     const wrappers = [
-      ['netns', 'exec', namespace],
+      namespace ? ['ip', 'netns', 'exec', namespace] : [],
       ['setpriv', '--pdeathsig', 'KILL'],
       ['taskset', '--cpu-list', `${cpu}`],
       ['chrt', '--rr', '1'],
     ];
     // Each wrapper execs the next, so the pid is the program's.
-    this.#child = spawn('ip', [...wrappers.flat(), ...command], { detached: true });
+    const [first, ...rest] = [...wrappers.flat(), ...command];
+    this.#child = spawn(first, rest, { detached: true });
     this.#child.stdout.on('data', (text) => (this.stdout += text));
     this.#child.stderr.on('data', (text) => (this.#stderr = (this.#stderr + text).slice(-KEPT)));
     this.#ended = new Promise((resolve) => {

@@ -13,7 +13,7 @@ export const rounded = (value) => Number(value.toPrecision(3));
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
 /** @param {Run} run */
-function figuresOf({ cpu, relayed, seconds, packets, background }) {
+export function figuresOf({ cpu, relayed, seconds, packets, background }) {
   const meter = cpu.idle + cpu.interrupts;
   const caused = Math.max(meter - cpu.idle / (1 - background), 0);
   // Interrupts fell on other processes as often as on the meter.

@@ -29,7 +29,7 @@ const [LOAD_CPU, RELAY_CPU] = allowedCpus();
 const LOAD = { namespace: 'sluice-bench-load', cpu: LOAD_CPU };
 const RELAY = { namespace: 'sluice-bench-relay', cpu: RELAY_CPU };
 
-function allowedCpus() {
+export function allowedCpus() {
   const status = readFileSync('/proc/self/status', 'utf8');
   const list = /Cpus_allowed_list:\s*(\S+)/.exec(status)?.[1] ?? '';
   return list.split(',').flatMap((range) => {
