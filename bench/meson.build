@@ -22,3 +22,5 @@ pktgen = executable('sluice-pktgen',
 executable('quiet-cpu', 'pktgen/quiet_cpu.cc',
   link_with: pktgen_lib,
   dependencies: [base_dep, absl_dep, threads_dep])
+
+executable('bare-forward', 'forward/main.cc', dependencies: [worker_dep, dpdk_dep])

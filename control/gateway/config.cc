@@ -65,7 +65,8 @@ void ReadWorkers(const ConfigTable& table, worker::Options& options) {
 }
 
 void ReadDevice(const ConfigTable& table, std::vector<worker::DeviceOptions>& devices) {
-  worker::DeviceOptions device{ReadName(table), table.String("device", "0000:3b:00.0")};
+  worker::DeviceOptions device{ReadName(table), table.String("device", "0000:3b:00.0"),
+                               table.Boolean("checksum_offload", true)};
   const auto dpdk_name = [](const worker::DeviceOptions& of) {
     return of.arguments.substr(0, of.arguments.find(','));
   };

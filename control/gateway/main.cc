@@ -1,5 +1,6 @@
 #include <csignal>
 
+#include "absl/strings/str_join.h"
 #include "control/common/daemon.h"
 #include "control/common/log.h"
 #include "control/gateway/config.h"
@@ -11,6 +12,21 @@ namespace sluice::gateway {
 namespace {
 
 constexpr std::chrono::seconds kClosingTime(3);
+
+std::string NodeText(std::optional<int> node) { return node ? std::to_string(*node) : "any"; }
+
+void LogChoices(const worker::Dataplane& dataplane) {
+  for (const worker::DeviceStatus& device : dataplane.Devices()) {
+    LogInfo("port " + device.name + ": " + device.driver + ", " + ToString(device.mac) +
+            ", steering: " + device.steering + ", offloads: " +
+            (device.offloads.empty() ? "none" : absl::StrJoin(device.offloads, " ")) +
+            ", NUMA node: " + NodeText(device.numa_node));
+  }
+  for (size_t worker = 0; worker < dataplane.workers().size(); ++worker) {
+    LogInfo("worker " + std::to_string(worker) +
+            ": packet buffers on NUMA node: " + NodeText(dataplane.PoolNode(worker)));
+  }
+}
 
 absl::Status Serve(const std::string& config_path) {
   // Before any thread exists, so that all inherit it and sigwait gets the signal.
@@ -28,10 +44,7 @@ absl::Status Serve(const std::string& config_path) {
   if (!gateway.ok()) {
     return absl::UnavailableError(config_path + ": " + std::string(gateway.status().message()));
   }
-  for (const worker::DeviceStatus& device : (*gateway)->dataplane().Devices()) {
-    LogInfo("port " + device.name + ": " + device.driver + ", " + ToString(device.mac) +
-            ", steering: " + device.steering);
-  }
+  LogChoices((*gateway)->dataplane());
   {
     const auto server = Server::Start(**gateway, config->socket);
     if (!server.ok()) return server.status();

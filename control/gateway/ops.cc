@@ -18,13 +18,14 @@ struct WorkerSnapshot {
   size_t closing_streams = 0;
   size_t transcoders = 0;
   Counters counters;
+  worker::LoadMeter load;
   // Of each realm's first address.
   std::map<std::string, size_t> ports_used;
 };
 
 WorkerSnapshot TakeSnapshot(worker::Worker& worker, const context::Engine& engine) {
-  WorkerSnapshot snapshot{sched_getcpu(), engine.contexts(), engine.closing_streams(),
-                          engine.transcoders(), worker.runtime().counters};
+  WorkerSnapshot snapshot{sched_getcpu(),       engine.contexts(),         engine.closing_streams(),
+                          engine.transcoders(), worker.runtime().counters, worker.load()};
   for (const auto& interface : worker.host().interfaces()) {
     snapshot.ports_used.emplace(interface->plan().realm,
                                 interface->own_ports().size() - interface->free_ports());
@@ -43,6 +44,8 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
     port.set_rx_packets(device.rx_packets);
     port.set_tx_packets(device.tx_packets);
     port.set_rx_missed(device.rx_missed);
+    for (const std::string& offload : device.offloads) port.add_offloads(offload);
+    if (device.numa_node) port.set_numa_node(*device.numa_node);
   }
   for (const net::InterfacePlan& interface : dataplane.plan().interfaces) {
     // A realm's addresses follow each other.
@@ -57,6 +60,18 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
   }
 }
 
+void AddLoad(const worker::LoadMeter& load, v1::WorkerStatus& worker) {
+  constexpr const auto& kBounds = worker::LoadMeter::kBounds;
+  worker.set_busy_microseconds(load.busy().count());
+  worker.set_elapsed_microseconds(load.elapsed().count());
+  for (size_t i = 0; i < load.passes().size(); ++i) {
+    if (load.passes()[i] == 0) continue;
+    v1::PassBucket& bucket = *worker.add_passes();
+    bucket.set_at_most_microseconds(i < kBounds.size() ? kBounds[i] : 0);
+    bucket.set_count(load.passes()[i]);
+  }
+}
+
 void AddWorker(const WorkerSnapshot& snapshot, v1::GetStatusResponse& response) {
   v1::WorkerStatus& worker = *response.add_workers();
   worker.set_index(response.workers_size() - 1);
@@ -66,6 +81,7 @@ void AddWorker(const WorkerSnapshot& snapshot, v1::GetStatusResponse& response) 
   worker.set_transcoded_streams(snapshot.transcoders);
   worker.set_rx_packets(snapshot.counters[Counter::kRxPackets]);
   worker.set_tx_packets(snapshot.counters[Counter::kTxPackets]);
+  AddLoad(snapshot.load, worker);
   response.set_contexts(response.contexts() + snapshot.contexts);
   for (const CounterInfo& counter : kCounters) {
     (*response.mutable_counters())[std::string(counter.name)] += snapshot.counters[counter.id];

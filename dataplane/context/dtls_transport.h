@@ -26,6 +26,7 @@ class DtlsTransport final : public UdpTransport,
   void Join(User& user) override { users_.push_back(&user); }
   void Leave(User& user) override;
   RtpCarrier& carrier() override { return *carrier_; }
+  UdpPath& path() override { return path_; }
   void Describe(LocalStream& local) const override;
   void Describe(StreamStatus& status) const override;
 

@@ -56,6 +56,16 @@ size_t RtpCarrier::ReceivedTrailer(bool rtcp) const {
   return tag + (rtcp ? 4 : 0);
 }
 
+void RtpCarrier::AddReceiving(net::Footprint& footprint) const {
+  if (!receiver_) return void(footprint.Add(this, net::Footprint::kLine));
+  footprint.AddUpTo(this, receiver_).Add(receiver_->hot_bytes());
+}
+
+void RtpCarrier::AddSending(net::Footprint& footprint) const {
+  if (!sender_) return void(footprint.Add(this, net::Footprint::kLine));
+  footprint.AddUpTo(this, sender_).Add(sender_->hot_bytes());
+}
+
 void RtpCarrier::Describe(StreamStatus& status) const {
   if (!encrypted_) return;
   if (keyed()) {

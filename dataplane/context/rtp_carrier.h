@@ -5,6 +5,7 @@
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/context/report.h"
 #include "dataplane/crypto/srtp_key.h"
+#include "dataplane/net/footprint.h"
 #include "dataplane/rtp/demux.h"
 #include "dataplane/srtp/session.h"
 
@@ -34,6 +35,9 @@ class alignas(64) RtpCarrier final : public rtp::Output {
   bool encrypted() const { return encrypted_; }
   bool keyed() const { return sender_ && receiver_; }
   rtp::Demux& demux() { return demux_; }
+  // What an RTP packet touches here on its way in, and on its way out.
+  void AddReceiving(net::Footprint& footprint) const;
+  void AddSending(net::Footprint& footprint) const;
   void Describe(StreamStatus& status) const;
 
  private:

@@ -20,6 +20,7 @@ class RtpPorts final : public UdpTransport, private UdpPath::Observer {
   void Join(User& user) override { user_ = &user; }
   void Leave(User&) override { user_ = nullptr; }
   RtpCarrier& carrier() override { return carrier_; }
+  UdpPath& path() override { return ports_.path(); }
   void Describe(LocalStream& local) const override { ports_.Describe(local); }
   void Describe(StreamStatus& status) const override { ports_.Describe(status); }
 

@@ -6,6 +6,7 @@
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/text_end.h"
 #include "dataplane/context/transcoding.h"
+#include "dataplane/context/udp_path.h"
 
 namespace sluice::context {
 namespace {
@@ -85,6 +86,7 @@ void RtpStream::Apply(const StreamSpec& spec) {
   }
   UseGate();
   under_->Apply(spec);
+  RenewFootprints();
 }
 
 MessagePort* RtpStream::message_port() { return text_end_ ? &text_end_->bridge() : nullptr; }
@@ -107,7 +109,24 @@ void RtpStream::Face(Stream& other) {
 // The last words of a call still go out, with their redundancy.
 bool RtpStream::BeginClosing() { return text_end_ && text_end_->bridge().busy(); }
 
+// With BUNDLE, the stream that changed last stands for all.
+void RtpStream::RenewFootprints() {
+  if (other_ == nullptr) return;
+  for (const RtpStream* from : {this, other_}) {
+    const RtpStream& to = *from->other_;
+    net::Footprint footprint;
+    from->under_->path().AddTo(footprint);
+    from->under_->carrier().AddReceiving(footprint);
+    footprint.Add(&from->session_, from->session_.hot_size(false));
+    footprint.Add(&to.session_, to.session_.hot_size(true));
+    to.under_->carrier().AddSending(footprint);
+    to.under_->path().AddTo(footprint);
+    from->under_->path().Expect(footprint);
+  }
+}
+
 void RtpStream::OnSecured() {
+  RenewFootprints();
   if (under_->carrier().keyed()) return Report(EventType::kTlsEstablished);
   Report(EventType::kTlsEstablishmentFailure, "the peer's handshake gave no keys for SRTP");
 }
@@ -124,6 +143,7 @@ void RtpStream::Connect(RtpStream& a, RtpStream& b) {
   b.Disconnect();
   a.other_ = &b;
   b.other_ = &a;
+  a.RenewFootprints();
   if (transcode) {
     a.transcoding_ = b.transcoding_ =
         std::make_shared<Transcoding>(a.runtime(), a.place().services.farm, a.session_, b.session_);

@@ -42,6 +42,7 @@ class RtpStream final : public Stream, private UdpTransport::User {
     Report(event, cause, address);
   }
   void Disconnect();
+  void RenewFootprints();
   void UseGate() { session_.set_gate(gate().active() ? &gate() : nullptr); }
   LayerStatus RtpLayer() const;
 

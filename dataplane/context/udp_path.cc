@@ -117,6 +117,13 @@ std::optional<SocketAddress> UdpPath::Remote() const {
 
 bool UdpPath::has_ipv6() const { return ice_ ? ice_->has_ipv6() : !local().ip.is_v4(); }
 
+void UdpPath::AddTo(net::Footprint& footprint) const {
+  // The owner is the observer, and holds the path as one of its first members.
+  const auto ahead = reinterpret_cast<uintptr_t>(this) - reinterpret_cast<uintptr_t>(&observer_);
+  const void* start = this;
+  footprint.AddUpTo(ahead <= net::Footprint::kLine ? &observer_ : start, socket_.route());
+}
+
 void UdpPath::Describe(LocalStream& local) const {
   local.address = socket_.local();
   local.remote = Remote();

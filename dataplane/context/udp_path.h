@@ -54,6 +54,11 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
   SocketAddress local() const { return socket_.local(); }
   const net::Latch& latch() const { return latch_; }
 
+  // What a datagram touches here, either way.
+  void AddTo(net::Footprint& footprint) const;
+  // What each datagram that arrives will touch.
+  void Expect(const net::Footprint& footprint) { socket_.set_footprint(footprint); }
+
   void Describe(LocalStream& local) const;
   void Describe(StreamStatus& status) const;
 

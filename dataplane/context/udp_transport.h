@@ -7,6 +7,8 @@
 
 namespace sluice::context {
 
+class UdpPath;
+
 // The ports under one stream, or under a bundle of them.
 class UdpTransport {
  public:
@@ -32,6 +34,7 @@ class UdpTransport {
   virtual void Join(User& user) = 0;
   virtual void Leave(User& user) = 0;
   virtual RtpCarrier& carrier() = 0;
+  virtual UdpPath& path() = 0;
 
   virtual void Describe(LocalStream& local) const = 0;
   virtual void Describe(StreamStatus& status) const = 0;

@@ -93,17 +93,21 @@ inline void PrependIpv6(Packet& packet, Protocol protocol, const IpAddress& sour
   CopyTo(header + 24, destination.v6());
 }
 
-// Over the pseudo-header (RFC 768, RFC 9293 section 3.1, RFC 8200 section 8.1) and the segment.
-inline uint16_t TransportChecksum(Protocol protocol, const IpAddress& source,
-                                  const IpAddress& destination, ByteView segment) {
+// RFC 768, RFC 9293 section 3.1, RFC 8200 section 8.1.
+inline Checksum PseudoHeader(Protocol protocol, const IpAddress& source,
+                             const IpAddress& destination, size_t segment_size) {
   Checksum sum;
   if (source.is_v4()) [[likely]] {
     sum.Add(source.v4()).Add(destination.v4());
   } else {
     sum.Add(source.v6()).Add(destination.v6());
   }
-  sum.Add(static_cast<uint32_t>(protocol) + static_cast<uint32_t>(segment.size()));
-  return sum.Add(segment).Finish();
+  return sum.Add(static_cast<uint32_t>(protocol) + static_cast<uint32_t>(segment_size));
+}
+
+inline uint16_t TransportChecksum(Protocol protocol, const IpAddress& source,
+                                  const IpAddress& destination, ByteView segment) {
+  return PseudoHeader(protocol, source, destination, segment.size()).Add(segment).Finish();
 }
 
 }  // namespace sluice::net

@@ -62,13 +62,25 @@ std::span<Interface* const> Host::InterfacesOn(Link link) const {
   return found->second;
 }
 
-void Host::Handle(size_t device, Packet& frame, bool handed_over) {
+Socket* const* Host::Foresee(size_t device, ByteView frame) const {
+  if (frame.size() < kEthernetSize + kVlanTagSize) return nullptr;
+  Link link = LinkOf(device);
+  const bool tagged = Load16(&frame[12]) == kEtherTypeVlan;
+  if (tagged) link.vlan = Load16(&frame[14]) & 0x0fff;
+  const ByteView packet = frame.subspan(kEthernetSize + (tagged ? kVlanTagSize : 0));
+  const bool v6 = Load16(packet.data() - 2) == kEtherTypeIpv6;
+  const size_t ip_size = v6 ? kIpv6Size : kIpv4Size;
+  if (packet.size() < ip_size + kUdpSize) return nullptr;
+  const Interface* interface =
+      FindInterface(link, v6 ? IpAddress::V6(&packet[24]) : IpAddress::V4(Load32(&packet[16])));
+  return interface != nullptr ? interface->SlotOf(Load16(&packet[ip_size + 2])) : nullptr;
+}
+
+void Host::Handle(Arrival arrival, Packet& frame) {
   if (frame.size() < kEthernetSize || IsGroupMac(frame.data() + 6)) {
     return runtime_.Count(Counter::kDropFrameMalformed);
   }
-  const Arrival arrival{.link = {.device = static_cast<uint16_t>(device)},
-                        .handed_over = handed_over};
-  const bool to_us = std::memcmp(frame.data(), plan_.macs[device].data(), 6) == 0;
+  const bool to_us = std::memcmp(frame.data(), plan_.macs[arrival.link.device].data(), 6) == 0;
   if (to_us && Load16(frame.data() + 12) == kEtherTypeIpv4) [[likely]] {
     return HandleIpv4(arrival, frame);
   }
@@ -128,7 +140,7 @@ void Host::HandleIpv6(Arrival arrival, Packet& frame) {
   HandleIp(arrival, ip, frame);
 }
 
-inline void Host::HandleIp(Arrival arrival, const IpHeader& ip, Packet& frame) {
+inline void Host::HandleIp(Arrival arrival, IpHeader& ip, Packet& frame) {
   Interface* interface = FindInterface(arrival.link, ip.destination);
   if (interface == nullptr) return runtime_.Count(Counter::kDropIpNotOurs);
   if (interface->IsOfRealm(ip.source) && !arrival.handed_over) {
@@ -140,6 +152,7 @@ inline void Host::HandleIp(Arrival arrival, const IpHeader& ip, Packet& frame) {
   const size_t worker = WorkerFor(*interface, ip.protocol, arrival.PayloadOf(ip, frame));
   if (worker != worker_) return HandOver(worker, arrival, frame);
 
+  ip.segment_verified = arrival.verified;
   interface->SetSender(ip.source, frame.data() + 6);
   frame.RemovePrefix(arrival.header_size + ip.size);
   frame.Truncate(ip.payload_size);
@@ -188,7 +201,8 @@ inline void Host::HandleSegment(Interface& interface, const IpHeader& ip, Packet
   const bool intact =
       udp && Load16(header + 6) == 0
           ? ip.source.is_v4()
-          : TransportChecksum(ip.protocol, ip.source, ip.destination, segment.view()) == 0;
+          : ip.segment_verified ||
+                TransportChecksum(ip.protocol, ip.source, ip.destination, segment.view()) == 0;
   if (!intact) return runtime_.Count(Counter::kDropL4Checksum);
 
   if (Socket* socket = interface.Find(ip.protocol, port); socket != nullptr) [[likely]] {

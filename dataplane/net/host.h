@@ -29,8 +29,16 @@ class Host {
 
   Host(Runtime& runtime, Wire& wire, Plan plan, size_t worker);
 
-  void Receive(size_t device, Packet frame) { Handle(device, frame, false); }
-  void ReceiveHandedOver(size_t device, Packet frame) { Handle(device, frame, true); }
+  // `verified`: the device has found the checksum of UDP or TCP right.
+  void Receive(size_t device, Packet frame, bool verified = false) {
+    Handle({.link = LinkOf(device), .verified = verified}, frame);
+  }
+  void ReceiveHandedOver(size_t device, Packet frame) {
+    Handle({.link = LinkOf(device), .handed_over = true}, frame);
+  }
+  // The slot of the socket that a frame seems to be for, or null. It checks nothing, and serves
+  // only to fetch that socket's memory early.
+  Socket* const* Foresee(size_t device, ByteView frame) const;
   // Tells the links which MAC has our addresses now (RFC 5227 section 3, RFC 4861 section 7.2.6).
   void Announce();
 
@@ -53,14 +61,17 @@ class Host {
     // Of Ethernet, with the tag.
     uint8_t header_size = kEthernetSize;
     bool handed_over = false;
+    bool verified = false;
   };
 
+  static Link LinkOf(size_t device) { return {.device = static_cast<uint16_t>(device)}; }
+
   // Each may take the packet that it is given.
-  void Handle(size_t device, Packet& frame, bool handed_over);
+  void Handle(Arrival arrival, Packet& frame);
   void HandleOtherFrame(Arrival arrival, Packet& frame, bool to_us);
   void HandleIpv4(Arrival arrival, Packet& frame);
   void HandleIpv6(Arrival arrival, Packet& frame);
-  [[gnu::always_inline]] inline void HandleIp(Arrival arrival, const IpHeader& ip, Packet& frame);
+  [[gnu::always_inline]] inline void HandleIp(Arrival arrival, IpHeader& ip, Packet& frame);
   void HandleFragment(Arrival arrival, Interface& interface, IpHeader ip, Packet& frame);
   void HandOver(size_t worker, Arrival arrival, Packet& frame);
   // Follows Interface::SetSender.

@@ -11,6 +11,7 @@ Interface::Interface(Runtime& runtime, Wire& wire, const Plan& plan, const Inter
                      size_t worker)
     : runtime_(runtime),
       wire_(wire),
+      summing_(wire.Summing(own.device)),
       plan_(own),
       mac_(plan.macs[own.device]),
       ether_type_(EtherTypeOf(ip())),
@@ -90,6 +91,15 @@ void Interface::Vacate(uint16_t port) {
   ++free_ports_;
 }
 
+inline void Interface::PrependIp(Packet& packet, Protocol protocol,
+                                 const IpAddress& destination) const {
+  if (ether_type_ == kEtherTypeIpv4) [[likely]] {
+    PrependIpv4(packet, protocol, ip(), destination);
+  } else {
+    PrependIpv6(packet, protocol, ip(), destination);
+  }
+}
+
 void Interface::SendSegment(Packet packet, Protocol protocol, uint16_t port,
                             const SocketAddress& remote, RouteCache& cache) {
   const bool udp = protocol == Protocol::kUdp;
@@ -100,6 +110,11 @@ void Interface::SendSegment(Packet packet, Protocol protocol, uint16_t port,
   uint8_t* checksum = packet.data() + (udp ? 6 : 16);
   Store16(packet.data(), port);
   Store16(packet.data() + 2, remote.port);
+  // What is fragmented, held for a neighbour or turned back is summed here in any case.
+  if (summing_ != nullptr && Fits(packet, cache) && IsRouted(remote.ip, cache)) {
+    Store16(checksum, ~PseudoHeader(protocol, ip(), remote.ip, packet.size()).Finish());
+    return SendUnsummed(packet, protocol, cache);
+  }
   Store16(checksum, 0);
   const uint16_t sum = TransportChecksum(protocol, ip(), remote.ip, packet.view());
   // In UDP, 0 would mean that there is no checksum (RFC 768).
@@ -107,10 +122,21 @@ void Interface::SendSegment(Packet packet, Protocol protocol, uint16_t port,
   SendIp(packet, protocol, remote.ip, cache);
 }
 
+void Interface::SendUnsummed(Packet& segment, Protocol protocol, RouteCache& cache) {
+  PrependIp(segment, protocol, cache.destination);
+  const size_t ip_size = segment.size();
+  PrependEthernet(segment, mac_, ether_type_, plan_.vlan);
+  cache.neighbour->used = true;
+  CopyTo(segment.data(), cache.neighbour->mac);
+  const SummingDevice::Layout layout{.link_size = static_cast<uint8_t>(segment.size() - ip_size),
+                                     .ipv4 = ether_type_ == kEtherTypeIpv4,
+                                     .udp = protocol == Protocol::kUdp};
+  summing_->TransmitUnsummed(std::move(segment), layout);
+}
+
 inline void Interface::Forward(Packet& ip_packet, const IpAddress& destination, RouteCache& cache) {
   PrependEthernet(ip_packet, mac_, ether_type_, plan_.vlan);
-  if (cache.neighbour == nullptr || cache.destination != destination ||
-      cache.generation != neighbours_.generation()) [[unlikely]] {
+  if (!IsRouted(destination, cache)) [[unlikely]] {
     return Route(std::move(ip_packet), destination, cache);
   }
   cache.neighbour->used = true;
@@ -120,18 +146,13 @@ inline void Interface::Forward(Packet& ip_packet, const IpAddress& destination, 
 
 void Interface::SendWhole(Packet& packet, Protocol protocol, const IpAddress& destination,
                           RouteCache& cache) {
-  if (ether_type_ == kEtherTypeIpv4) [[likely]] {
-    PrependIpv4(packet, protocol, ip(), destination);
-  } else {
-    PrependIpv6(packet, protocol, ip(), destination);
-  }
+  PrependIp(packet, protocol, destination);
   Forward(packet, destination, cache);
 }
 
 void Interface::SendIp(Packet& packet, Protocol protocol, const IpAddress& destination,
                        RouteCache& cache) {
-  if (packet.size() > std::min(room_, cache.narrow_room) || !packet.IsFrom(runtime_.packets))
-      [[unlikely]] {
+  if (!Fits(packet, cache)) [[unlikely]] {
     return SendOutsize(packet, protocol, destination, cache);
   }
   SendWhole(packet, protocol, destination, cache);

@@ -7,6 +7,7 @@
 
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/base/runtime.h"
+#include "dataplane/net/footprint.h"
 #include "dataplane/net/headers.h"
 #include "dataplane/net/neighbours.h"
 #include "dataplane/net/plan.h"
@@ -58,6 +59,11 @@ class Interface {
 
   // Null if this worker has no such socket.
   Socket* Find(Protocol protocol, uint16_t port) const;
+  // Where the socket of a port is kept, for as long as the interface lives. Null for a port that is
+  // not this worker's.
+  Socket* const* SlotOf(uint16_t port) const {
+    return own_ports_.Contains(port) ? &sockets_[port - own_ports_.first] : nullptr;
+  }
 
   // Adds the UDP header, or completes the TCP one.
   void SendSegment(Packet packet, Protocol protocol, uint16_t port, const SocketAddress& remote,
@@ -83,6 +89,15 @@ class Interface {
   friend class Socket;
 
   std::optional<IpAddress> NextHop(const IpAddress& destination) const;
+  bool Fits(const Packet& packet, const RouteCache& cache) const {
+    return packet.size() <= std::min(room_, cache.narrow_room) && packet.IsFrom(runtime_.packets);
+  }
+  bool IsRouted(const IpAddress& destination, const RouteCache& cache) const {
+    return cache.neighbour != nullptr && cache.destination == destination &&
+           cache.generation == neighbours_.generation();
+  }
+  void PrependIp(Packet& packet, Protocol protocol, const IpAddress& destination) const;
+  void SendUnsummed(Packet& segment, Protocol protocol, RouteCache& cache);
   void SendOutsize(Packet& packet, Protocol protocol, const IpAddress& destination,
                    RouteCache& cache);
   size_t PathRoom(const IpAddress& destination, RouteCache& cache) const;
@@ -97,6 +112,7 @@ class Interface {
 
   Runtime& runtime_;
   Wire& wire_;
+  SummingDevice* const summing_;
   const InterfacePlan plan_;
   const MacAddress mac_;
   const uint16_t ether_type_;
@@ -155,6 +171,9 @@ class Socket final : public PacketSender {
   uint16_t tcp_mss() const { return interface_.tcp_mss(); }
   Protocol protocol() const { return protocol_; }
   PacketReceiver& receiver() const { return receiver_; }
+  const RouteCache& route() const { return route_; }
+  const Footprint& footprint() const { return footprint_; }
+  void set_footprint(const Footprint& footprint) { footprint_ = footprint; }
 
  private:
   friend class Interface;
@@ -168,10 +187,12 @@ class Socket final : public PacketSender {
   // Of the last packet sent.
   uint16_t remote_port_ = 0;
   RouteCache route_;
+  Footprint footprint_;
 };
 
 inline Socket* Interface::Find(Protocol protocol, uint16_t port) const {
-  Socket* holder = own_ports_.Contains(port) ? sockets_[port - own_ports_.first] : nullptr;
+  Socket* const* slot = SlotOf(port);
+  Socket* holder = slot != nullptr ? *slot : nullptr;
   return holder == nullptr || holder->protocol_ == protocol ? holder : holder->twin_;
 }
 

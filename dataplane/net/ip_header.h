@@ -26,6 +26,8 @@ struct IpHeader {
   uint16_t offset = 0;
   bool more_fragments = false;
   bool has_fragment_header = false;
+  // The device has found the checksum of UDP or TCP right.
+  bool segment_verified = false;
   Protocol protocol{};
   TrafficClass traffic_class;
   uint8_t hop_limit = 0;

@@ -191,6 +191,12 @@ bool Session::ReceivesSource(uint32_t ssrc) const {
   return reception_.Has(ssrc) || std::ranges::count(media_.remote_ssrcs, ssrc) > 0;
 }
 
+size_t Session::hot_size(bool sending) const {
+  const void* end = &sink_;
+  if (sending) end = encrypted_ ? static_cast<const void*>(&routes_) : &rx_;
+  return reinterpret_cast<uintptr_t>(end) - reinterpret_cast<uintptr_t>(this);
+}
+
 Quality Session::quality() const {
   return {reception_.expected(), reception_.lost(), reception_.jitter(), round_trip_.latest()};
 }

@@ -88,6 +88,9 @@ class alignas(64) Session {
   // Known for encrypted sessions only.
   bool SendsSource(uint32_t ssrc) const { return numbering_.Has(ssrc); }
 
+  // The first bytes of this object, which a relayed packet touches.
+  size_t hot_size(bool sending) const;
+
   Reception& reception() { return reception_; }
   Quality quality() const;
   const MessageTotals& rx() const { return rx_; }

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "dataplane/base/bytes.h"
+
 namespace sluice::srtp {
 
 // Holds, side by side, those objects of a libsrtp2 session that every RTP packet of its first SSRC
@@ -32,6 +34,7 @@ class alignas(64) HotBlock {
 #pragma GCC unroll 16
     for (size_t at = 0; at < sizeof *this; at += 64) __builtin_prefetch(&bytes_[at]);
   }
+  ByteView bytes() const { return bytes_; }
   bool Holds(const void* object) const {
     return reinterpret_cast<uintptr_t>(object) - reinterpret_cast<uintptr_t>(bytes_) < used_;
   }

@@ -70,6 +70,8 @@ Session::~Session() {
   srtp_dealloc(library_);
 }
 
+ByteView Session::hot_bytes() const { return hot_->bytes(); }
+
 bool Session::Drop(Counter reason) const {
   runtime_.Count(reason);
   return false;

@@ -31,6 +31,9 @@ class Session {
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
+  // The memory outside this object that an RTP packet touches.
+  ByteView hot_bytes() const;
+
  protected:
   struct Operation;
 
@@ -56,6 +59,7 @@ class Session {
 class Sender final : private Session {
  public:
   Sender(Runtime& runtime, const crypto::SrtpKey& key) : Session(runtime, key, true) {}
+  using Session::hot_bytes;
 
   // Refuses an index that was sent already, or that is too old to tell.
   bool ProtectRtp(Packet& packet);
@@ -70,6 +74,7 @@ class Sender final : private Session {
 class Receiver final : private Session {
  public:
   Receiver(Runtime& runtime, const crypto::SrtpKey& key) : Session(runtime, key, false) {}
+  using Session::hot_bytes;
 
   bool UnprotectRtp(Packet& packet);
   bool UnprotectRtcp(Packet& packet);

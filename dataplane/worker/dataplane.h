@@ -19,12 +19,14 @@ class Dataplane {
   const std::vector<std::unique_ptr<Worker>>& workers() const { return workers_; }
   const net::Plan& plan() const { return plan_; }
   std::vector<DeviceStatus> Devices() const;
+  // Where a worker's packet buffers lie. Empty if they are bound to no NUMA node.
+  std::optional<int> PoolNode(size_t worker) const;
 
  private:
   struct Memory;
 
   Dataplane();
-  absl::Status ReserveMemory(size_t workers, size_t devices);
+  absl::Status ReserveMemory(const Options& options);
 
   std::unique_ptr<Memory> memory_;
   net::Plan plan_;

@@ -41,28 +41,63 @@ absl::StatusOr<uint16_t> Attach(const std::string& arguments) {
   return absl::UnavailableError("\"" + arguments + "\" is no Ethernet device");
 }
 
+absl::Status OfPort(const std::string& name, const absl::Status& status) {
+  return {status.code(), "port " + name + ": " + std::string(status.message())};
+}
+
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Device>> Device::Open(const DeviceOptions& options,
-                                                     std::span<rte_mempool* const> pools) {
+absl::StatusOr<std::unique_ptr<Device>> Device::Open(const DeviceOptions& options) {
   const absl::StatusOr<uint16_t> port_id = Attach(options.arguments);
-  absl::Status status = port_id.status();
-  if (status.ok()) {
-    std::unique_ptr<Device> device(new Device(*port_id, options.name));
-    status = device->Start(pools);
-    if (status.ok()) return device;
-  }
-  return absl::Status(status.code(), "port " + options.name + ": " + std::string(status.message()));
+  if (!port_id.ok()) return OfPort(options.name, port_id.status());
+  return std::unique_ptr<Device>(new Device(*port_id, options));
+}
+
+Device::Device(uint16_t port_id, const DeviceOptions& options)
+    : checksum_offload_(options.checksum_offload),
+      port_{.id = port_id},
+      fixed_{.name = options.name} {
+  // A virtual device claims the node of whoever made it.
+  const int node = rte_eth_dev_socket_id(port_id);
+  if (node >= 0 && !options.is_virtual()) fixed_.numa_node = node;
 }
 
 Device::~Device() {
-  rte_eth_dev_stop(port_id_);
-  rte_eth_dev_close(port_id_);
+  rte_eth_dev_stop(port_.id);
+  rte_eth_dev_close(port_.id);
 }
 
 absl::Status Device::Start(std::span<rte_mempool* const> pools) {
+  return OfPort(fixed_.name, StartQueues(pools));
+}
+
+// IPv4's header is too short for its checksum to be worth an offload.
+rte_eth_conf Device::ChooseOffloads(const rte_eth_dev_info& info, uint16_t queues) {
+  constexpr uint64_t kVerify = RTE_ETH_RX_OFFLOAD_UDP_CKSUM | RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
+  constexpr uint64_t kCompute = RTE_ETH_TX_OFFLOAD_UDP_CKSUM | RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
+  rte_eth_conf configuration{};
+  port_.verifies_checksums = checksum_offload_ && (info.rx_offload_capa & kVerify) == kVerify;
+  if (port_.verifies_checksums) {
+    configuration.rxmode.offloads = kVerify;
+    fixed_.offloads.emplace_back("rx-checksum");
+  }
+  port_.computes_checksums = checksum_offload_ && (info.tx_offload_capa & kCompute) == kCompute;
+  if (port_.computes_checksums) {
+    configuration.txmode.offloads = kCompute;
+    fixed_.offloads.emplace_back("tx-checksum");
+  }
+  const uint64_t hashes = info.flow_type_rss_offloads & (RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP);
+  if (queues > 1 && hashes != 0) {
+    configuration.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+    configuration.rx_adv_conf.rss_conf.rss_hf = hashes;
+    fixed_.offloads.emplace_back("rss");
+  }
+  return configuration;
+}
+
+absl::Status Device::StartQueues(std::span<rte_mempool* const> pools) {
   rte_eth_dev_info info{};
-  int result = rte_eth_dev_info_get(port_id_, &info);
+  int result = rte_eth_dev_info_get(port_.id, &info);
   if (result != 0) return DpdkError("the device does not describe itself", result);
   fixed_.driver = info.driver_name;
   if (fixed_.driver.starts_with("net_af_")) kernel_link_.emplace(info.if_index);
@@ -80,26 +115,21 @@ absl::Status Device::Start(std::span<rte_mempool* const> pools) {
                                       ", one for each worker");
   }
 
-  rte_eth_conf configuration{};
-  const uint64_t hashes = info.flow_type_rss_offloads & (RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP);
-  if (queues > 1 && hashes != 0) {
-    configuration.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
-    configuration.rx_adv_conf.rss_conf.rss_hf = hashes;
-  }
-  result = rte_eth_dev_configure(port_id_, queues, queues, &configuration);
+  const rte_eth_conf configuration = ChooseOffloads(info, queues);
+  result = rte_eth_dev_configure(port_.id, queues, queues, &configuration);
   uint16_t rx_size = kDescriptors;
   uint16_t tx_size = kDescriptors;
-  if (result == 0) result = rte_eth_dev_adjust_nb_rx_tx_desc(port_id_, &rx_size, &tx_size);
-  const auto node = static_cast<unsigned>(rte_eth_dev_socket_id(port_id_));
+  if (result == 0) result = rte_eth_dev_adjust_nb_rx_tx_desc(port_.id, &rx_size, &tx_size);
+  const auto node = static_cast<unsigned>(rte_eth_dev_socket_id(port_.id));
   for (uint16_t queue = 0; queue < queues && result == 0; ++queue) {
-    result = rte_eth_rx_queue_setup(port_id_, queue, rx_size, node, nullptr, pools[queue]);
-    if (result == 0) result = rte_eth_tx_queue_setup(port_id_, queue, tx_size, node, nullptr);
+    result = rte_eth_rx_queue_setup(port_.id, queue, rx_size, node, nullptr, pools[queue]);
+    if (result == 0) result = rte_eth_tx_queue_setup(port_.id, queue, tx_size, node, nullptr);
   }
   if (result != 0) return DpdkError("the device refused its queues", result);
 
   rte_ether_addr mac{};
-  result = rte_eth_macaddr_get(port_id_, &mac);
-  if (result == 0) result = rte_eth_dev_start(port_id_);
+  result = rte_eth_macaddr_get(port_.id, &mac);
+  if (result == 0) result = rte_eth_dev_start(port_.id);
   if (result != 0) return DpdkError("the device did not start", result);
   std::ranges::copy(mac.addr_bytes, fixed_.mac.begin());
   return absl::OkStatus();
@@ -111,27 +141,27 @@ absl::Status Device::JoinGroups(size_t index, const net::Plan& plan) {
   if (kernel_link_) return kernel_link_->Join(groups);
   std::vector<rte_ether_addr> list(groups.size());
   for (size_t i = 0; i < groups.size(); ++i) std::ranges::copy(groups[i], list[i].addr_bytes);
-  if (rte_eth_dev_set_mc_addr_list(port_id_, list.data(), list.size()) == 0)
+  if (rte_eth_dev_set_mc_addr_list(port_.id, list.data(), list.size()) == 0)
     return absl::OkStatus();
   // A device that knows neither call has no filter.
-  const int result = rte_eth_allmulticast_enable(port_id_);
+  const int result = rte_eth_allmulticast_enable(port_.id);
   if (result == 0 || result == -ENOTSUP) return absl::OkStatus();
   return DpdkError("port " + fixed_.name + " refused IPv6's multicast groups", result);
 }
 
 void Device::Steer(size_t index, const net::Plan& plan) {
   fixed_.steering = plan.workers == 1                         ? "single worker"
-                    : InstallFlowRules(port_id_, index, plan) ? "flow rules"
+                    : InstallFlowRules(port_.id, index, plan) ? "flow rules"
                                                               : "software";
 }
 
 DeviceStatus Device::Status() const {
   DeviceStatus status = fixed_;
   rte_eth_link link{};
-  status.link_up = rte_eth_link_get_nowait(port_id_, &link) == 0 && link.link_status != 0;
+  status.link_up = rte_eth_link_get_nowait(port_.id, &link) == 0 && link.link_status != 0;
   if (kernel_link_) status.link_up = kernel_link_->IsUp();
   rte_eth_stats statistics{};
-  if (rte_eth_stats_get(port_id_, &statistics) == 0) {
+  if (rte_eth_stats_get(port_.id, &statistics) == 0) {
     status.rx_packets = statistics.ipackets;
     status.tx_packets = statistics.opackets;
     status.rx_missed = statistics.imissed + statistics.rx_nombuf;

@@ -5,12 +5,16 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "dataplane/base/address.h"
 #include "dataplane/worker/kernel_link.h"
 #include "dataplane/worker/options.h"
+#include "dataplane/worker/port.h"
 
+struct rte_eth_conf;
+struct rte_eth_dev_info;
 struct rte_mempool;
 
 namespace sluice::worker {
@@ -21,34 +25,39 @@ struct DeviceStatus {
   MacAddress mac{};
   bool link_up = false;
   std::string steering;
+  std::vector<std::string> offloads;
+  std::optional<int> numa_node;
   uint64_t rx_packets = 0;
   uint64_t tx_packets = 0;
   uint64_t rx_missed = 0;
 };
 
-// A started DPDK port with one pair of queues for each worker.
+// A DPDK port with one pair of queues for each worker.
 class Device {
  public:
-  // `pools` has one entry for each worker.
-  static absl::StatusOr<std::unique_ptr<Device>> Open(const DeviceOptions& options,
-                                                      std::span<rte_mempool* const> pools);
+  static absl::StatusOr<std::unique_ptr<Device>> Open(const DeviceOptions& options);
   Device(const Device&) = delete;
   Device& operator=(const Device&) = delete;
   ~Device();
 
+  // `pools` has one entry for each worker.
+  absl::Status Start(std::span<rte_mempool* const> pools);
   // Lets in the multicast that neighbour discovery needs.
   absl::Status JoinGroups(size_t index, const net::Plan& plan);
   void Steer(size_t index, const net::Plan& plan);
 
-  uint16_t port_id() const { return port_id_; }
+  const Port& port() const { return port_; }
+  std::optional<int> numa_node() const { return fixed_.numa_node; }
   const MacAddress& mac() const { return fixed_.mac; }
   DeviceStatus Status() const;
 
  private:
-  Device(uint16_t port_id, const std::string& name) : port_id_(port_id), fixed_{.name = name} {}
-  absl::Status Start(std::span<rte_mempool* const> pools);
+  Device(uint16_t port_id, const DeviceOptions& options);
+  absl::Status StartQueues(std::span<rte_mempool* const> pools);
+  rte_eth_conf ChooseOffloads(const rte_eth_dev_info& info, uint16_t queues);
 
-  const uint16_t port_id_;
+  const bool checksum_offload_;
+  Port port_;
   DeviceStatus fixed_;
   std::optional<KernelLink> kernel_link_;
 };

@@ -23,9 +23,7 @@ std::vector<std::string> Arguments(const Options& options, int cpu) {
     arguments.insert(arguments.end(),
                      {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
   }
-  const bool has_pci = std::ranges::any_of(options.devices, [](const DeviceOptions& device) {
-    return !device.arguments.starts_with("net_");
-  });
+  const bool has_pci = !std::ranges::all_of(options.devices, &DeviceOptions::is_virtual);
   // An allow list that matches nothing keeps DPDK from taking every device that it could.
   arguments.emplace_back(has_pci ? "--allow=ffff:ff:1f.7" : "--no-pci");
   return arguments;

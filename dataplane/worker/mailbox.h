@@ -10,6 +10,12 @@
 
 namespace sluice::worker {
 
+// By the monotonic clock.
+inline Time Now() {
+  return Time(
+      std::chrono::duration_cast<Duration>(std::chrono::steady_clock::now().time_since_epoch()));
+}
+
 // Carries closures from any thread to one, in order and without a lock. Its users bound it: each
 // has a limited number of letters under way.
 class Mailbox {
@@ -36,7 +42,7 @@ class Mailbox {
     if (unread_ == nullptr && posted_.load(std::memory_order_relaxed) == nullptr) return 0;
     return RunSlowly(limit);
   }
-  // By the monotonic clock. Returns early when a letter comes.
+  // Returns early when a letter comes.
   void SleepUntil(Time limit);
 
  private:

@@ -8,10 +8,15 @@ namespace sluice::worker {
 
 static_assert(RTE_PKTMBUF_HEADROOM == PacketPool::kHeadroom);
 
-absl::StatusOr<MbufPool::Memory> MbufPool::Reserve(size_t worker, const PoolPlan& plan) {
+absl::StatusOr<MbufPool::Memory> MbufPool::Reserve(size_t worker, const PoolPlan& plan,
+                                                   std::optional<int> node) {
   const std::string name = "packets" + std::to_string(worker);
-  rte_mempool* pool = rte_pktmbuf_pool_create(name.c_str(), plan.buffers, plan.cache, 0,
-                                              kHeadroom + kDataRoom, SOCKET_ID_ANY);
+  const auto create = [&](int on) {
+    return rte_pktmbuf_pool_create(name.c_str(), plan.buffers, plan.cache, 0, kHeadroom + kDataRoom,
+                                   on);
+  };
+  rte_mempool* pool = node ? create(*node) : nullptr;
+  if (pool == nullptr) pool = create(SOCKET_ID_ANY);
   if (pool == nullptr) {
     return DpdkError("no memory for packets; each worker needs " + std::to_string(plan.megabytes) +
                          " MB of DPDK's",

@@ -3,6 +3,7 @@
 #include <rte_mbuf.h>
 
 #include <memory>
+#include <optional>
 
 #include "absl/status/statusor.h"
 #include "dataplane/base/counters.h"
@@ -15,7 +16,9 @@ namespace sluice::worker {
 class MbufPool final : public PacketPool {
  public:
   using Memory = std::unique_ptr<rte_mempool, decltype(&rte_mempool_free)>;
-  static absl::StatusOr<Memory> Reserve(size_t worker, const PoolPlan& plan);
+  // On `node` if there is room, and otherwise anywhere.
+  static absl::StatusOr<Memory> Reserve(size_t worker, const PoolPlan& plan,
+                                        std::optional<int> node);
 
   MbufPool(rte_mempool& memory, Counters& counters) : memory_(memory), counters_(counters) {}
 

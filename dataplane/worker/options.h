@@ -9,10 +9,13 @@
 namespace sluice::worker {
 
 struct DeviceOptions {
+  bool is_virtual() const { return arguments.starts_with("net_"); }
+
   std::string name;
   // DPDK's device arguments: a PCI address, or a virtual device such as
   // "net_af_packet0,iface=eth1".
   std::string arguments;
+  bool checksum_offload = true;
 };
 
 struct Options {

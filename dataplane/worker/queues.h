@@ -3,11 +3,13 @@
 #include <rte_ring.h>
 
 #include <array>
+#include <span>
 #include <vector>
 
 #include "dataplane/net/host.h"
 #include "dataplane/net/wire.h"
 #include "dataplane/worker/mbuf_pool.h"
+#include "dataplane/worker/port.h"
 
 namespace sluice::worker {
 
@@ -18,7 +20,7 @@ class Queues final : public net::Wire {
   static constexpr unsigned kRingSize = 4096;
 
   // `rings` has one entry for each worker.
-  Queues(size_t worker, const std::vector<uint16_t>& port_ids, std::vector<rte_ring*> rings,
+  Queues(size_t worker, const std::vector<Port>& ports, std::vector<rte_ring*> rings,
          MbufPool& pool, Counters& counters);
   ~Queues() override;
 
@@ -28,15 +30,22 @@ class Queues final : public net::Wire {
 
   void Transmit(size_t device, Packet frame) override;
   void HandOver(size_t worker, size_t device, Packet frame) override;
+  net::SummingDevice* Summing(size_t device) override;
 
  private:
   using Burst = std::array<rte_mbuf*, kBurst>;
-  struct Outbox {
-    uint16_t port_id = 0;
+  struct Outbox final : net::SummingDevice {
+    Outbox(Queues& owner, const Port& of) : queues(owner), port(of) {}
+    void TransmitUnsummed(Packet frame, Layout layout) override;
+    void Add(rte_mbuf* frame);
+
+    Queues& queues;
+    Port port;
     uint16_t size = 0;
     Burst frames{};
   };
 
+  void Receive(net::Host& host, size_t device, std::span<rte_mbuf* const> frames);
   void Flush(Outbox& outbox);
 
   const uint16_t queue_;

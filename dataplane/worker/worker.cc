@@ -16,11 +16,6 @@ namespace {
 constexpr size_t kLettersPerPass = 4;
 constexpr int kAnnouncements = 5;
 
-Time Now() {
-  return Time(
-      std::chrono::duration_cast<Duration>(std::chrono::steady_clock::now().time_since_epoch()));
-}
-
 void PinTo(int cpu) {
   cpu_set_t cpus;
   CPU_ZERO(&cpus);
@@ -53,13 +48,15 @@ class OffloadThread final : public Offload {
 struct Worker::State {
   State(const Setup& setup, Mailbox& mailbox)
       : scheduler(Now()),
+        load(scheduler.now()),
         pool(*setup.memory, counters),
-        queues(setup.index, setup.port_ids, setup.rings, pool, counters),
+        queues(setup.index, setup.ports, setup.rings, pool, counters),
         host(runtime, queues, setup.plan, setup.index),
         crypto("crypto-" + std::to_string(setup.index), mailbox),
         codecs("codec-" + std::to_string(setup.index), mailbox) {}
 
   Scheduler scheduler;
+  LoadMeter load;
   Counters counters;
   crypto::SecureRandom random;
   MbufPool pool;
@@ -79,6 +76,7 @@ Worker::~Worker() {
 
 Runtime& Worker::runtime() { return state_->runtime; }
 net::Host& Worker::host() { return state_->host; }
+const LoadMeter& Worker::load() { return state_->load; }
 Offload& Worker::offload() { return state_->crypto; }
 Offload& Worker::codec_offload() { return state_->codecs; }
 
@@ -100,16 +98,19 @@ void Worker::Run(const Setup& setup) {
     if (setup.index == 0) announce.Start(0s);
 
     IdlePacer pacer(setup.longest_sleep);
-    while (!stopped_) {
-      state.scheduler.AdvanceTo(Now());
+    for (Time now = Now(); !stopped_;) {
+      state.scheduler.AdvanceTo(now);
       const size_t frames = state.queues.Poll(state.host);
       const size_t letters = mailbox_.Run(kLettersPerPass);
       state.scheduler.RunTasks();
       state.queues.Flush();
+      const Time began = std::exchange(now, Now());
+      state.load.OnPass(began, now, frames + letters > 0);
       pacer.OnFrames(frames);
       if (frames >= Queues::kBurst || letters > 0) continue;
       if (!setup.spin) {
-        mailbox_.SleepUntil(pacer.NextWake(Now()));
+        mailbox_.SleepUntil(pacer.NextWake(now));
+        now = Now();
       } else if (frames == 0) {
         rte_pause();
       }

@@ -10,7 +10,9 @@
 #include "dataplane/base/offload.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/net/host.h"
+#include "dataplane/worker/load_meter.h"
 #include "dataplane/worker/mailbox.h"
+#include "dataplane/worker/port.h"
 
 struct rte_mempool;
 struct rte_ring;
@@ -26,7 +28,7 @@ class Worker {
     bool spin = false;
     Duration longest_sleep{};
     net::Plan plan;
-    std::vector<uint16_t> port_ids;
+    std::vector<Port> ports;
     std::vector<rte_ring*> rings;
     rte_mempool* memory = nullptr;
   };
@@ -47,6 +49,7 @@ class Worker {
   // For use on the worker's thread only.
   Runtime& runtime();
   net::Host& host();
+  const LoadMeter& load();
   // A thread for handshakes, and another for transcoding, so that neither waits for the other.
   Offload& offload();
   Offload& codec_offload();

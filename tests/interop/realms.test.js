@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { appendFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { after, before } from 'node:test';
 import { fileURLToPath } from 'node:url';
 
@@ -72,7 +72,19 @@ const GUESTS = ['198.18.0.2', '198.18.1.2'].map((ip) => ({ side: 'access', realm
 
 const shell = (script) => execFileSync('sh', ['-ec', script]);
 
-function suite(lab) {
+// DPDK's TAP driver offers checksum offloads and does them in software. It stands in for a NIC.
+const withTaps = (config) => config.replace(/net_af_packet(\d),.*"/g, 'net_tap$1,iface=nic$1"');
+const PLUG_TAPS = ['access', 'core']
+  .map(
+    (side, index) => `ip -n sluice-gateway -batch - <<END
+link add name ${side} up type bridge mcast_snooping 0
+link set dev nic${index} address 02:00:00:00:99:0${index} master ${side} up
+link set dev ${side}0 master ${side}
+END`,
+  )
+  .join('\n');
+
+function suite(lab, offloads) {
   const hosts = {};
   const host = (side) => (hosts[side] ??= lab.start(side, SOCKETS).exports);
   let tagger;
@@ -83,8 +95,12 @@ function suite(lab) {
     tagger = spawn('ip', command, { stdio: ['ignore', 'pipe', 'inherit'] });
     const [ready] = await Promise.race([once(tagger.stdout, 'data'), once(tagger, 'exit')]);
     assert.match(String(ready), /ready/);
-    appendFileSync(`${STATE_FOLDER}/sluiced.toml`, MORE_CONFIG);
+    const file = `${STATE_FOLDER}/sluiced.toml`;
+    const config = readFileSync(file, 'utf8') + MORE_CONFIG;
+    writeFileSync(file, offloads.length > 0 ? withTaps(config) : config);
     await lab.run('restart-gateway');
+    if (offloads.length > 0) shell(PLUG_TAPS);
+    for (const port of (await lab.ctl('status')).ports) assert.deepEqual(port.offloads, offloads);
   });
   after(() => {
     tagger?.kill();
@@ -222,4 +238,10 @@ function suite(lab) {
   }
 }
 
-describeLab('realms', ['--no-daemons', '--workers', '2'], suite, { core: false });
+for (const [name, offloads] of [
+  ['realms', []],
+  ['realms on a device with offloads', ['rx-checksum', 'tx-checksum', 'rss']],
+]) {
+  const options = ['--no-daemons', '--workers', '2'];
+  describeLab(name, options, (lab) => suite(lab, offloads), { core: false });
+}

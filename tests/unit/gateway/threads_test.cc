@@ -6,10 +6,28 @@
 #include "control/gateway/event_log.h"
 #include "control/gateway/replay_cache.h"
 #include "dataplane/worker/idle_pacer.h"
+#include "dataplane/worker/load_meter.h"
 #include "dataplane/worker/service_thread.h"
 
 namespace sluice::gateway {
 namespace {
+
+TEST(LoadMeterTest, CountsWorkButNeitherSleepNorEmptyPolls) {
+  using worker::LoadMeter;
+  LoadMeter meter(Time(1s));
+  meter.OnPass(Time(1s), Time(1s + 3us), false);
+  meter.OnPass(Time(2s), Time(2s + 3us), true);
+  meter.OnPass(Time(3s), Time(3s + 1000us), false);
+  meter.OnPass(Time(4s), Time(4s + 1001us), true);
+  meter.OnPass(Time(5s), Time(6s), true);
+  EXPECT_EQ(meter.busy(), 1s + 2004us);
+  EXPECT_EQ(meter.elapsed(), 5s);
+  LoadMeter::Buckets expected{};
+  for (const uint32_t bound : {10, 1000, 1200, 0}) {
+    ++expected[std::ranges::find(LoadMeter::kBounds, bound) - LoadMeter::kBounds.begin()];
+  }
+  EXPECT_EQ(meter.passes(), expected);
+}
 
 TEST(MailboxTest, KeepsEachWritersOrder) {
   std::array<std::vector<int>, 4> seen;

@@ -58,6 +58,36 @@ class HostTest : public ::testing::Test {
   bool connected = true;
 };
 
+TEST_F(HostTest, TakesTheDevicesWordForAChecksum) {
+  Bytes frame = GoodFrame();
+  frame[42] = 'j';
+  Inject(frame);
+  EXPECT_EQ(sim.counters[Counter::kDropL4Checksum], 1);
+  a.host().Receive(0, sim.packets.Copy(frame), true);
+  EXPECT_EQ(inbox.texts, std::vector<std::string>{"jello"});
+}
+
+TEST_F(HostTest, ForeseesAFramesSocketAndReadsNoFurtherThanItsEnd) {
+  const Bytes frame = GoodFrame();
+  EXPECT_EQ(*a.host().Foresee(0, frame), &at_a);
+  EXPECT_EQ(a.host().Foresee(1, frame), nullptr);
+  for (ptrdiff_t size = 0; size < 42; ++size) {
+    EXPECT_EQ(a.host().Foresee(0, Bytes(frame.begin(), frame.begin() + size)), nullptr);
+  }
+}
+
+TEST(FootprintTest, CoversEveryLineOfItsFirstEightRegions) {
+  alignas(64) const std::array<uint8_t, 1024> memory{};
+  Footprint footprint;
+  footprint.Add(&memory[63], 2).Add(&memory[128], 0).Add(&memory[192], 64);
+  for (size_t line = 8; line < 16; ++line) footprint.Add(&memory[64 * line], 1);
+  std::vector<size_t> lines;
+  footprint.ForEachLine([&](uintptr_t line) {
+    lines.push_back((line - reinterpret_cast<uintptr_t>(memory.data())) / 64);
+  });
+  EXPECT_EQ(lines, (std::vector<size_t>{0, 1, 3, 8, 9, 10, 11, 12, 13}));
+}
+
 TEST(ChecksumTest, MatchesTheExampleOfRfc1071) {
   const Bytes bytes = {0x00, 0x01, 0xf2, 0x03, 0xf4, 0xf5, 0xf6, 0xf7};
   EXPECT_EQ(Checksum().Add(bytes).Finish(), 0xffff - 0xddf2);
