@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 
-import { Capture } from './harness/capture.js';
 import { expectChat, expectFile } from './harness/exchange.js';
-import { describeLab, GATEWAY, until } from './harness/testbed.js';
+import { captureCoreLegs, closedConnection } from './harness/msrp_capture.js';
+import { describeLab, until } from './harness/testbed.js';
 
 const CORE_IP = '198.51.100.2';
 const CHAT = 2;
@@ -10,11 +10,6 @@ const MAX_MESSAGE_SIZE = 4096;
 // As each peer sees the session. No path of one leg is known on the other.
 const ALICE = { local: 'msrps://alice.invalid:9/a;dc', remote: 'msrps://gateway.invalid:9/ga;dc' };
 const BOB = { local: 'msrp://bob.example:2855/b;tcp', remote: 'msrp://gw.example:2855/gb;tcp' };
-const CORE_LEG = {
-  filter: `tcp and src host ${GATEWAY.core}`,
-  options: ['-d', 'tcp.port==20000-59999,msrp'],
-  fields: ['msrp.method', 'msrp.status.code', 'msrp.to.path', 'msrp.from.path', '_ws.malformed'],
-};
 
 function request(id, method, { local, remote }, { headers = [], body, flag = '$' } = {}) {
   return [
@@ -82,21 +77,21 @@ describeLab('a chat set up over Iq, application-aware', ['--no-alg'], (lab) => {
 
   for (const setup of ['ACTIVE', 'PASSIVE']) {
     lab.test(`each peer sees only its own paths, with the gateway ${setup} in TCP`, async (t) => {
-      const capture = await Capture.start('core', CORE_LEG);
+      const capture = await captureCoreLegs();
       t.after(() => capture.stop());
       const chat = await connect(t, { setup });
       await expectChat(chat);
-      await until('tshark to see a 200', () => capture.frames.some((f) => f['msrp.status.code']));
-      const frames = capture.frames.filter((f) => f['msrp.to.path'] || f['_ws.malformed']);
-      assert.deepEqual(frames.map(Object.values), [
-        ['SEND', '', BOB.local, BOB.remote, ''],
-        ['', '200', BOB.local, BOB.remote, ''],
-      ]);
-
       await expectFile(chat.alice, chat.bob, 300_000);
       assert.ok((await expectFile(chat.bob, chat.alice, 300_000)).chunks > 70);
       assert.match(await lab.run('ctl', 'context', 'show', chat.context_id), /application-aware/);
       await chat.release();
+
+      const { port } = chat.core.streams[0].local_connection_address;
+      const chunks = (await closedConnection(capture, port)).sent.map(Object.values);
+      const expected = (method, status) => [method, status, BOB.local, BOB.remote, ''];
+      assert.deepEqual(chunks.slice(0, 2), [expected('SEND', ''), expected('', '200')]);
+      const strangers = chunks.filter(([, , to, from]) => to !== BOB.local || from !== BOB.remote);
+      assert.deepEqual(strangers, []);
     });
   }
 

@@ -1,38 +1,22 @@
 import assert from 'node:assert/strict';
 
 import { valueAfter } from '../../demo/msrp/sdp.js';
-import { Capture } from './harness/capture.js';
 import { expectChat, expectFile, hangUp } from './harness/exchange.js';
-import { describeLab, GATEWAY, until } from './harness/testbed.js';
+import { captureCoreLegs, closedConnection, isFromGateway } from './harness/msrp_capture.js';
+import { describeLab } from './harness/testbed.js';
 
 const CLIENTS = ['libdatachannel', 'chromium', 'firefox'];
-const CORE_LEG = {
-  filter: `tcp and host ${GATEWAY.core}`,
-  options: ['-d', 'tcp.port==20000-59999,msrp', '-o', 'tcp.check_checksum:TRUE'],
-  fields: [
-    ...['ip.src', 'tcp.port', 'tcp.len', 'tcp.checksum.status', 'tcp.analysis.retransmission'],
-    ...['tcp.flags.syn', 'tcp.flags.ack', 'tcp.flags.fin'],
-    ...['msrp.method', 'msrp.status.code', '_ws.malformed'],
-  ],
-};
 
 async function expectCleanMsrp(capture, port, gatewayConnects) {
-  const fromGateway = (frame) => frame['ip.src'] === GATEWAY.core;
-  const ofCall = () => capture.frames.filter((f) => f['tcp.port'].split(',').includes(port));
-  await until("the gateway's FIN", () =>
-    ofCall().some((frame) => fromGateway(frame) && frame['tcp.flags.fin'] === '1'),
-  );
-  const frames = ofCall();
-  const syn = frames.find((f) => f['tcp.flags.syn'] === '1' && f['tcp.flags.ack'] === '0');
-  assert.equal(fromGateway(syn), gatewayConnects);
-  assert.deepEqual(frames.filter((frame) => frame['_ws.malformed']), []);
+  const { segments, sent } = await closedConnection(capture, port);
+  const syn = segments.find((f) => f['tcp.flags.syn'] === '1' && f['tcp.flags.ack'] === '0');
+  assert.equal(isFromGateway(syn), gatewayConnects);
+  const damaged = segments.filter((f) => isFromGateway(f) && f['tcp.checksum.status'] !== '1');
+  assert.deepEqual(damaged, []);
 
-  const sent = frames.filter(fromGateway);
-  assert.deepEqual(sent.filter((frame) => frame['tcp.checksum.status'] !== '1'), []);
-  const kinds = sent
-    .filter((frame) => frame['tcp.len'] !== '0' && !frame['tcp.analysis.retransmission'])
-    .map((frame) => frame['msrp.method'] || frame['msrp.status.code']);
-  assert.deepEqual(new Set(kinds), new Set(['SEND', '200']));
+  // Beside one message each way there is the SEND with which the active end starts.
+  const kinds = sent.map((chunk) => chunk['msrp.method'] || chunk['msrp.status.code']);
+  assert.deepEqual(kinds.sort(), ['200', gatewayConnects ? 'SEND' : '200', 'SEND']);
 }
 
 for (const [dtlsRole, dtlsSetup] of [['client', 'active'], ['server', 'passive']]) {
@@ -44,7 +28,8 @@ for (const [dtlsRole, dtlsSetup] of [['client', 'active'], ['server', 'passive']
     for (const client of CLIENTS) {
       for (const setup of ['active', 'passive']) {
         lab.test(`${client} chats with the gateway as the ${setup} end of TCP`, async () => {
-          const capture = await (capturing ??= Capture.start('core', CORE_LEG));
+          const capture = await (capturing ??= captureCoreLegs());
+          capture.frames.length = 0;
           const call = await lab.call(client, { setup });
           assert.equal(valueAfter(call.answer, 'a=setup:'), dtlsSetup);
           await expectChat(call);

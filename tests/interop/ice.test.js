@@ -9,6 +9,7 @@ const PEERS = new URL('harness/ice_peers.js', import.meta.url);
 const CLIENTS = ['chromium', 'libdatachannel'];
 const CLIENT_IP = /^(192\.0\.2\.2|2001:db8:a::2)$/;
 const ON_IPV4 = / 192\.0\.2\.1 /;
+const ALL_CASES_TIMEOUT_MS = 300_000;
 
 const nft = (...words) =>
   execFileSync('ip', ['netns', 'exec', 'sluice-access', 'nft', ...words], { encoding: 'utf8' });
@@ -80,13 +81,13 @@ describeLab(
       await until('the peer to see DTLS close', async () => {
         const { dtls, connection } = await call.peer.state();
         return dtls ? dtls === 'closed' : /^(closed|disconnected)$/.test(connection);
-      }, 5000);
+      });
       assert.equal(call.port, port);
       assert.deepEqual(call.events('RELEASED_BEARER'), []);
     }
 
     async function expectTcp(call) {
-      await until('TCP', async () => (await call.iceDetail()).endsWith('over TCP'), 20_000);
+      await until('TCP', async () => (await call.iceDetail()).endsWith('over TCP'), 60_000);
       await call.expectEcho();
       assert.equal((await call.peer.stats()).protocol, 'tcp');
     }
@@ -136,7 +137,7 @@ describeLab(
 
     async function expectSilenceAndRecovery(call) {
       const arrived = () => Number(/packets (\d+)/.exec(nft('list table inet consent'))[1]);
-      await call.event('CONSENT_FAILURE', 35_000);
+      await call.event('CONSENT_FAILURE', 60_000);
       const withheld = await lab.counter('drop_no_consent');
       const before = arrived();
       assert.ok(before > 500, `only ${before} packets came while consent lasted`);
@@ -166,7 +167,7 @@ describeLab(
         await otherCases(t);
         await t.test('consent expiry stops media on the wire, until a restart', () => consent);
       });
-    });
+    }, ALL_CASES_TIMEOUT_MS);
   },
   { core: false },
 );

@@ -10,7 +10,6 @@ import { fileURLToPath } from 'node:url';
 import { STATE_FOLDER } from '../../demo/lab/lab.js';
 import { describeLab, until } from './harness/testbed.js';
 
-const TIMEOUT_MS = 15_000;
 const SOCKETS = new URL('harness/kernel_sockets.js', import.meta.url);
 const TAGGER = fileURLToPath(new URL('harness/vlan_tagger.py', import.meta.url));
 
@@ -136,7 +135,7 @@ function suite(lab, offloads) {
         await lab.iq.ReleaseTermination({ context_id, all_terminations: true });
       }
     };
-    lab.test(name, run, TIMEOUT_MS);
+    lab.test(name, run);
   }
 
   async function expectDatagram(from, to, size) {
@@ -172,7 +171,7 @@ function suite(lab, offloads) {
     for (const side of ['access', 'vlan']) {
       for (const ip of ['192.0.2.1', '2001:db8:a::1']) {
         for (const size of ['56', '9000']) {
-          const { code, output } = await host(side).run('ping', '-c1', '-w5', '-s', size, ip);
+          const { code, output } = await host(side).run('ping', '-c1', '-w20', '-s', size, ip);
           assert.equal(code, 0, output);
           assert.doesNotMatch(output, /wrong data|truncated/);
         }

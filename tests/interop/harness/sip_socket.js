@@ -26,7 +26,13 @@ class Endpoint {
   useDatagrams(socket, peer) {
     const writerTo = (to) => (bytes) => socket.send(bytes, to.port, to.address);
     this.#write = writerTo(peer);
-    socket.on('message', (bytes, from) => this.#take(bytes, writerTo(from)));
+    // The ALG repeats what is not answered within 500 ms.
+    const seen = new Set();
+    socket.on('message', (bytes, from) => {
+      const text = bytes.toString('latin1');
+      if (!seen.has(text)) this.#take(bytes, writerTo(from));
+      seen.add(text);
+    });
     this.onClose(() => socket.close());
   }
 
