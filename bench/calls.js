@@ -1,124 +1,155 @@
-// The calls scenario: SIPp sets up and tears down calls through both daemons, in the lab.
-import { execFile, execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+// The calls scenario: SIPp sets up and tears down calls through both daemons, and through Kamailio
+// with rtpengine, in the lab.
+import { execFileSync, spawn } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 
 import { Lab, STATE_FOLDER, until } from '../demo/lab/lab.js';
 import { rounded } from './report.js';
+import { rtpengine } from './scenarios.js';
+import { AT_ONCE, AUDIO_CALL, CHAT_CALL, isBound, runRound, warmUp } from './sipp.js';
 
-/** @typedef {{calls: number, rate: number}} Load `rate` is the most that SIPp starts a second */
+/**
+ * @typedef {import('./sipp.js').Load} Load
+ * @typedef {Awaited<ReturnType<typeof runRound>>} Round
+ */
 
-const AT_ONCE = 50;
-const WARM_UP_CALLS = 100;
+const GOAL = 1000;
+const PEER_NAME = 'Kamailio with rtpengine';
 // A finished transaction stays for 32 s, to absorb repeats (RFC 3261 timers J, L and M).
 const LINGER_MS = 33_000;
 const LIFTED = ['calls_per_second_per_source', 'requests_per_second_per_source', 'transactions'];
+const KAMAILIO_CONFIG = fileURLToPath(new URL('sipp/kamailio.cfg', import.meta.url));
+// As in that file.
+const NG_PORT = 2223;
 
-/** @param {string} daemon */
-function usageOf(daemon) {
-  const folder = `/proc/${Number(readFileSync(`${STATE_FOLDER}/${daemon}.pid`, 'utf8'))}`;
-  const nanoseconds = readdirSync(`${folder}/task`)
-    .map((thread) => parseInt(readFileSync(`${folder}/task/${thread}/schedstat`, 'utf8')))
-    .reduce((sum, time) => sum + time);
-  const kilobytes = /^VmRSS:\s+(\d+)/m.exec(readFileSync(`${folder}/status`, 'utf8'))?.[1];
-  return { cpuMs: nanoseconds / 1e6, residentKb: Number(kilobytes) };
+/** @template T @param {string[]} options @param {(lab: Lab) => Promise<T>} action */
+async function withLab(options, action) {
+  const lab = new Lab();
+  await lab.up(...options);
+  return action(lab).finally(() => lab.down());
 }
 
 /**
- * Resolves once all its calls have succeeded.
- * @param {'access' | 'core'} side @param {string} scenario @param {string} options
- * @param {AbortSignal} signal
+ * All rounds meet the same two processes.
+ * @param {import('./sipp.js').Call} call @param {Load} load @param {number} count of rounds
  */
-async function sipp(side, scenario, options, signal) {
-  const file = fileURLToPath(new URL(`sipp/${scenario}.xml`, import.meta.url));
-  const words = `-nostdin -p 5060 -recv_timeout 40s -buff_size 4000000 ${options}`.split(' ');
-  const command = ['netns', 'exec', `sluice-${side}`, 'sipp', '-sf', file, ...words];
-  try {
-    await promisify(execFile)('ip', command, { signal, maxBuffer: 1 << 26 });
-  } catch (error) {
-    const { stderr = '', code } = /** @type {{stderr?: string, code?: number}} */ (error);
-    throw new Error(`SIPp ${scenario} failed (${code}): ${stderr.slice(-1500)}`, { cause: error });
-  }
-}
-
-/** Resolves to the seconds that the client took. @param {Load} load */
-async function placeCalls({ calls, rate }) {
-  const stop = new AbortController();
-  const client = async () => {
-    const sockets = () => execFileSync('ip', ['netns', 'exec', 'sluice-core', 'ss', '-Hlun']);
-    await until('SIPp to listen', () => stop.signal.aborted || sockets().includes(':5060'));
-    const options = `-i 192.0.2.2 -m ${calls} -r ${rate} -l ${AT_ONCE} 192.0.2.10:5060`;
-    const start = performance.now();
-    await sipp('access', 'client', options, stop.signal);
-    return (performance.now() - start) / 1000;
-  };
-  try {
-    const core = sipp('core', 'core', `-i 198.51.100.2 -m ${calls}`, stop.signal);
-    return (await Promise.all([client(), core]))[0];
-  } finally {
-    stop.abort();
-  }
-}
-
-/** @param {Lab} lab @param {Load} load */
-async function runRound(lab, load) {
-  const [alg, gateway] = ['sluice-alg', 'sluiced'].map((daemon) => {
-    const before = usageOf(daemon);
-    return () => {
-      const { cpuMs, residentKb } = usageOf(daemon);
-      return { cpu_ms: rounded((cpuMs - before.cpuMs) / load.calls), resident_kb: residentKb };
-    };
-  });
-  const seconds = await placeCalls(load);
-  await lab.idle();
-  return { calls_per_second: rounded(load.calls / seconds), alg: alg(), gateway: gateway() };
-}
-
-/** All rounds meet the same two processes. @param {Load} load @param {number} count of rounds */
-export async function measureCalls(load, count) {
-  const lab = new Lab();
-  await lab.up(...LIFTED.flatMap((key) => ['--alg-limit', `${key}=10000000`]));
-  try {
-    await placeCalls({ ...load, calls: WARM_UP_CALLS });
-    const rounds = [await runRound(lab, load)];
+function sluiceRounds(call, load, count) {
+  return withLab(LIFTED.flatMap((key) => ['--alg-limit', `${key}=10000000`]), async (lab) => {
+    const [alg, gateway] = ['sluice-alg', 'sluiced'].map((daemon) => [
+      Number(readFileSync(`${STATE_FOLDER}/${daemon}.pid`, 'utf8')),
+    ]);
+    await warmUp(call, load);
+    const rounds = [];
     while (rounds.length < count) {
-      await sleep(LINGER_MS);
-      rounds.push(await runRound(lab, load));
+      if (rounds.length > 0) await sleep(LINGER_MS);
+      rounds.push(await runRound(call, load, { alg, gateway }, () => lab.idle()));
     }
-    const rates = rounds.map((round) => round.calls_per_second).sort((a, b) => a - b);
-    const calls_per_second = rates[count >> 1];
-    const notes = ['Both daemons and both SIPps share the CPUs, so the rate is a floor.'];
-    return { scenario: 'calls', calls: load.calls, calls_per_second, rounds, notes };
-  } finally {
-    await lab.down();
-  }
+    return rounds;
+  });
 }
 
-/** @param {Awaited<ReturnType<typeof measureCalls>>} report */
-function callsAsText({ calls, calls_per_second, rounds }) {
-  /** @param {(string | number)[]} cells */
-  const row = (...cells) => cells.map((cell) => `${cell}`.padStart(16)).join('');
+/** In the ALG's namespace, where the lab will end it. @param {number} port @param {string[]} command */
+async function startPeer(port, command) {
+  const child = spawn('ip', ['netns', 'exec', 'sluice-alg', ...command], { detached: true });
+  let log = '';
+  for (const output of [child.stdout, child.stderr]) output.on('data', (text) => (log += text));
+  await until(() => `${command[0]} to listen: ${log}`, () => isBound('sluice-alg', port));
+  return Number(child.pid);
+}
+
+/** @param {Load} load */
+function peerRound(load) {
+  return withLab(['--no-daemons'], async () => {
+    const relay = rtpengine.command(`127.0.0.1:${NG_PORT}`, '192.0.2.10', '198.51.100.10');
+    const gateway = await startPeer(NG_PORT, relay);
+    const options = `-DD -E -m 512 -x tlsf -X tlsf -Y ${STATE_FOLDER}/kamailio`.split(' ');
+    await startPeer(5060, ['kamailio', ...options, '-f', KAMAILIO_CONFIG]);
+    await warmUp(AUDIO_CALL, load);
+    const all = `${execFileSync('ip', ['netns', 'pids', 'sluice-alg'])}`.trim().split('\n');
+    const alg = all.map(Number).filter((pid) => pid !== gateway);
+    // Kamailio passes a BYE on only when rtpengine has deleted the call.
+    return runRound(AUDIO_CALL, load, { alg, gateway: [gateway] }, async () => {});
+  });
+}
+
+/** @param {number[]} values */
+const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
+
+/** @param {Round[]} rounds */
+const summarize = (rounds) => ({
+  calls_per_second: median(rounds.map((round) => round.calls_per_second)),
+  cpu_ms: rounded(median(rounds.map(({ alg, gateway }) => alg.cpu_ms + gateway.cpu_ms))),
+  rounds,
+});
+
+/** Data channel calls. @param {Load} load @param {number} count of rounds */
+export async function measureCalls(load, count) {
+  return summarize(await sluiceRounds(CHAT_CALL, load, count));
+}
+
+/** @param {Load} load @param {number} count of rounds @param {(line: string) => void} progress */
+async function compareAudioCalls(load, count, progress) {
+  const [ours, theirs] = /** @type {Round[][]} */ ([[], []]);
+  for (let round = 1; round <= count; round++) {
+    progress(`Audio calls, round ${round} of ${count}`);
+    ours.push(...(await sluiceRounds(AUDIO_CALL, load, 1)));
+    theirs.push(await peerRound(load));
+  }
+  const [sluice, peer] = [summarize(ours), summarize(theirs)];
+  return { peer_name: PEER_NAME, sluice, peer, ratio_cpu: rounded(peer.cpu_ms / sluice.cpu_ms) };
+}
+
+/** @param {import('./registry.js').Wanted} wanted */
+async function run({ calls, rate, quick, progress }) {
+  const count = quick ? 1 : 3;
+  progress('Data channel calls');
+  const chats = await measureCalls({ calls, rate }, count);
+  const audio = await compareAudioCalls({ calls, rate }, count, progress);
+  const goal = Math.min(GOAL, audio.peer.calls_per_second);
+  const notes = [
+    'The daemons and both SIPps share the CPUs, so each rate is a floor.',
+    `${rtpengine.note}`,
+  ];
+  return { scenario: 'calls', calls, ...chats, audio, goal, notes };
+}
+
+/** @param {Awaited<ReturnType<typeof run>>} report */
+function asText({ calls, calls_per_second, rounds, audio, goal, notes }) {
+  /** @param {string} label @param {(string | number)[]} cells */
+  const row = (label, ...cells) =>
+    label.padEnd(32) + cells.map((cell) => `${cell}`.padStart(14)).join('');
+  /** @param {string} label @param {Round[]} each */
+  const rows = (label, each) =>
+    each.map(({ calls_per_second: rate, alg, gateway }) =>
+      row(label, rate, alg.cpu_ms, gateway.cpu_ms, alg.resident_kb, gateway.resident_kb),
+    );
   return [
-    `calls: ${calls_per_second} a second; ${calls} a round, up to ${AT_ONCE} at once`,
+    `calls: ${calls_per_second} a second (goal ${goal}); ${calls} a round, up to ${AT_ONCE} at once`,
     '',
-    row('calls/s', 'ALG ms/call', 'sluiced ms/call', 'ALG kB', 'sluiced kB'),
-    ...rounds.map(({ calls_per_second: rate, alg, gateway }) =>
-      row(rate, alg.cpu_ms, gateway.cpu_ms, alg.resident_kb, gateway.resident_kb),
-    ),
+    row('', 'calls/s', 'SIP ms/call', 'media ms/call', 'SIP kB', 'media kB'),
+    ...rows('Sluice, data channel', rounds),
+    ...rows('Sluice, audio', audio.sluice.rounds),
+    ...rows(`${PEER_NAME}, audio`, audio.peer.rounds),
+    '',
+    `CPU for an audio call, the peer's over ours: ${audio.ratio_cpu}x`,
+    ...notes,
   ].join('\n');
 }
 
 /** @type {import('./registry.js').Scenario} */
 const CALLS = {
-  summary: 'SIPp sets up and tears down data channel calls through sluice-alg and sluiced',
+  summary: `SIPp sets up and tears down calls through sluice-alg and sluiced; beside ${PEER_NAME}`,
   defaults: { calls: 5000, rate: 100_000 },
   targets: ['control/gateway/sluiced', 'control/alg/sluice-alg', 'control/ctl/sluicectl'],
-  run: ({ calls, rate, quick }) => measureCalls({ calls, rate }, quick ? 1 : 3),
-  asText: callsAsText,
-  figures: ({ calls_per_second: value }) => [
-    { name: 'set-ups', value, unit: 'calls/s', goal: 1000 },
+  run,
+  asText,
+  figures: ({ calls_per_second, audio, goal }) => [
+    { name: 'set-ups', value: calls_per_second, unit: 'calls/s', goal },
+    { name: 'audio set-ups', value: audio.sluice.calls_per_second, unit: 'calls/s', goal },
+    { name: PEER_NAME, value: audio.peer.calls_per_second, unit: 'calls/s' },
+    { name: 'CPU for an audio call', value: audio.ratio_cpu, unit: 'x' },
   ],
 };
 

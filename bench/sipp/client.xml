@@ -1,5 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<scenario name="A client offers one MSRP data channel, and hangs up once it is accepted">
+<!-- bench/sipp.js fills in what stands in braces. -->
+<scenario name="A client makes an offer, and hangs up once it is accepted">
   <send retrans="500"><![CDATA[
     INVITE sip:bob@ims.example SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];rport;branch=[branch]
@@ -16,23 +17,12 @@
     o=- [call_number] 1 IN IP4 [local_ip]
     s=-
     t=0 0
-    m=application 9 UDP/DTLS/SCTP webrtc-datachannel
-    c=IN IP4 0.0.0.0
-    a=ice-ufrag:user[call_number]
-    a=ice-pwd:abcdefghijklmnopqrstuv
-    a=fingerprint:sha-256 00:01:02:03:04:05:06:07:08:09:0A:0B:0C:0D:0E:0F:10:11:12:13:14:15:16:17:18:19:1A:1B:1C:1D:1E:1F
-    a=setup:actpass
-    a=sctp-port:5000
-    a=dcmap:2 subprotocol="msrp"
-    a=dcsa:2 msrp-cema
-    a=dcsa:2 setup:passive
-    a=dcsa:2 accept-types:text/plain
-    a=dcsa:2 path:msrps://alice.invalid:9/a[call_number];dc
+    {media}
   ]]></send>
   <recv response="100" optional="true"/>
   <recv response="200" rrs="true">
     <action>
-      <ereg regexp="m=application [1-9].*a=dcmap:2 " search_in="body" check_it="true" assign_to="accepted"/>
+      <ereg regexp="{expected}" search_in="body" check_it="true" assign_to="accepted"/>
     </action>
   </recv>
   <send><![CDATA[

@@ -1,8 +1,9 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<scenario name="The core accepts m=message, and waits for the BYE">
+<!-- bench/sipp.js fills in what stands in braces. -->
+<scenario name="The core accepts the offer, and waits for the BYE">
   <recv request="INVITE">
     <action>
-      <ereg regexp="m=message [1-9][0-9]* TCP/MSRP" search_in="body" check_it="true" assign_to="offered"/>
+      <ereg regexp="{expected}" search_in="body" check_it="true" assign_to="offered"/>
     </action>
   </recv>
   <send><![CDATA[
@@ -22,11 +23,7 @@
     s=-
     c=IN IP4 [local_ip]
     t=0 0
-    m=message 9 TCP/MSRP *
-    a=msrp-cema
-    a=setup:active
-    a=accept-types:text/plain
-    a=path:msrp://[local_ip]:9/b[call_number];tcp
+    {media}
   ]]></send>
   <recv request="ACK"/>
   <recv request="BYE"/>
