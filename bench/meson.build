@@ -24,3 +24,8 @@ executable('quiet-cpu', 'pktgen/quiet_cpu.cc',
   dependencies: [base_dep, absl_dep, threads_dep])
 
 executable('bare-forward', 'forward/main.cc', dependencies: [worker_dep, dpdk_dep])
+executable('handshake-cost',
+  'handshakes/main.cc',
+  'handshakes/sluice_pair.cc',
+  'handshakes/stock_pair.cc',
+  dependencies: [tls_dep, dependency('wolfssl', include_type: 'system')])

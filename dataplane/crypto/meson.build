@@ -2,10 +2,11 @@ crypto_lib = static_library('sluice_crypto',
   'aes_ctr.cc',
   'aes_gcm.cc',
   'certificate.cc',
+  'curves.cc',
   'fingerprint.cc',
   'hmac_sha1.cc',
   'random.cc',
-  # OpenSSL 3 deprecates the only hash functions that neither allocate nor take a lock.
+  # OpenSSL 3 deprecates the only hash and curve functions that look nothing up under a lock.
   # intel-ipsec-mb's older names are macros that clash with OpenSSL's.
   cpp_args: ['-DOPENSSL_SUPPRESS_DEPRECATED', '-DNO_COMPAT_IMB_API_053'],
   dependencies: [base_dep, dependency('libcrypto'), cxx.find_library('IPSec_MB')])

@@ -1,5 +1,7 @@
 # Apart, since OpenSSL's and wolfSSL's headers cannot meet in one file.
-openssl_handshake_lib = static_library('sluice_openssl_handshake', 'openssl_handshake.cc',
+openssl_handshake_lib = static_library('sluice_openssl_handshake',
+  'openssl_algorithms.cc',
+  'openssl_handshake.cc',
   dependencies: [crypto_dep, dependency('openssl')])
 
 tls_lib = static_library('sluice_tls',
@@ -11,6 +13,7 @@ tls_lib = static_library('sluice_tls',
   'record.cc',
   'tls_stream.cc',
   'wolfssl_context.cc',
+  'wolfssl_device.cc',
   'wolfssl_handshake.cc',
   'wolfssl_stream.cc',
   link_with: openssl_handshake_lib,

@@ -14,6 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "dataplane/crypto/handle.h"
 #include "dataplane/tls/algorithms.h"
+#include "dataplane/tls/openssl_algorithms.h"
 
 namespace sluice::tls {
 namespace {
@@ -139,9 +140,9 @@ class OpenSslHandshake final : public Handshake {
         OSSL_PARAM_construct_octet_string(OSSL_KDF_PARAM_SEED, randoms, sizeof randoms),
         OSSL_PARAM_construct_end(),
     };
-    const crypto::Handle<EVP_KDF, EVP_KDF_free> prf(
-        EVP_KDF_fetch(nullptr, OSSL_KDF_NAME_TLS1_PRF, nullptr));
-    const crypto::Handle<EVP_KDF_CTX, EVP_KDF_CTX_free> context(EVP_KDF_CTX_new(prf.get()));
+    static EVP_KDF* const kPrf =
+        EVP_KDF_fetch(HandshakeAlgorithms(), OSSL_KDF_NAME_TLS1_PRF, nullptr);
+    const crypto::Handle<EVP_KDF_CTX, EVP_KDF_CTX_free> context(EVP_KDF_CTX_new(kPrf));
     return EVP_KDF_derive(context.get(), key_block_.data(), key_block_.size(), parameters) == 1;
   }
 
@@ -238,7 +239,9 @@ bool ChooseAlgorithms(SSL_CTX* context) {
 
 absl::StatusOr<std::unique_ptr<const HandshakeLibrary>> NewOpenSslLibrary(
     const crypto::Certificate& certificate) {
-  Context owner(SSL_CTX_new(DTLS_method()));
+  OSSL_LIB_CTX* algorithms = HandshakeAlgorithms();
+  if (algorithms == nullptr) return absl::InternalError("OpenSSL could not start");
+  Context owner(SSL_CTX_new_ex(algorithms, nullptr, DTLS_method()));
   SSL_CTX* context = owner.get();
   if (context == nullptr || !ChooseAlgorithms(context)) {
     return absl::InternalError("OpenSSL could not make a context: " + TakeErrorText());

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "dataplane/tls/algorithms.h"
+#include "dataplane/tls/wolfssl_device.h"
 
 namespace sluice::tls::wolfssl {
 namespace {
@@ -49,6 +50,7 @@ absl::StatusOr<Context> NewContext(const Profile& profile, Role role,
     return absl::InternalError("this wolfSSL lacks a cipher suite, a curve or a signature scheme");
   }
 
+  wolfSSL_CTX_SetDevId(context, kDeviceId);
   // A resumed session would show no certificate.
   wolfSSL_CTX_set_session_cache_mode(context, WOLFSSL_SESS_CACHE_OFF);
   wolfSSL_CTX_NoTicketTLSv12(context);
@@ -63,7 +65,7 @@ absl::StatusOr<Context> NewContext(const Profile& profile, Role role,
 
 absl::StatusOr<Contexts> Contexts::Create(const Profile& profile,
                                           const crypto::Certificate& certificate) {
-  static const bool kReady = wolfSSL_Init() == WOLFSSL_SUCCESS;
+  static const bool kReady = wolfSSL_Init() == WOLFSSL_SUCCESS && RegisterDevice();
   if (!kReady) return absl::InternalError("wolfSSL could not start");
 
   auto client = NewContext(profile, Role::kClient, certificate);
