@@ -29,3 +29,4 @@ executable('handshake-cost',
   'handshakes/sluice_pair.cc',
   'handshakes/stock_pair.cc',
   dependencies: [tls_dep, dependency('wolfssl', include_type: 'system')])
+subdir('workers')
