@@ -1,21 +1,31 @@
+# What needs no DPDK, and has unit tests.
+pktgen_parts_dep = declare_dependency(
+  link_with: static_library('sluice_pktgen_parts', 'pktgen/chunk_flow.cc', 'pktgen/load.cc',
+    dependencies: [base_dep, common_dep]),
+  dependencies: [base_dep, common_dep])
+
 # What runs for each packet. The rest only starts and stops it, and is slow to optimize.
 pktgen_deps = [worker_dep, tcp_dep, ice_dep, tls_dep, sctp_dep, rtp_dep, srtp_dep,
-  dependency('opus', include_type: 'system')]
+  pktgen_parts_dep, dependency('opus', include_type: 'system')]
 pktgen_lib = static_library('sluice_pktgen',
   'pktgen/cpu_meter.cc',
   'pktgen/ice_path.cc',
-  'pktgen/msrp_chat.cc',
+  'pktgen/msrp_calls.cc',
+  'pktgen/phone.cc',
   'pktgen/rtp_calls.cc',
   'pktgen/tone_flow.cc',
   dependencies: pktgen_deps)
+pktgen_pacer_lib = static_library('sluice_pktgen_pacer', 'pktgen/pacer.cc',
+  dependencies: [pktgen_deps, dpdk_dep])
 
 pktgen = executable('sluice-pktgen',
   'pktgen/iq_signalling.cc',
   'pktgen/main.cc',
   'pktgen/ng_signalling.cc',
+  'pktgen/result.cc',
   'pktgen/run.cc',
-  link_with: pktgen_lib,
-  dependencies: [pktgen_deps, common_dep, rpc_dep, cli11_dep],
+  link_with: [pktgen_lib, pktgen_pacer_lib],
+  dependencies: [pktgen_deps, rpc_dep, cli11_dep],
   override_options: ['optimization=0'],
   install: true)
 

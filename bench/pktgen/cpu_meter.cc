@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <ctime>
+#include <fstream>
 #include <future>
 
 namespace sluice::pktgen {
@@ -75,6 +76,17 @@ absl::StatusOr<CpuUse> Meter(int cpu, std::optional<pid_t> target, Duration wind
 
 absl::StatusOr<CpuUse> MeterCpu(int cpu, std::optional<pid_t> target, Duration window) {
   return std::async(std::launch::async, Meter, cpu, target, window).get();
+}
+
+absl::StatusOr<ProcessUse> ReadProcessUse(pid_t process) {
+  clockid_t clock{};
+  uint64_t mapped = 0;
+  uint64_t resident = 0;
+  std::ifstream pages("/proc/" + std::to_string(process) + "/statm");
+  if (clock_getcpuclockid(process, &clock) != 0 || !(pages >> mapped >> resident)) {
+    return absl::NotFoundError("there is no process " + std::to_string(process));
+  }
+  return ProcessUse{Seconds(clock), resident * getpagesize() / 1024};
 }
 
 }  // namespace sluice::pktgen

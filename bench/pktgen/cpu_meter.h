@@ -28,4 +28,12 @@ struct CpuUse {
 // pinned to `cpu` and have a real-time priority, so that it runs whenever it wants to.
 absl::StatusOr<CpuUse> MeterCpu(int cpu, std::optional<pid_t> target, Duration window);
 
+// Of all its threads, since its start.
+struct ProcessUse {
+  double seconds = 0;
+  uint64_t resident_kb = 0;
+};
+
+absl::StatusOr<ProcessUse> ReadProcessUse(pid_t process);
+
 }  // namespace sluice::pktgen

@@ -1,10 +1,13 @@
 #include <grpcpp/create_channel.h>
 
-#include <vector>
+#include <deque>
+#include <fstream>
+#include <sstream>
 
 #include "bench/pktgen/signalling.h"
 #include "dataplane/crypto/random.h"
 #include "sluice/v1/iq.grpc.pb.h"
+#include "sluice/v1/ops.grpc.pb.h"
 
 namespace sluice::pktgen {
 namespace {
@@ -13,8 +16,11 @@ constexpr uint32_t kMsrpStream = 1;
 constexpr uint32_t kAssociationStream = 2;
 constexpr uint32_t kAudioStream = 3;
 constexpr std::chrono::seconds kCommandTimeout(10);
+constexpr size_t kCommandsAtOnce = 8;
 
 using Stub = v1::IqService::Stub;
+using ReserveRequest = v1::ReserveAndConfigureConnectionPointRequest;
+using ReserveResponse = v1::ReserveAndConfigureConnectionPointResponse;
 
 v1::Stream& Add(v1::Termination& termination, uint32_t id, v1::Transport transport) {
   v1::Stream* stream = termination.add_streams();
@@ -23,38 +29,36 @@ v1::Stream& Add(v1::Termination& termination, uint32_t id, v1::Transport transpo
   return *stream;
 }
 
-void SetRemote(v1::Stream& stream, const SocketAddress& address) {
-  stream.mutable_remote_connection_address()->set_ip(address.ip.ToString());
-  stream.mutable_remote_connection_address()->set_port(address.port);
+void SetRemote(v1::Stream& stream, const End& remote) {
+  if (!remote.webrtc) {
+    stream.mutable_remote_connection_address()->set_ip(remote.address.ip.ToString());
+    stream.mutable_remote_connection_address()->set_port(remote.address.port);
+    return;
+  }
+  stream.mutable_ice()->set_received_ufrag(remote.webrtc->ice.ufrag);
+  stream.mutable_ice()->set_received_password(remote.webrtc->ice.password);
+  stream.mutable_tls()->set_role(v1::TLS_ROLE_CLIENT);
+  v1::Fingerprint& fingerprint = *stream.mutable_tls()->add_remote_fingerprints();
+  fingerprint.set_hash_function(remote.webrtc->fingerprint.hash_name());
+  fingerprint.set_value(remote.webrtc->fingerprint.value());
 }
 
-v1::Termination CoreSide(const MsrpCall& call) {
-  v1::Termination termination;
-  termination.set_realm("core");
+void AddTcp(v1::Termination& termination, const End& remote) {
   v1::Stream& stream = Add(termination, kMsrpStream, v1::TRANSPORT_TCP_MSRP);
-  SetRemote(stream, call.core_peer);
+  SetRemote(stream, remote);
   stream.mutable_tcp()->set_setup(v1::TCP_SETUP_ACTIVE);
-  return termination;
 }
 
-v1::Termination AccessSide(const MsrpCall& call) {
-  v1::Termination termination;
-  termination.set_realm("access");
+void AddChannel(v1::Termination& termination, const End& remote, uint16_t stream_id) {
   v1::Stream& association = Add(termination, kAssociationStream, v1::TRANSPORT_UDP_DTLS_SCTP);
-  association.mutable_ice()->set_received_ufrag(call.client.ice.ufrag);
-  association.mutable_ice()->set_received_password(call.client.ice.password);
-  association.mutable_tls()->set_role(v1::TLS_ROLE_CLIENT);
-  v1::Fingerprint& fingerprint = *association.mutable_tls()->add_remote_fingerprints();
-  fingerprint.set_hash_function(call.client.fingerprint.hash_name());
-  fingerprint.set_value(call.client.fingerprint.value());
-  association.mutable_sctp()->set_remote_port(call.client.sctp_port);
+  SetRemote(association, remote);
+  association.mutable_sctp()->set_remote_port(remote.sctp_port);
 
   v1::DataChannel& channel =
       *Add(termination, kMsrpStream, v1::TRANSPORT_DATA_CHANNEL).mutable_data_channel();
   channel.set_association_stream_id(kAssociationStream);
-  channel.mutable_remote_dcmap()->set_sctp_stream_id(call.sctp_stream_id);
+  channel.mutable_remote_dcmap()->set_sctp_stream_id(stream_id);
   channel.mutable_remote_dcmap()->set_subprotocol("msrp");
-  return termination;
 }
 
 void SetKey(v1::SdesKey& to, const crypto::SrtpKey& key) {
@@ -62,12 +66,11 @@ void SetKey(v1::SdesKey& to, const crypto::SrtpKey& key) {
   to.set_key_and_salt(std::string(AsText(key.key_and_salt)));
 }
 
-v1::Termination AudioSide(const std::string& realm, const RtpEnd& remote, const RtpEnd& local) {
-  v1::Termination termination;
-  termination.set_realm(realm);
+v1::Stream& AddAudio(v1::Termination& termination, const End& remote) {
+  const v1::Transport bare = remote.key ? v1::TRANSPORT_SRTP : v1::TRANSPORT_RTP;
   v1::Stream& stream =
-      Add(termination, kAudioStream, remote.key ? v1::TRANSPORT_SRTP : v1::TRANSPORT_RTP);
-  SetRemote(stream, remote.address);
+      Add(termination, kAudioStream, remote.webrtc ? v1::TRANSPORT_UDP_DTLS_SRTP : bare);
+  SetRemote(stream, remote);
   stream.mutable_rtcp()->set_multiplexed(true);
   v1::Rtp& rtp = *stream.mutable_rtp();
   rtp.set_media(v1::MEDIA_TYPE_AUDIO);
@@ -77,100 +80,173 @@ v1::Termination AudioSide(const std::string& realm, const RtpEnd& remote, const 
   codec.set_clock_rate(remote.codec.clock_rate);
   codec.set_channels(remote.codec.channels);
   *rtp.add_local_codecs() = codec;
-  if (remote.key) SetKey(*stream.mutable_sdes()->mutable_remote(), *remote.key);
-  if (local.key) SetKey(*stream.mutable_sdes()->mutable_local(), *local.key);
-  return termination;
+  return stream;
 }
 
-struct Reserved {
-  SocketAddress address;
-  v1::LocalStream stream;
-};
-
-class IqSignalling final : public Signalling {
- public:
-  explicit IqSignalling(const std::string& address)
-      : stub_(grpc::CreateChannel(address, grpc::InsecureChannelCredentials())) {}
-
-  absl::StatusOr<MsrpAnswer> Place(const MsrpCall& call) override {
-    const auto core = Reserve(0, CoreSide(call), kMsrpStream);
-    if (!core.ok()) return core.status();
-    const auto access = Reserve(contexts_.back(), AccessSide(call), kAssociationStream);
-    if (!access.ok()) return access.status();
-    const v1::LocalStream& stream = access->stream;
+// Turns a far end into the one that faces it.
+absl::Status ReadLocalEnd(const v1::ConnectionPoint& point, End& end) {
+  for (const v1::LocalStream& stream : point.streams()) {
+    const v1::Address& address = stream.local_connection_address();
+    const std::optional<IpAddress> ip = IpAddress::Parse(address.ip());
+    if (!ip || stream.transport() == v1::TRANSPORT_DATA_CHANNEL) continue;
+    end.address = {*ip, static_cast<uint16_t>(address.port())};
+    if (!end.webrtc) return absl::OkStatus();
     const v1::Fingerprint& given = stream.tls().fingerprint();
     const auto fingerprint = crypto::Fingerprint::Parse(given.hash_function(), given.value());
     if (!fingerprint.ok()) return fingerprint.status();
-    return MsrpAnswer{.access = {.address = access->address,
-                                 .ice = {stream.ice().ufrag(), stream.ice().password()},
-                                 .fingerprint = *fingerprint,
-                                 .sctp_port = static_cast<uint16_t>(stream.sctp().port())},
-                      .core = core->address.ip};
+    end.webrtc = {{stream.ice().ufrag(), stream.ice().password()}, *fingerprint};
+    end.sctp_port = static_cast<uint16_t>(stream.sctp().port());
+    return absl::OkStatus();
   }
+  return absl::InternalError("the target's reply lacks a stream's local address");
+}
 
-  absl::StatusOr<RtpCall> Place(const RtpCall& call) override {
-    RtpCall answer = call;
-    // Over Iq the controller chooses the gateway's key.
-    if (answer.access.key) random_.Fill(answer.access.key->key_and_salt);
-    const auto core = Reserve(0, AudioSide("core", call.core, answer.core), kAudioStream);
-    if (!core.ok()) return core.status();
-    const auto access =
-        Reserve(contexts_.back(), AudioSide("access", call.access, answer.access), kAudioStream);
-    if (!access.ok()) return access.status();
-    answer.core.address = core->address;
-    answer.access.address = access->address;
-    return answer;
+class IqSignalling final : public Signalling {
+ public:
+  explicit IqSignalling(const std::shared_ptr<grpc::Channel>& channel)
+      : stub_(channel), ops_(channel) {}
+
+  absl::Status Place(std::vector<CallEnds>& calls) override {
+    const size_t first = contexts_.size();
+    absl::Status status = Commands(
+        &Stub::AsyncReserveAndConfigureConnectionPoint, calls.size(),
+        [&](size_t i) { return CoreSide(calls[i]); },
+        [&](size_t i, const ReserveResponse& response) {
+          contexts_.push_back(response.connection_point().context_id());
+          return ReadLocalEnd(response.connection_point(), calls[i].core);
+        });
+    if (!status.ok()) return status;
+    return Commands(
+        &Stub::AsyncReserveAndConfigureConnectionPoint, calls.size(),
+        [&](size_t i) { return AccessSide(contexts_[first + i], calls[i]); },
+        [&](size_t i, const ReserveResponse& response) {
+          return ReadLocalEnd(response.connection_point(), calls[i].access);
+        });
   }
 
   absl::Status ReleaseAll() override {
-    for (const uint64_t context : std::exchange(contexts_, {})) {
+    const std::vector<uint64_t> contexts = std::exchange(contexts_, {});
+    const auto release = [&](size_t i) {
       v1::ReleaseTerminationRequest request;
       request.set_all_terminations(true);
-      request.set_context_id(context);
-      const auto response = Command(&Stub::ReleaseTermination, request);
-      if (!response.ok()) return response.status();
+      request.set_context_id(contexts[i]);
+      return request;
+    };
+    return Commands(&Stub::AsyncReleaseTermination, contexts.size(), release,
+                    [](size_t, const auto&) { return absl::OkStatus(); });
+  }
+
+  std::optional<Passes> ReadPasses() override {
+    grpc::ClientContext context;
+    context.set_deadline(std::chrono::system_clock::now() + kCommandTimeout);
+    v1::GetStatusResponse status;
+    if (!ops_.GetStatus(&context, {}, &status).ok()) return std::nullopt;
+    Passes passes;
+    for (const v1::WorkerStatus& worker : status.workers()) {
+      for (const v1::PassBucket& bucket : worker.passes()) {
+        passes[bucket.at_most_microseconds()] += bucket.count();
+      }
     }
-    return absl::OkStatus();
+    return passes;
   }
 
  private:
-  template <typename Request, typename Response>
-  absl::StatusOr<Response> Command(grpc::Status (Stub::*method)(grpc::ClientContext*,
-                                                                const Request&, Response*),
-                                   const Request& request) {
-    grpc::ClientContext context;
-    context.set_deadline(std::chrono::system_clock::now() + kCommandTimeout);
-    Response response;
-    const grpc::Status status = (stub_.*method)(&context, request, &response);
-    if (status.ok()) return response;
-    return absl::UnavailableError("an Iq command failed: " + status.error_message());
+  static ReserveRequest CoreSide(const CallEnds& call) {
+    ReserveRequest request;
+    request.mutable_termination()->set_realm("core");
+    if (call.msrp_stream_id) {
+      AddTcp(*request.mutable_termination(), call.core);
+    } else {
+      AddAudio(*request.mutable_termination(), call.core);
+    }
+    return request;
   }
 
-  absl::StatusOr<Reserved> Reserve(uint64_t context, v1::Termination termination, uint32_t wanted) {
-    v1::ReserveAndConfigureConnectionPointRequest request;
+  // Over Iq the controller chooses the gateway's key, which takes the place of the call's.
+  ReserveRequest AccessSide(uint64_t context, CallEnds& call) {
+    ReserveRequest request;
     request.set_context_id(context);
-    *request.mutable_termination() = std::move(termination);
-    const auto response = Command(&Stub::ReserveAndConfigureConnectionPoint, request);
-    if (!response.ok()) return response.status();
-    if (context == 0) contexts_.push_back(response->connection_point().context_id());
-    for (const v1::LocalStream& stream : response->connection_point().streams()) {
-      const v1::Address& address = stream.local_connection_address();
-      const std::optional<IpAddress> ip = IpAddress::Parse(address.ip());
-      if (stream.stream_id() != wanted || !ip) continue;
-      return Reserved{{*ip, static_cast<uint16_t>(address.port())}, stream};
+    request.mutable_termination()->set_realm("access");
+    if (call.msrp_stream_id) {
+      AddChannel(*request.mutable_termination(), call.access, *call.msrp_stream_id);
+      return request;
     }
-    return absl::InternalError("the target's reply lacks a stream's local address");
+    v1::Stream& stream = AddAudio(*request.mutable_termination(), call.access);
+    if (auto& key = call.access.key) {
+      SetKey(*stream.mutable_sdes()->mutable_remote(), *key);
+      random_.Fill(key->key_and_salt);
+      SetKey(*stream.mutable_sdes()->mutable_local(), *key);
+    }
+    return request;
+  }
+
+  // Keeps a few commands under way, and takes the replies in order. After a failure it starts no
+  // more, but still takes those that succeed, so that their contexts are released.
+  template <typename Request, typename Response>
+  absl::Status Commands(std::unique_ptr<grpc::ClientAsyncResponseReader<Response>> (Stub::*method)(
+                            grpc::ClientContext*, const Request&, grpc::CompletionQueue*),
+                        size_t count, const auto& make, const auto& take) {
+    struct Command {
+      grpc::ClientContext context;
+      std::unique_ptr<grpc::ClientAsyncResponseReader<Response>> reader;
+      Response response;
+      grpc::Status status;
+      bool done = false;
+    };
+    std::deque<Command> pending;
+    absl::Status result;
+    for (size_t taken = 0;; ++taken, pending.pop_front()) {
+      while (result.ok() && pending.size() < std::min(kCommandsAtOnce, count - taken)) {
+        const Request request = make(taken + pending.size());
+        Command& command = pending.emplace_back();
+        command.context.set_deadline(std::chrono::system_clock::now() + kCommandTimeout);
+        command.reader = (stub_.*method)(&command.context, request, &replies_);
+        command.reader->Finish(&command.response, &command.status, &command.done);
+      }
+      if (pending.empty()) return result;
+      const Command& oldest = pending.front();
+      void* done = nullptr;
+      for (bool ok = false; !oldest.done && replies_.Next(&done, &ok);) {
+        *static_cast<bool*>(done) = true;
+      }
+      result.Update(oldest.status.ok() ? take(taken, oldest.response)
+                                       : absl::UnavailableError("an Iq command failed: " +
+                                                                oldest.status.error_message()));
+    }
   }
 
   Stub stub_;
+  v1::OpsService::Stub ops_;
+  grpc::CompletionQueue replies_;
   crypto::SecureRandom random_;
   std::vector<uint64_t> contexts_;
 };
 
+absl::Status ReadPem(const std::string& path, std::string& text) {
+  if (path.empty()) return absl::OkStatus();
+  std::ostringstream contents;
+  contents << std::ifstream(path).rdbuf();
+  text = contents.str();
+  if (text.find("-----BEGIN ") != std::string::npos) return absl::OkStatus();
+  return absl::InvalidArgumentError(path + " is no PEM file that can be read");
+}
+
 }  // namespace
 
-std::unique_ptr<Signalling> Signalling::OverIq(const std::string& address) {
-  return std::make_unique<IqSignalling>(address);
+absl::StatusOr<std::unique_ptr<Signalling>> Signalling::OverIq(const std::string& address,
+                                                               const TlsFiles& tls) {
+  grpc::SslCredentialsOptions pem;
+  absl::Status status = ReadPem(tls.authority, pem.pem_root_certs);
+  status.Update(ReadPem(tls.certificate, pem.pem_cert_chain));
+  status.Update(ReadPem(tls.key, pem.pem_private_key));
+  if (!status.ok()) return status;
+  grpc::ChannelArguments arguments;
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  return std::make_unique<IqSignalling>(grpc::CreateCustomChannel(
+      address,
+      tls.authority.empty() ? grpc::InsecureChannelCredentials() : grpc::SslCredentials(pem),
+      arguments));
 }
 
 }  // namespace sluice::pktgen

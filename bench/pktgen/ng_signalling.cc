@@ -27,13 +27,20 @@ std::string List(const std::string& key, const std::vector<std::string>& texts) 
 
 // Without the "/2" that Opus should have, rtpengine works in mono as sluiced does, and more
 // cheaply.
-std::string Sdp(const RtpEnd& end) {
+std::string Sdp(const End& end) {
   const std::string ip = end.address.ip.ToString();
   const int type = end.codec.payload_type;
+  const char* bare = end.key ? " RTP/SAVP " : " RTP/AVP ";
   std::string sdp = absl::StrCat(
       "v=0\r\no=- 1 1 IN IP4 ", ip, "\r\ns=-\r\nc=IN IP4 ", ip, "\r\nt=0 0\r\nm=audio ",
-      end.address.port, end.key ? " RTP/SAVP " : " RTP/AVP ", type, "\r\na=rtpmap:", type, " ",
+      end.address.port, end.webrtc ? " UDP/TLS/RTP/SAVP " : bare, type, "\r\na=rtpmap:", type, " ",
       end.codec.name, "/", end.codec.clock_rate, "\r\na=rtcp-mux\r\n");
+  if (const auto& webrtc = end.webrtc) {
+    absl::StrAppend(&sdp, "a=setup:passive\r\na=fingerprint:", webrtc->fingerprint.hash_name(), " ",
+                    webrtc->fingerprint.value(), "\r\na=ice-ufrag:", webrtc->ice.ufrag,
+                    "\r\na=ice-pwd:", webrtc->ice.password, "\r\na=candidate:1 1 UDP 2130706431 ",
+                    ip, " ", end.address.port, " typ host\r\n");
+  }
   if (!end.key) return sdp;
   return absl::StrCat(sdp, "a=crypto:1 ", std::string(end.key->suite->name),
                       " inline:", absl::Base64Escape(std::string(AsText(end.key->key_and_salt))),
@@ -49,13 +56,20 @@ std::string After(const std::string& text, const std::string& prefix) {
 }
 
 // The end that faces `far`, from the SDP in a reply.
-absl::StatusOr<RtpEnd> ReadEnd(const std::string& reply, const RtpEnd& far) {
+absl::StatusOr<End> ReadEnd(const std::string& reply, const End& far) {
   const std::optional<IpAddress> ip = IpAddress::Parse(After(reply, "\nc=IN IP4 "));
   uint32_t port = 0;
   if (!ip || !absl::SimpleAtoi(After(reply, "\nm=audio "), &port) || port > UINT16_MAX) {
     return absl::InternalError("rtpengine's SDP lacks an address");
   }
-  RtpEnd end{.address = {*ip, static_cast<uint16_t>(port)}, .codec = far.codec};
+  End end{.address = {*ip, static_cast<uint16_t>(port)}, .codec = far.codec};
+  if (far.webrtc) {
+    const std::string hash = After(reply, "\na=fingerprint:");
+    const auto fingerprint =
+        crypto::Fingerprint::Parse(hash, After(reply, "\na=fingerprint:" + hash + " "));
+    if (!fingerprint.ok()) return absl::InternalError("rtpengine's SDP lacks a fingerprint");
+    end.webrtc = {{After(reply, "\na=ice-ufrag:"), After(reply, "\na=ice-pwd:")}, *fingerprint};
+  }
   if (!far.key) return end;
   std::string key;
   if (!absl::Base64Unescape(After(reply, std::string(far.key->suite->name) + " inline:"), &key) ||
@@ -76,28 +90,11 @@ class NgSignalling final : public Signalling {
            connect(socket_, reinterpret_cast<const sockaddr*>(&to), sizeof to) == 0;
   }
 
-  absl::StatusOr<MsrpAnswer> Place(const MsrpCall& /*call*/) override {
-    return absl::UnimplementedError("rtpengine has no data channels");
-  }
-
-  absl::StatusOr<RtpCall> Place(const RtpCall& call) override {
-    std::string options = List("direction", {"access", "core"}) + Entry("ICE", "remove") +
-                          Entry("transport-protocol", "RTP/AVP");
-    if (call.access.codec != call.core.codec) {
-      options += Text("codec") + "d" + List("mask", {call.access.codec.name}) +
-                 List("transcode", {call.core.codec.name}) + "e";
+  absl::Status Place(std::vector<CallEnds>& calls) override {
+    for (CallEnds& call : calls) {
+      if (absl::Status status = PlaceOne(call); !status.ok()) return status;
     }
-    const auto offer = Command("offer", calls_, options + Entry("sdp", Sdp(call.access)));
-    if (!offer.ok()) return offer.status();
-    const auto answer =
-        Command("answer", calls_++,
-                Entry("to-tag", "core") + Entry("ICE", "remove") + Entry("sdp", Sdp(call.core)));
-    if (!answer.ok()) return answer.status();
-    const auto access = ReadEnd(*answer, call.access);
-    if (!access.ok()) return access.status();
-    const auto core = ReadEnd(*offer, call.core);
-    if (!core.ok()) return core.status();
-    return RtpCall{*access, *core};
+    return absl::OkStatus();
   }
 
   absl::Status ReleaseAll() override {
@@ -109,6 +106,31 @@ class NgSignalling final : public Signalling {
   }
 
  private:
+  absl::Status PlaceOne(CallEnds& call) {
+    if (call.msrp_stream_id) return absl::UnimplementedError("rtpengine has no data channels");
+    std::string options = List("direction", {"access", "core"}) + Entry("ICE", "remove") +
+                          Entry("transport-protocol", "RTP/AVP");
+    if (call.access.codec != call.core.codec) {
+      options += Text("codec") + "d" + List("mask", {call.access.codec.name}) +
+                 List("transcode", {call.core.codec.name}) + "e";
+    }
+    // A lite agent, as sluiced is.
+    if (call.access.webrtc) options += Entry("ICE-lite", "backward");
+    const auto offer = Command("offer", calls_, options + Entry("sdp", Sdp(call.access)));
+    if (!offer.ok()) return offer.status();
+    const auto answer =
+        Command("answer", calls_++,
+                Entry("to-tag", "core") + Entry("ICE", call.access.webrtc ? "force" : "remove") +
+                    Entry("sdp", Sdp(call.core)));
+    if (!answer.ok()) return answer.status();
+    const auto access = ReadEnd(*answer, call.access);
+    if (!access.ok()) return access.status();
+    const auto core = ReadEnd(*offer, call.core);
+    if (!core.ok()) return core.status();
+    call = {*access, *core};
+    return absl::OkStatus();
+  }
+
   absl::StatusOr<std::string> Command(const std::string& name, size_t call,
                                       const std::string& entries) const {
     const std::string call_id = absl::StrCat("pktgen-", getpid(), "-", call);

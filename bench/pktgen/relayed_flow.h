@@ -1,42 +1,77 @@
 #pragma once
 
-#include <algorithm>
 #include <array>
+#include <cstring>
 
+#include "bench/pktgen/histogram.h"
 #include "bench/pktgen/rtp_flow.h"
 
 namespace sluice::pktgen {
 
-// A packet follows from the flow's id and its own number, header included, so a lost, changed,
-// repeated, late or misrouted one shows.
+// A payload starts with its number and the time it was sent. All other bytes, header included,
+// follow from those and the flow's id, so a changed, repeated, late or misrouted packet shows.
 class RelayedFlow final : public RtpFlow {
  public:
-  explicit RelayedFlow(uint32_t id) : id_(id) {}
+  // `size` is at least 28.
+  RelayedFlow(uint32_t id, size_t size, Histogram& latency)
+      : latency_(latency), id_(id), size_(size) {}
 
-  void Next(Packet& packet) override { Write(packet.Append(kPacketSize), sent_++); }
-
-  Verdict Verify(ByteView packet) override {
-    if (verified_ == sent_) return Verdict::kWrong;
-    std::array<uint8_t, kPacketSize> due{};
-    Write(due.data(), verified_++);
-    return std::ranges::equal(packet, due) ? Verdict::kVerified : Verdict::kWrong;
+  void Next(Packet& packet, Time now) override {
+    uint8_t* to = packet.Append(size_);
+    const uint64_t stamp = uint64_t{sent_} << 32 | Microseconds(now);
+    WriteHeader(to, kPcmu, id_, sent_++);
+    Store64(to + kStampAt, stamp);
+    ForEachWord(stamp,
+                [to](size_t at, uint64_t word) { std::memcpy(to + at, &word, sizeof word); });
   }
+
+  Verdict Verify(ByteView packet, Time now) override {
+    if (packet.size() != size_) return Verdict::kWrong;
+    const uint64_t stamp = Load64(&packet[kStampAt]);
+    const auto number = static_cast<uint32_t>(stamp >> 32);
+    if (number - due_ >= sent_ - due_) return Verdict::kWrong;
+    std::array<uint8_t, kStampAt> header;
+    WriteHeader(header.data(), kPcmu, id_, number);
+    uint64_t difference = std::memcmp(header.data(), packet.data(), header.size());
+    ForEachWord(stamp, [&](size_t at, uint64_t due) {
+      uint64_t word = 0;
+      std::memcpy(&word, packet.data() + at, sizeof word);
+      difference |= word ^ due;
+    });
+    if (difference != 0) return Verdict::kWrong;
+    due_ = number + 1;
+    if (number < probes_) return Verdict::kProbe;
+    probes_ = 0;
+    latency_.Add(Microseconds(now) - static_cast<uint32_t>(stamp));
+    return Verdict::kVerified;
+  }
+
+  void MarkProbes() override { probes_ = sent_; }
 
  private:
-  static constexpr size_t kPacketSize = 172;
+  static constexpr size_t kStampAt = rtp::Header::kFixedSize;
 
-  void Write(uint8_t* to, uint32_t number) const {
-    WriteHeader(to, kPcmu, id_, number);
-    uint64_t noise = uint64_t{id_} << 32 | number;
-    for (size_t at = rtp::Header::kFixedSize; at < kPacketSize; at += sizeof noise) {
-      noise = noise * 6364136223846793005U + 1;
-      Store64(to + at, noise);
-    }
+  static uint32_t Microseconds(Time time) { return time.time_since_epoch().count(); }
+
+  // If the size leaves a rest, the last word overlaps the one before, and is turned to agree with
+  // it.
+  void ForEachWord(uint64_t stamp, auto visit) const {
+    constexpr uint64_t kOdd = 0x9e3779b97f4a7c15;
+    const size_t last = size_ - sizeof stamp;
+    uint64_t word = (stamp + id_ * kOdd) * kOdd;
+    size_t at = kStampAt + sizeof stamp;
+    for (; at + sizeof stamp <= last; at += sizeof stamp, word += kOdd) visit(at, word);
+    visit(at, word);
+    if (at < last) visit(last, std::rotr(word, static_cast<int>(8 * (last - at))));
   }
 
+  Histogram& latency_;
   uint32_t id_;
+  uint32_t size_;
   uint32_t sent_ = 0;
-  uint32_t verified_ = 0;
+  // The least number that may still come.
+  uint32_t due_ = 0;
+  uint32_t probes_ = 0;
 };
 
 }  // namespace sluice::pktgen

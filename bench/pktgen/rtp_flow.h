@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "dataplane/base/clock.h"
 #include "dataplane/base/media_format.h"
 #include "dataplane/base/packet.h"
 #include "dataplane/rtp/header.h"
@@ -16,12 +17,15 @@ inline const MediaFormat kOpus{
 class RtpFlow {
  public:
   static constexpr uint32_t kPacketsPerSecond = 50;
-  enum class Verdict { kVerified, kUnverified, kWrong };
+  // A probe is intact too, but is no part of the load.
+  enum class Verdict { kVerified, kProbe, kUnverified, kWrong };
 
   virtual ~RtpFlow() = default;
   // Writes the next packet into an empty one.
-  virtual void Next(Packet& packet) = 0;
-  virtual Verdict Verify(ByteView packet) = 0;
+  virtual void Next(Packet& packet, Time now) = 0;
+  virtual Verdict Verify(ByteView packet, Time now) = 0;
+  // All that was sent so far is probes.
+  virtual void MarkProbes() {}
 
  protected:
   static void WriteHeader(uint8_t* to, const MediaFormat& codec, uint32_t flow, uint32_t number) {

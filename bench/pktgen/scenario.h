@@ -5,22 +5,31 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "bench/pktgen/histogram.h"
+#include "bench/pktgen/load.h"
 #include "bench/pktgen/signalling.h"
+#include "bench/pktgen/tally.h"
+#include "dataplane/tls/identity.h"
 #include "dataplane/worker/worker.h"
 
 namespace sluice::pktgen {
 
-// In the scenario's units of work, such as chunks.
-struct Tally {
+struct MsrpStacks;
+
+// What all calls of a run share. It belongs to the worker.
+struct Site {
   void Fail(std::string_view why) {
     if (failure.empty()) failure = why;
   }
 
+  worker::Worker& worker;
+  net::Interface& access;
+  net::Interface& core;
+  std::shared_ptr<const tls::Identity> identity;
+  // Made for the first MSRP group.
+  std::shared_ptr<MsrpStacks> msrp;
+  uint32_t flows = 0;
   size_t open_calls = 0;
-  uint64_t sent = 0;
-  uint64_t verified = 0;
-  // How many of those sent may stay unverified.
-  uint64_t excused = 0;
   // The first thing that went wrong.
   std::string failure;
 };
@@ -35,26 +44,40 @@ struct Turn {
   size_t call;
 };
 
-// One kind of call, and its traffic. It is made and destroyed on the worker.
+// The calls of one group, and their traffic. It is used on the worker only.
 class Scenario {
  public:
+  Scenario(Site& at, const CallGroup& of) : site(at), group(of), dice_(at.flows) {}
   virtual ~Scenario() = default;
 
-  // Not on the worker. The call counts in Tally::open_calls once all its legs are up.
-  virtual absl::Status AddCall(Signalling& signalling) = 0;
-  // On the worker. Sends one unit, on the flow whose turn it is.
-  virtual void SendNext() = 0;
+  // Adds a call. It counts in Site::open_calls once it is connected and all its legs are up.
+  virtual CallEnds Offer() = 0;
+  virtual void Connect(size_t call, const CallEnds& target) = 0;
+  // Each unit goes on the flow whose turn it is.
+  virtual void Send(uint64_t units) = 0;
+
+  // Whether the group's loss takes this packet. Every run draws the same numbers.
+  bool DropsPacket() {
+    if (group.loss_per_million == 0) return false;
+    dice_ = dice_ * 6364136223846793005U + 1442695040888963407U;
+    const bool drops = (dice_ >> 32) % 1'000'000 < group.loss_per_million;
+    tally.dropped += drops;
+    return drops;
+  }
+
+  Site& site;
+  const CallGroup group;
+  Tally tally;
+  // In microseconds.
+  Histogram latency;
+
+ private:
+  uint64_t dice_;
 };
 
-using ScenarioFactory = absl::StatusOr<std::unique_ptr<Scenario>> (*)(worker::Worker&, Tally&);
-
-// 256-byte MSRP chunks, both ways, between data channels and TCP connections.
-absl::StatusOr<std::unique_ptr<Scenario>> MakeMsrpChat(worker::Worker& worker, Tally& tally);
-// 172-byte RTP packets, both ways: plain on both sides, or as SRTP on the access side.
-absl::StatusOr<std::unique_ptr<Scenario>> MakeRtp(worker::Worker& worker, Tally& tally);
-absl::StatusOr<std::unique_ptr<Scenario>> MakeSrtp(worker::Worker& worker, Tally& tally);
-// Tones, both ways, between Opus on the access side and G.711 in the core. The rate must be 100 a
-// call.
-absl::StatusOr<std::unique_ptr<Scenario>> MakeTranscode(worker::Worker& worker, Tally& tally);
+// MSRP chunks, both ways, between data channels and TCP connections.
+absl::StatusOr<std::unique_ptr<Scenario>> MakeMsrpCalls(Site& site, const CallGroup& group);
+// RTP packets, both ways. The core side is plain RTP.
+std::unique_ptr<Scenario> MakeRtpCalls(Site& site, const CallGroup& group);
 
 }  // namespace sluice::pktgen

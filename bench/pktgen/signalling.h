@@ -1,8 +1,10 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "dataplane/base/address.h"
@@ -13,54 +15,56 @@
 
 namespace sluice::pktgen {
 
-// What SDP would say of one end of a data channel association.
-struct AssociationEnd {
-  SocketAddress address;
+struct WebRtcEnd {
   ice::Credentials ice;
   crypto::Fingerprint fingerprint;
+};
+
+// What SDP would say of one end of a leg. Audio has multiplexed RTCP.
+struct End {
+  SocketAddress address;
+  MediaFormat codec;
+  // The SDES key that this end sends with.
+  std::optional<crypto::SrtpKey> key;
+  std::optional<WebRtcEnd> webrtc;
   uint16_t sctp_port = 0;
 };
 
-struct MsrpCall {
-  AssociationEnd client;
-  uint16_t sctp_stream_id = 0;
-  SocketAddress core_peer;
+// The two far ends of a call, or the two ends in the target that face them. Only the access side
+// may be encrypted.
+struct CallEnds {
+  End access;
+  End core;
+  // Of the data channel. None for audio.
+  std::optional<uint16_t> msrp_stream_id;
 };
 
-struct MsrpAnswer {
-  AssociationEnd access;
-  // Where the target connects from.
-  IpAddress core;
-};
+// How many passes of the workers' loops took at most so many microseconds; 0 is no bound.
+using Passes = std::map<uint64_t, uint64_t>;
 
-// What SDP would say of one end of an audio stream with multiplexed RTCP.
-struct RtpEnd {
-  SocketAddress address;
-  MediaFormat codec;
-  // The SDES key that this end sends with. None for plain RTP.
-  std::optional<crypto::SrtpKey> key;
-};
-
-// The two far ends of a call, or the two ends in the target that face them.
-struct RtpCall {
-  RtpEnd access;
-  RtpEnd core;
+// Paths of PEM files. Without `authority` there is no TLS.
+struct TlsFiles {
+  std::string authority;
+  std::string certificate;
+  std::string key;
 };
 
 // Sets calls up in the target, which has the realms "access" and "core".
 class Signalling {
  public:
   // `address` is a gRPC target that serves sluice.v1.IqService.
-  static std::unique_ptr<Signalling> OverIq(const std::string& address);
+  static absl::StatusOr<std::unique_ptr<Signalling>> OverIq(const std::string& address,
+                                                            const TlsFiles& tls);
   // `address` is where rtpengine listens for its "ng" protocol, as IP:PORT. It has no MSRP.
   static absl::StatusOr<std::unique_ptr<Signalling>> OverNg(const std::string& address);
   virtual ~Signalling() = default;
 
-  // The target is to be the DTLS client, and to connect to the core peer.
-  virtual absl::StatusOr<MsrpAnswer> Place(const MsrpCall& call) = 0;
-  // Only the access side may have a key.
-  virtual absl::StatusOr<RtpCall> Place(const RtpCall& call) = 0;
+  // Replaces each call's far ends by the target's. The target is to be the DTLS client, and to
+  // connect to the core's MSRP peer.
+  virtual absl::Status Place(std::vector<CallEnds>& calls) = 0;
   virtual absl::Status ReleaseAll() = 0;
+  // Since its start, if the target tells.
+  virtual std::optional<Passes> ReadPasses() { return std::nullopt; }
 };
 
 }  // namespace sluice::pktgen

@@ -94,14 +94,14 @@ class ToneFlow final : public RtpFlow {
   ToneFlow(Tones::Tone& tone, uint32_t id, bool sends_opus)
       : tone_(tone), id_(id), sends_opus_(sends_opus) {}
 
-  void Next(Packet& packet) override {
+  void Next(Packet& packet, Time /*now*/) override {
     WriteHeader(packet.Append(rtp::Header::kFixedSize), sends_opus_ ? kOpus : kPcmu, id_, sent_);
     const ByteView payload = sends_opus_ ? tone_.Opus(sent_) : tone_.Pcmu();
     CopyTo(packet.Append(payload.size()), payload);
     ++sent_;
   }
 
-  Verdict Verify(ByteView packet) override {
+  Verdict Verify(ByteView packet, Time /*now*/) override {
     const std::optional<rtp::Header> header = rtp::Header::Parse(packet);
     if (!header || header->payload_type != (sends_opus_ ? kPcmu : kOpus).payload_type) {
       return Verdict::kWrong;
