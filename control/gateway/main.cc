@@ -7,6 +7,8 @@
 #include "control/gateway/gateway.h"
 #include "control/gateway/server.h"
 #include "control/gateway/socket_claim.h"
+#include "dataplane/crypto/code_paths.h"
+#include "dataplane/sctp/checksum.h"
 
 namespace sluice::gateway {
 namespace {
@@ -16,6 +18,7 @@ constexpr std::chrono::seconds kClosingTime(3);
 std::string NodeText(std::optional<int> node) { return node ? std::to_string(*node) : "any"; }
 
 void LogChoices(const worker::Dataplane& dataplane) {
+  LogInfo("code paths: " + crypto::DescribeCodePaths() + ", CRC32c: " + sctp::Crc32cPathName());
   for (const worker::DeviceStatus& device : dataplane.Devices()) {
     LogInfo("port " + device.name + ": " + device.driver + ", " + ToString(device.mac) +
             ", steering: " + device.steering + ", offloads: " +

@@ -2,9 +2,11 @@ crypto_lib = static_library('sluice_crypto',
   'aes_ctr.cc',
   'aes_gcm.cc',
   'certificate.cc',
+  'code_paths.cc',
   'curves.cc',
   'fingerprint.cc',
   'hmac_sha1.cc',
+  'portable_aes.cc',
   'random.cc',
   # OpenSSL 3 deprecates the only hash and curve functions that look nothing up under a lock.
   # intel-ipsec-mb's older names are macros that clash with OpenSSL's.

@@ -49,6 +49,8 @@ uint32_t Crc32c(ByteView bytes) {
   return __builtin_cpu_supports("sse4.2") ? HardwareCrc32c(bytes) : PortableCrc32c(bytes);
 }
 
+const char* Crc32cPathName() { return __builtin_cpu_supports("sse4.2") ? "SSE4.2" : "table"; }
+
 void SetChecksum(MutableByteView packet) { Store32(&packet[kChecksumOffset], ChecksumOf(packet)); }
 
 bool VerifyChecksum(MutableByteView packet) {

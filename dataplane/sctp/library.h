@@ -6,9 +6,9 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
+#include "dataplane/base/private_copy.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/sctp/callout_wheel.h"
-#include "dataplane/sctp/private_copy.h"
 
 // clang-format off
 #define SLUICE_USRSCTP_FUNCTIONS(F) \

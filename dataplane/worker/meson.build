@@ -4,6 +4,9 @@ dpdk_dep = dependency('libdpdk', include_type: 'system')
 mailbox_lib = static_library('sluice_mailbox', 'mailbox.cc', dependencies: [base_dep, threads_dep])
 mailbox_dep = declare_dependency(link_with: mailbox_lib, dependencies: [base_dep, threads_dep])
 
+# Without DPDK's flags, since it must run on a CPU that DPDK cannot use.
+cpu_check_lib = static_library('sluice_cpu_check', 'cpu_check.cc')
+
 worker_lib = static_library('sluice_worker',
   'dataplane.cc',
   'device.cc',
@@ -15,4 +18,5 @@ worker_lib = static_library('sluice_worker',
   'steering.cc',
   'worker.cc',
   dependencies: [net_dep, crypto_dep, mailbox_dep, dpdk_dep])
-worker_dep = declare_dependency(link_with: worker_lib, dependencies: [net_dep, mailbox_dep])
+worker_dep = declare_dependency(link_with: worker_lib, link_whole: cpu_check_lib,
+  dependencies: [net_dep, mailbox_dep])

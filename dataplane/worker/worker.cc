@@ -4,6 +4,7 @@
 #include <rte_pause.h>
 #include <sched.h>
 
+#include "dataplane/crypto/aes_gcm.h"
 #include "dataplane/crypto/random.h"
 #include "dataplane/worker/idle_pacer.h"
 #include "dataplane/worker/queues.h"
@@ -84,6 +85,9 @@ void Worker::Run(const Setup& setup) {
   pthread_setname_np(pthread_self(), ("worker-" + std::to_string(setup.index)).c_str());
   // Without an lcore id a thread would bypass the pool's cache.
   rte_thread_register();
+  // The first worker is the only busy user of the shared library.
+  std::optional<crypto::PrivateGcmLibrary> gcm_library;
+  if (setup.index > 0) gcm_library.emplace();
   {
     State state(setup, mailbox_);
     state_ = &state;

@@ -4,9 +4,9 @@
 #include <numeric>
 #include <thread>
 
+#include "dataplane/base/private_copy.h"
 #include "dataplane/sctp/callout_wheel.h"
 #include "dataplane/sctp/checksum.h"
-#include "dataplane/sctp/private_copy.h"
 #include "dataplane/sctp/stack.h"
 #include "dataplane/sctp/translator.h"
 #include "tests/support/simulation.h"

@@ -1,4 +1,4 @@
-#include "dataplane/sctp/private_copy.h"
+#include "dataplane/base/private_copy.h"
 
 #include <dlfcn.h>
 #include <link.h>
@@ -7,13 +7,12 @@
 
 #include <cerrno>
 #include <fstream>
-#include <iterator>
 #include <string>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 
-namespace sluice::sctp {
+namespace sluice {
 namespace {
 
 template <typename T>
@@ -58,16 +57,17 @@ absl::StatusOr<Bytes> PrivateCopy::ReadImage(const char* soname) {
   if (handle == nullptr) return absl::NotFoundError(dlerror());
   const std::string path = LinkMapOf(handle).l_name;
   dlclose(handle);
-  std::ifstream file(path, std::ios::binary);
-  Bytes image(std::istreambuf_iterator<char>(file), {});
-  if (image.empty()) return absl::NotFoundError(absl::StrCat("cannot read ", path));
+  std::ifstream file(path, std::ios::binary | std::ios::ate);
+  Bytes image(file ? static_cast<size_t>(file.tellg()) : 0);
+  file.seekg(0).read(reinterpret_cast<char*>(image.data()), std::ssize(image));
+  if (!file) return absl::NotFoundError(absl::StrCat("cannot read ", path));
   return image;
 }
 
 absl::StatusOr<std::unique_ptr<PrivateCopy>> PrivateCopy::Load(
     ByteView image, std::span<const Rebinding> rebindings) {
   std::unique_ptr<PrivateCopy> copy(new PrivateCopy);
-  copy->file_ = memfd_create("usrsctp", MFD_CLOEXEC);
+  copy->file_ = memfd_create("library", MFD_CLOEXEC);
   if (copy->file_ < 0) return absl::ErrnoToStatus(errno, "memfd_create");
   while (!image.empty()) {
     const ssize_t written = write(copy->file_, image.data(), image.size());
@@ -120,4 +120,4 @@ absl::Status PrivateCopy::Bind(std::span<const Rebinding> rebindings) {
   return ProtectRelocated(map, PROT_READ);
 }
 
-}  // namespace sluice::sctp
+}  // namespace sluice

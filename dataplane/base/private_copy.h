@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "dataplane/base/bytes.h"
 
-namespace sluice::sctp {
+namespace sluice {
 
 // An instance of a shared object that shares no global variable with any other instance.
 class PrivateCopy {
@@ -44,4 +44,4 @@ class PrivateCopy {
   void* handle_ = nullptr;
 };
 
-}  // namespace sluice::sctp
+}  // namespace sluice
