@@ -6,10 +6,12 @@
 #include <wolfssl/wolfcrypt/cryptocb.h>
 #include <wolfssl/wolfcrypt/error-crypt.h>
 
+#include <cstring>
 #include <optional>
 
 #include "dataplane/crypto/curves.h"
 #include "dataplane/crypto/random.h"
+#include "dataplane/crypto/sha256.h"
 
 namespace sluice::tls::wolfssl {
 namespace {
@@ -133,6 +135,28 @@ int ServePublicKey(const decltype(wc_CryptoInfo::pk)& request) {
   }
 }
 
+// The state stays in wolfSSL's own fields and form, since it copies hashes without telling us.
+int Hash(wc_Sha256& hash, ByteView input, uint8_t* digest) {
+  crypto::Sha256State state;
+  std::memcpy(state.words.data(), hash.digest, sizeof hash.digest);
+  std::memcpy(state.pending.data(), hash.buffer, sizeof hash.buffer);
+  state.length = uint64_t{hash.hiLen} << 32 | hash.loLen;
+  state.Update(input);
+  if (digest != nullptr) state.Finish(digest);
+  std::memcpy(hash.digest, state.words.data(), sizeof hash.digest);
+  std::memcpy(hash.buffer, state.pending.data(), sizeof hash.buffer);
+  hash.buffLen = state.length % sizeof hash.buffer;
+  hash.loLen = static_cast<word32>(state.length);
+  hash.hiLen = static_cast<word32>(state.length >> 32);
+  explicit_bzero(&state, sizeof state);
+  return 0;
+}
+
+int ServeHash(const decltype(wc_CryptoInfo::hash)& request) {
+  if (request.type != WC_HASH_TYPE_SHA256 || request.sha256 == nullptr) return kDeclined;
+  return Hash(*request.sha256, {request.in, request.inSz}, request.digest);
+}
+
 int FillRandomly(MutableByteView bytes) {
   thread_local crypto::SecureRandom random;
   random.Fill(bytes);
@@ -143,6 +167,8 @@ int Serve(int, wc_CryptoInfo* request, void*) {
   switch (request->algo_type) {
     case WC_ALGO_TYPE_PK:
       return ServePublicKey(request->pk);
+    case WC_ALGO_TYPE_HASH:
+      return ServeHash(request->hash);
     case WC_ALGO_TYPE_RNG:
       return FillRandomly({request->rng.out, request->rng.sz});
     case WC_ALGO_TYPE_SEED:

@@ -2,8 +2,8 @@
 
 namespace sluice::tls::wolfssl {
 
-// Debian's wolfSSL computes its curves in portable C, checks no peer's point, and opens
-// /dev/urandom for every session. A context with this device id leaves all three to us.
+// Debian's wolfSSL computes its curves and SHA-256 in portable C, checks no peer's point, and opens
+// /dev/urandom for every session. A context with this device id leaves all that to us.
 inline constexpr int kDeviceId = 1;
 
 // Once, after wolfSSL_Init.

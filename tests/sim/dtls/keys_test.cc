@@ -52,9 +52,20 @@ void SignAgain(SSL* server, MutableByteView body) {
   CopyTo(place.data(), ByteView(signature, place.size()));
 }
 
+// Adds the point of each key exchange message that OpenSSL reads to a std::set<Bytes>.
+void NotePoint(int written, int, int content_type, const void* bytes, size_t size, SSL*,
+               void* points) {
+  if (written != 0 || content_type != SSL3_RT_HANDSHAKE) return;
+  const ByteView message(static_cast<const uint8_t*>(bytes), size);
+  const bool from_server = message[0] == SSL3_MT_SERVER_KEY_EXCHANGE;
+  if (!from_server && message[0] != SSL3_MT_CLIENT_KEY_EXCHANGE) return;
+  const ByteView point = message.subspan(DTLS1_HM_HEADER_LENGTH + (from_server ? 3 : 0));
+  static_cast<std::set<Bytes>*>(points)->insert(ToBytes(point.subspan(1, point[0])));
+}
+
 TEST_P(OpenSsl, RefusesADamagedSignature) {
-  AlterMessage(call_, role_ == Role::kClient ? SSL3_MT_SERVER_KEY_EXCHANGE
-                                             : SSL3_MT_CERTIFICATE_VERIFY,
+  AlterMessage(call_,
+               role_ == Role::kClient ? SSL3_MT_SERVER_KEY_EXCHANGE : SSL3_MT_CERTIFICATE_VERIFY,
                [](MutableByteView body) { body.back() ^= 1; });
   call_.ExpectRefusal();
   EXPECT_THAT(us_.closed, Optional(ContainsRegex("[Ss]ign|[Vv]erif")));
@@ -88,14 +99,9 @@ TEST_P(OpenSsl, MeetsANewEphemeralKeyEachTime) {
     Call call(side_, theirs_, identity);
     SSL_set1_groups_list(call.peer.ssl(), groups);
     SSL_set_options(call.peer.ssl(), SSL_OP_CIPHER_SERVER_PREFERENCE);
+    SSL_set_msg_callback(call.peer.ssl(), NotePoint);
+    SSL_set_msg_callback_arg(call.peer.ssl(), &points);
     ASSERT_TRUE(call.Connect());
-    EVP_PKEY* key = nullptr;
-    ASSERT_EQ(SSL_get_peer_tmp_key(call.peer.ssl(), &key), 1);
-    uint8_t* point = nullptr;
-    const size_t size = EVP_PKEY_get1_encoded_public_key(key, &point);
-    points.emplace(point, point + size);
-    OPENSSL_free(point);
-    EVP_PKEY_free(key);
   }
   EXPECT_EQ(points.size(), 4);
 }

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 #include <openssl/err.h>
 #include <openssl/hmac.h>
+#include <openssl/sha.h>
 
 #include <set>
 
@@ -11,6 +12,7 @@
 #include "dataplane/crypto/fingerprint.h"
 #include "dataplane/crypto/hmac_sha1.h"
 #include "dataplane/crypto/random.h"
+#include "dataplane/crypto/sha256.h"
 #include "tests/support/simulation.h"
 #include "tests/unit/crypto/credentials.h"
 
@@ -83,6 +85,22 @@ TEST(AesGcm, RefusesEveryFlippedBit) {
     Bytes copy = sealed;
     copy[bit / 8] ^= 1 << bit % 8;
     EXPECT_FALSE(cipher.Open({}, {&copy[0], 5}, {&copy[5], 20}, &copy[25])) << bit;
+  }
+}
+
+TEST(Sha256State, GoesOnFromACopyAtEveryCutAndStartsAgain) {
+  const Bytes message = testing::SeededRandom(1).Take(200);
+  Bytes expected(SHA256_DIGEST_LENGTH);
+  SHA256(message.data(), message.size(), expected.data());
+  Sha256State state;
+  for (size_t cut = 0; cut <= message.size(); ++cut) {
+    Sha256State start = state;
+    start.Update(ByteView(message).first(cut));
+    state = start;
+    state.Update(ByteView(message).subspan(cut));
+    Bytes digest(SHA256_DIGEST_LENGTH);
+    state.Finish(digest.data());
+    ASSERT_EQ(digest, expected) << cut;
   }
 }
 
