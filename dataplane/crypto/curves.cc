@@ -6,7 +6,6 @@
 #include <openssl/evp.h>
 
 #include "dataplane/crypto/handle.h"
-#include "dataplane/crypto/require.h"
 
 // The NIST curves use EC_KEY, since OpenSSL 3.0's EVP_PKEY builds the curve anew for every key.
 namespace sluice::crypto {
@@ -22,37 +21,39 @@ bool Succeeded(bool success) {
   return success;
 }
 
-// Null on failure, here and below.
-EcKey NewEcKey(Curve curve) {
-  static const EC_GROUP* const kP256 = EC_GROUP_new_by_curve_name(NID_X9_62_prime256v1);
-  static const EC_GROUP* const kP384 = EC_GROUP_new_by_curve_name(NID_secp384r1);
-  Require(kP256 != nullptr && kP384 != nullptr, "libcrypto lacks P-256 or P-384");
-  if (curve == Curve::kX25519) return nullptr;
-  EcKey key(EC_KEY_new());
-  if (key && EC_KEY_set_group(key.get(), curve == Curve::kP256 ? kP256 : kP384) != 1) key.reset();
-  return key;
+void ForgetSecret(EC_KEY* key) {
+  if (const BIGNUM* secret = EC_KEY_get0_private_key(key)) BN_clear(const_cast<BIGNUM*>(secret));
 }
 
-EcKey SecretEcKey(const CurveKey& from) {
-  EcKey key = NewEcKey(from.curve);
-  if (key && EC_KEY_oct2priv(key.get(), from.secret().data(), from.secret().size()) != 1) {
-    key.reset();
+using BorrowedKey = Handle<EC_KEY, ForgetSecret>;
+
+// A thread keeps one key object for each curve, since a new one would copy the curve. It still has
+// the point of its last use. Null on failure.
+BorrowedKey BorrowKey(Curve curve) {
+  if (curve == Curve::kX25519) return nullptr;
+  thread_local EcKey p256;
+  thread_local EcKey p384;
+  EcKey& key = curve == Curve::kP256 ? p256 : p384;
+  if (!key) {
+    key.reset(
+        EC_KEY_new_by_curve_name(curve == Curve::kP256 ? NID_X9_62_prime256v1 : NID_secp384r1));
   }
-  if (key) BN_set_flags(const_cast<BIGNUM*>(EC_KEY_get0_private_key(key.get())), BN_FLG_CONSTTIME);
-  return key;
+  return BorrowedKey(key.get());
+}
+
+bool SetSecret(const BorrowedKey& key, ByteView secret) {
+  if (!key || EC_KEY_oct2priv(key.get(), secret.data(), secret.size()) != 1) return false;
+  BN_set_flags(const_cast<BIGNUM*>(EC_KEY_get0_private_key(key.get())), BN_FLG_CONSTTIME);
+  return true;
 }
 
 // Decoding checks that the point is on the curve. With a cofactor of 1 that is the whole check.
-EcKey PublicEcKey(const CurveKey& from) {
-  EcKey key = NewEcKey(from.curve);
-  if (key && EC_KEY_oct2key(key.get(), from.point().data(), from.point().size(), nullptr) != 1) {
-    key.reset();
-  }
-  return key;
+bool SetPoint(const BorrowedKey& key, ByteView point) {
+  return key && EC_KEY_oct2key(key.get(), point.data(), point.size(), nullptr) == 1;
 }
 
 bool GenerateNist(CurveKey& out) {
-  const EcKey key = NewEcKey(out.curve);
+  const BorrowedKey key = BorrowKey(out.curve);
   return key && EC_KEY_generate_key(key.get()) == 1 &&
          EC_KEY_priv2oct(key.get(), out.secret().data(), out.secret().size()) != 0 &&
          EC_POINT_point2oct(EC_KEY_get0_group(key.get()), EC_KEY_get0_public_key(key.get()),
@@ -61,11 +62,10 @@ bool GenerateNist(CurveKey& out) {
 }
 
 bool AgreeNist(const CurveKey& ours, const CurveKey& theirs, MutableByteView shared) {
-  const EcKey secret = SecretEcKey(ours);
-  const EcKey point = PublicEcKey(theirs);
-  return secret && point &&
-         ECDH_compute_key(shared.data(), shared.size(), EC_KEY_get0_public_key(point.get()),
-                          secret.get(), nullptr) == std::ssize(shared);
+  const BorrowedKey key = BorrowKey(ours.curve);
+  return SetSecret(key, ours.secret()) && SetPoint(key, theirs.point()) &&
+         ECDH_compute_key(shared.data(), shared.size(), EC_KEY_get0_public_key(key.get()),
+                          key.get(), nullptr) == std::ssize(shared);
 }
 
 Operation NewX25519Operation() {
@@ -124,11 +124,12 @@ bool AgreeOnSecret(const CurveKey& ours, const CurveKey& theirs, MutableByteView
 }
 
 Bytes SignDigest(const CurveKey& ours, ByteView digest) {
-  const EcKey key = SecretEcKey(ours);
+  const BorrowedKey key = BorrowKey(ours.curve);
   Bytes signature(key ? ECDSA_size(key.get()) : 0);
   unsigned size = 0;
-  if (!Succeeded(key && ECDSA_sign(0, digest.data(), static_cast<int>(digest.size()),
-                                   signature.data(), &size, key.get()) == 1)) {
+  if (!Succeeded(SetSecret(key, ours.secret()) &&
+                 ECDSA_sign(0, digest.data(), static_cast<int>(digest.size()), signature.data(),
+                            &size, key.get()) == 1)) {
     return {};
   }
   signature.resize(size);
@@ -136,8 +137,8 @@ Bytes SignDigest(const CurveKey& ours, ByteView digest) {
 }
 
 bool VerifyDigest(const CurveKey& theirs, ByteView digest, ByteView signature) {
-  const EcKey key = PublicEcKey(theirs);
-  return Succeeded(key &&
+  const BorrowedKey key = BorrowKey(theirs.curve);
+  return Succeeded(SetPoint(key, theirs.point()) &&
                    ECDSA_verify(0, digest.data(), static_cast<int>(digest.size()), signature.data(),
                                 static_cast<int>(signature.size()), key.get()) == 1);
 }

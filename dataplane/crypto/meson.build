@@ -8,7 +8,7 @@ crypto_lib = static_library('sluice_crypto',
   'hmac_sha1.cc',
   'portable_aes.cc',
   'random.cc',
-  'sha256.cc',
+  'sha_state.cc',
   # OpenSSL 3 deprecates the only hash and curve functions that look nothing up under a lock.
   # intel-ipsec-mb's older names are macros that clash with OpenSSL's.
   cpp_args: ['-DOPENSSL_SUPPRESS_DEPRECATED', '-DNO_COMPAT_IMB_API_053'],

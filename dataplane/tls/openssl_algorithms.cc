@@ -46,11 +46,31 @@ struct Source {
   OSSL_PROVIDER* provider = home != nullptr ? OSSL_PROVIDER_load(home, "default") : nullptr;
   std::vector<OSSL_ALGORITHM> key_types;
   std::vector<OSSL_ALGORITHM> decoders;
+  std::vector<OSSL_DISPATCH> ec_functions;
+  OSSL_FUNC_keymgmt_validate_fn* validate_ec = nullptr;
 };
 
 Source& TheSource() {
   static Source& source = *new Source;
   return source;
+}
+
+// The full check also multiplies the peer's point by the order of the group. On P-256 and P-384,
+// whose cofactor is 1, every point on the curve passes that (NIST SP 800-56A section 5.6.2.3.4).
+int ValidateQuickly(const void* key, int selection, int) {
+  return TheSource().validate_ec(key, selection, OSSL_KEYMGMT_VALIDATE_QUICK_CHECK);
+}
+
+void UseQuickValidation(OSSL_ALGORITHM& ec) {
+  Source& source = TheSource();
+  for (const OSSL_DISPATCH* next = ec.implementation; next->function_id != 0; ++next) {
+    OSSL_DISPATCH& entry = source.ec_functions.emplace_back(*next);
+    if (entry.function_id != OSSL_FUNC_KEYMGMT_VALIDATE) continue;
+    source.validate_ec = OSSL_FUNC_keymgmt_validate(next);
+    entry.function = reinterpret_cast<void (*)()>(ValidateQuickly);
+  }
+  source.ec_functions.push_back({});
+  ec.implementation = source.ec_functions.data();
 }
 
 const OSSL_ALGORITHM* QueryOperation(void*, int operation, int* no_cache) {
@@ -74,6 +94,9 @@ int StartProvider(const OSSL_CORE_HANDLE*, const OSSL_DISPATCH*, const OSSL_DISP
   Source& source = TheSource();
   if (source.provider == nullptr) return 0;
   source.key_types = source.Select(OSSL_OP_KEYMGMT, IsNeededKeyType);
+  for (OSSL_ALGORITHM& type : source.key_types) {
+    if (type.algorithm_names != nullptr && IsNamed(type, {"EC"})) UseQuickValidation(type);
+  }
   source.decoders = source.Select(OSSL_OP_DECODER, ReadsCertificateKeys);
   *functions = kFunctions;
   // The algorithms expect their own provider's context.

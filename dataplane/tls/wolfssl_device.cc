@@ -11,7 +11,7 @@
 
 #include "dataplane/crypto/curves.h"
 #include "dataplane/crypto/random.h"
-#include "dataplane/crypto/sha256.h"
+#include "dataplane/crypto/sha_state.h"
 
 namespace sluice::tls::wolfssl {
 namespace {
@@ -136,8 +136,10 @@ int ServePublicKey(const decltype(wc_CryptoInfo::pk)& request) {
 }
 
 // The state stays in wolfSSL's own fields and form, since it copies hashes without telling us.
-int Hash(wc_Sha256& hash, ByteView input, uint8_t* digest) {
-  crypto::Sha256State state;
+template <typename State, typename WolfSslState>
+int Hash(WolfSslState& hash, ByteView input, uint8_t* digest) {
+  State state;
+  static_assert(sizeof state.words == sizeof hash.digest);
   std::memcpy(state.words.data(), hash.digest, sizeof hash.digest);
   std::memcpy(state.pending.data(), hash.buffer, sizeof hash.buffer);
   state.length = uint64_t{hash.hiLen} << 32 | hash.loLen;
@@ -153,8 +155,15 @@ int Hash(wc_Sha256& hash, ByteView input, uint8_t* digest) {
 }
 
 int ServeHash(const decltype(wc_CryptoInfo::hash)& request) {
-  if (request.type != WC_HASH_TYPE_SHA256 || request.sha256 == nullptr) return kDeclined;
-  return Hash(*request.sha256, {request.in, request.inSz}, request.digest);
+  const ByteView input(request.in, request.inSz);
+  if (request.type == WC_HASH_TYPE_SHA256 && request.sha256 != nullptr) {
+    return Hash<crypto::Sha256State>(*request.sha256, input, request.digest);
+  }
+  // No suite uses it, but wolfSSL hashes every handshake with it all the same.
+  if (request.type == WC_HASH_TYPE_SHA && request.sha1 != nullptr) {
+    return Hash<crypto::Sha1State>(*request.sha1, input, request.digest);
+  }
+  return kDeclined;
 }
 
 int FillRandomly(MutableByteView bytes) {

@@ -2,7 +2,6 @@
 #include <gtest/gtest.h>
 #include <openssl/err.h>
 #include <openssl/hmac.h>
-#include <openssl/sha.h>
 
 #include <set>
 
@@ -12,7 +11,7 @@
 #include "dataplane/crypto/fingerprint.h"
 #include "dataplane/crypto/hmac_sha1.h"
 #include "dataplane/crypto/random.h"
-#include "dataplane/crypto/sha256.h"
+#include "dataplane/crypto/sha_state.h"
 #include "tests/support/simulation.h"
 #include "tests/unit/crypto/credentials.h"
 
@@ -88,20 +87,26 @@ TEST(AesGcm, RefusesEveryFlippedBit) {
   }
 }
 
-TEST(Sha256State, GoesOnFromACopyAtEveryCutAndStartsAgain) {
+template <typename State>
+void ExpectDigestsOf(const EVP_MD* hash) {
   const Bytes message = testing::SeededRandom(1).Take(200);
-  Bytes expected(SHA256_DIGEST_LENGTH);
-  SHA256(message.data(), message.size(), expected.data());
-  Sha256State state;
+  Bytes expected(EVP_MD_get_size(hash));
+  EVP_Digest(message.data(), message.size(), expected.data(), nullptr, hash, nullptr);
+  State state = State::Start();
   for (size_t cut = 0; cut <= message.size(); ++cut) {
-    Sha256State start = state;
+    State start = state;
     start.Update(ByteView(message).first(cut));
     state = start;
     state.Update(ByteView(message).subspan(cut));
-    Bytes digest(SHA256_DIGEST_LENGTH);
+    Bytes digest(expected.size());
     state.Finish(digest.data());
     ASSERT_EQ(digest, expected) << cut;
   }
+}
+
+TEST(ShaState, GoesOnFromACopyAtEveryCutAndStartsAgain) {
+  ExpectDigestsOf<Sha1State>(EVP_sha1());
+  ExpectDigestsOf<Sha256State>(EVP_sha256());
 }
 
 // RFC 2202 section 3, cases 2 and 6.
