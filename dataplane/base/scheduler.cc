@@ -3,18 +3,31 @@
 #include <algorithm>
 
 namespace sluice {
+namespace {
+
+// The wheel's first slots are a tick each. The others are a stride each, and hold the timers that
+// lie further ahead: every session has several, and each look at one is a cache miss.
+constexpr int64_t kNearSlots = 2048;
+constexpr int64_t kFarSlots = 2048;
+constexpr int64_t kStride = 32;
+
+int64_t NearSlot(int64_t tick) { return tick % kNearSlots; }
+int64_t FarSlot(int64_t tick) { return kNearSlots + tick / kStride % kFarSlots; }
+
+}  // namespace
 
 void Scheduler::Insert(Timer& timer) {
-  // A distant timer waits in the farthest slot and is placed again from there.
-  timer.slot_tick_ = std::clamp(timer.due_tick_, tick_ + 1, tick_ + kSlots - 1);
+  static_assert(kNearSlots + kFarSlots == kSlots);
+  const int64_t due = std::clamp(timer.due_tick_, tick_ + 1, tick_ + (kFarSlots - 1) * kStride);
+  const bool near = due - tick_ < kNearSlots;
+  // A distant timer is placed again when its stride begins.
+  timer.slot_tick_ = near ? due : due - due % kStride;
   timer.Unlink();
-  timer.LinkBefore(wheel_[timer.slot_tick_ % kSlots]);
+  timer.LinkBefore(wheel_[near ? NearSlot(due) : FarSlot(due)]);
 }
 
 void Scheduler::AdvanceTo(Time now) {
-  now_ = std::max(now_, now);
-  for (const int64_t target = TickOf(now_); tick_ < target;) {
-    internal::ListNode& slot = wheel_[++tick_ % kSlots];
+  const auto visit = [this](internal::ListNode& slot) {
     while (slot.linked()) {
       auto& timer = static_cast<Timer&>(*slot.next);
       timer.Unlink();
@@ -26,6 +39,11 @@ void Scheduler::AdvanceTo(Time now) {
       timer.running_ = false;
       timer.callback_();
     }
+  };
+  now_ = std::max(now_, now);
+  for (const int64_t target = TickOf(now_); tick_ < target;) {
+    if (++tick_ % kStride == 0) visit(wheel_[FarSlot(tick_)]);
+    visit(wheel_[NearSlot(tick_)]);
   }
 }
 

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include <deque>
 #include <memory>
 #include <set>
 
@@ -50,6 +51,20 @@ TEST(Timer, FiresAtItsLatestDeadline) {
     sim.RunFor(40s);
     EXPECT_EQ(fired, std::vector<Time>{Time(delay)});
   }
+}
+
+TEST(Timer, IsOnTimeAtAnyDistance) {
+  Scheduler scheduler(Time(7ms));
+  std::deque<Timer> timers;
+  size_t on_time = 0;
+  for (Duration delay = 1ms; delay < 140s; delay += 3ms) {
+    const Time due = scheduler.now() + delay;
+    Timer& timer = timers.emplace_back(scheduler, [&, due] { on_time += scheduler.now() == due; });
+    timer.Start(70s);
+    timer.Start(delay);
+  }
+  while (scheduler.now() < Time(141s)) scheduler.AdvanceTo(scheduler.now() + 1ms);
+  EXPECT_EQ(on_time, timers.size());
 }
 
 TEST(Timer, StoppedOrDestroyedStaysSilent) {
