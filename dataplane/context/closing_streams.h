@@ -1,9 +1,9 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <vector>
 
-#include "absl/container/node_hash_map.h"
 #include "dataplane/base/scheduler.h"
 
 namespace sluice::context {
@@ -37,7 +37,8 @@ class ClosingStreams {
   Scheduler& scheduler_;
   std::vector<const Stream*> closed_;
   Task sweep_;
-  absl::node_hash_map<const Stream*, Entry> entries_;
+  // A tree, as a hash table that grows would stall a pass when thousands of calls end at once.
+  std::map<const Stream*, Entry> entries_;
 };
 
 }  // namespace sluice::context
