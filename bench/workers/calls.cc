@@ -14,6 +14,7 @@ namespace {
 constexpr const SrtpSuite& kSuite = kSrtpSuites[2];
 static_assert(kSuite.name == "AES_CM_128_HMAC_SHA1_80");
 constexpr uint16_t kFirstPhonePort = 2000;
+constexpr size_t kPacketSize = 172;
 
 crypto::SrtpKey NewKey(RandomSource& random) {
   crypto::SrtpKey key{&kSuite, Bytes(kSuite.key_and_salt_size())};
@@ -24,7 +25,8 @@ crypto::SrtpKey NewKey(RandomSource& random) {
 }  // namespace
 
 struct Calls::Phone {
-  Phone(uint32_t flow_id, const SocketAddress& own) : flow(flow_id), address(own) {}
+  Phone(uint32_t flow_id, const SocketAddress& own, pktgen::Histogram& latency)
+      : flow(flow_id, kPacketSize, latency), address(own) {}
 
   // What this phone sends.
   pktgen::RelayedFlow flow;
@@ -58,8 +60,8 @@ absl::Status Calls::OpenOne(bool encrypted) {
     const net::Interface& interface = *worker_.host().interfaces()[side];
     const SocketAddress address{IpAddress::V4(interface.ip().v4() + 1),
                                 static_cast<uint16_t>(kFirstPhonePort + call)};
-    Phone& phone =
-        *phones_[side].emplace_back(std::make_unique<Phone>(kSides * call + side, address));
+    Phone& phone = *phones_[side].emplace_back(
+        std::make_unique<Phone>(kSides * call + side, address, latency_));
     context::StreamSpec stream{
         .id = 1,
         .transport = context::Transport::kRtp,
@@ -87,7 +89,7 @@ void Calls::Build(size_t side, size_t count, Frames& frames) {
   for (size_t i = 0; i < count; ++i) {
     Phone& phone = *phones_[side][order_[i % order_.size()]];
     Packet packet = worker_.runtime().packets.Allocate();
-    phone.flow.Next(packet);
+    phone.flow.Next(packet, {});
     if (phone.sender) phone.sender->ProtectRtp(packet);
     uint8_t* udp = packet.Prepend(net::kUdpSize);
     Store16(udp, phone.address.port);
@@ -117,7 +119,8 @@ bool Calls::Verify(size_t side, const Frame& frame) {
   }
   Packet packet = worker_.runtime().packets.Copy(udp.subspan(net::kUdpSize));
   if (phone.receiver && !phone.receiver->UnprotectRtp(packet)) return false;
-  return phones_[1 - side][call]->flow.Verify(packet.view()) == pktgen::RtpFlow::Verdict::kVerified;
+  return phones_[1 - side][call]->flow.Verify(packet.view(), {}) ==
+         pktgen::RtpFlow::Verdict::kVerified;
 }
 
 }  // namespace sluice::saturation

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "bench/pktgen/histogram.h"
 #include "bench/workers/frames.h"
 #include "dataplane/context/engine.h"
 #include "dataplane/worker/worker.h"
@@ -34,6 +35,8 @@ class Calls {
 
   worker::Worker& worker_;
   std::unique_ptr<context::Engine> engine_;
+  // The flows need one, but packets that were built beforehand have no latency to report.
+  pktgen::Histogram latency_;
   // By side, then by call.
   std::array<std::vector<std::unique_ptr<Phone>>, kSides> phones_;
   // Real calls do not speak in the order in which they lie in memory.
