@@ -11,7 +11,7 @@ AssociationStream::AssociationStream(const Place& place, std::shared_ptr<DtlsTra
       sctp_(place.services.sctp, outlet_, *this,
             {.max_packet_size = under_->MaxPayload() & ~size_t{3}}) {
   under_->Join(*this);
-  under_->SetDataPort(*this);
+  under_->SetDataPort(*this, &sctp_);
 }
 
 absl::Status AssociationStream::CheckNew(const StreamSpec& spec) {

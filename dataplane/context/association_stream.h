@@ -29,6 +29,11 @@ class AssociationStream final : public Stream,
   StreamStatus Status() const override;
 
   sctp::Association& association() { return sctp_; }
+  void AddTo(net::Footprint& footprint) const {
+    under_->AddTo(footprint);
+    footprint.Add(sctp_.hot_bytes(this)).Add(sctp_.slot_bytes());
+  }
+  void Expect(const net::Footprint& footprint) { under_->Expect(footprint); }
   bool was_established() const { return sctp_was_established_; }
   bool ended() const { return ended_; }
   size_t channels() const { return channels_; }

@@ -92,6 +92,27 @@ void ChannelStream::Apply(const StreamSpec& spec) {
   }
 }
 
+// A TCP stream sets the footprint of both.
+void ChannelStream::Face(Stream& other) {
+  if (UsesTcp(other.transport())) return;
+  net::Footprint footprint;
+  AddTo(footprint);
+  if (other.transport() == Transport::kDataChannel) {
+    static_cast<ChannelStream&>(other).AddTo(footprint);
+  }
+  Expect(footprint);
+}
+
+void ChannelStream::AddTo(net::Footprint& footprint) const {
+  if (!channel_) return;
+  association_->AddTo(footprint);
+  footprint.Add(channel_->hot_bytes()).Add(channel_->stream_bytes());
+}
+
+void ChannelStream::Expect(const net::Footprint& footprint) {
+  if (association_) association_->Expect(footprint);
+}
+
 bool ChannelStream::BeginClosing() {
   if (!channel_ || !association_->was_established()) return false;
   DrainBothEnds(*channel_);

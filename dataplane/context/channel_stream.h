@@ -25,8 +25,14 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   void Apply(const StreamSpec& spec) override;
   MessagePort* message_port() override { return channel_ && !bootstrap_ ? &*channel_ : nullptr; }
   Gate& gate() override { return association_ ? association_->gate() : Stream::gate(); }
+  void Face(Stream& other) override;
   const msrp::Paths* delegated_paths() const override { return &paths_; }
   StreamStatus Status() const override;
+
+  // What a message touches between the wire and the channel's partner.
+  void AddTo(net::Footprint& footprint) const;
+  // What each packet of the association will touch.
+  void Expect(const net::Footprint& footprint);
 
   StreamId association_id() const { return spec_.association_stream_id; }
   uint32_t remote_cps() const { return spec_.remote_cps; }

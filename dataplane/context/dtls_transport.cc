@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "dataplane/context/refusal.h"
+#include "dataplane/sctp/association.h"
 
 namespace sluice::context {
 namespace {
@@ -34,7 +35,15 @@ void DtlsTransport::Leave(User& user) {
 }
 
 void DtlsTransport::ClearDataPort(const DatagramPort& port) {
-  if (data_port_ == &port) data_port_ = nullptr;
+  if (data_port_ != &port) return;
+  data_port_ = nullptr;
+  sctp_ = nullptr;
+}
+
+void DtlsTransport::AddTo(net::Footprint& footprint) const {
+  // The association keeps what a record needs in its first bytes.
+  footprint.Add(this, reinterpret_cast<uintptr_t>(&dtls_) - reinterpret_cast<uintptr_t>(this) +
+                          net::Footprint::kLine);
 }
 
 size_t DtlsTransport::MaxPayload() const {
@@ -96,6 +105,7 @@ void DtlsTransport::StartIfReady() {
 
 bool DtlsTransport::OnPathDatagram(Packet datagram) {
   if (LooksLikeDtls(datagram.view())) {
+    if (sctp_ != nullptr) sctp_->PrefetchForInput();
     dtls_.Receive(std::move(datagram));
     return true;
   }

@@ -9,6 +9,10 @@
 #include "dataplane/context/udp_transport.h"
 #include "dataplane/tls/dtls_association.h"
 
+namespace sluice::sctp {
+class Association;
+}  // namespace sluice::sctp
+
 namespace sluice::context {
 
 // UDP, ICE and DTLS. The handshake starts once both the role and the peer's address are known, and
@@ -35,8 +39,18 @@ class DtlsTransport final : public UdpTransport,
   // Whether the handshake is over without keys for SRTP.
   bool lacks_srtp() const { return lacks_srtp_; }
   // Who gets the application data. A later one takes an earlier one's place.
-  void SetDataPort(DatagramPort& port) { data_port_ = &port; }
+  // `sctp` is the association behind the port, if there is one.
+  void SetDataPort(DatagramPort& port, const sctp::Association* sctp = nullptr) {
+    data_port_ = &port;
+    sctp_ = sctp;
+  }
   void ClearDataPort(const DatagramPort& port);
+  // What a record touches here, either way.
+  void AddTo(net::Footprint& footprint) const;
+  // What each record that arrives will touch. Media that shares the port goes first.
+  void Expect(const net::Footprint& footprint) {
+    if (!carrier_) path_.Expect(footprint);
+  }
   // Who gets RTP and RTCP in the clear, in place of the sessions.
   void SetMediaPort(DatagramPort& port) { media_port_ = &port; }
   // The most that one record may hold, for the whole IP packet to fit 1280 bytes on any candidate.
@@ -57,6 +71,7 @@ class DtlsTransport final : public UdpTransport,
   void Release();
 
   DatagramPort* data_port_ = nullptr;
+  const sctp::Association* sctp_ = nullptr;
   DatagramPort* media_port_ = nullptr;
   std::unique_ptr<RtpCarrier> carrier_;
   UdpPath path_;

@@ -44,6 +44,9 @@ class TcpPath final : private PacketReceiver, private PacketSender {
   void Renew();
 
   ByteStream& stream() { return *endpoint_; }
+  const tcp::Endpoint& endpoint() const { return *endpoint_; }
+  // What each segment that arrives will touch.
+  void Expect(const net::Footprint& footprint) { socket_.set_footprint(footprint); }
   const TcpSettings& settings() const { return settings_; }
   void Describe(LocalStream& local) const;
   void Describe(StreamStatus& status) const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "dataplane/apps/msrp/relay.h"
+#include "dataplane/context/channel_stream.h"
 #include "dataplane/context/msrp_paths.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/tcp_relay.h"
@@ -126,6 +127,24 @@ void TcpStream::Face(Stream& other) {
   other_rewrites_ = other_ != nullptr && other_->application_aware_ &&
                     other_->place().termination_id < place().termination_id;
   SetRelayMode();
+  RenewFootprints(other);
+}
+
+void TcpStream::AddTo(net::Footprint& footprint) const {
+  // Either relay keeps what a message needs in its first bytes.
+  footprint.AddUpTo(this, tcp_.endpoint()).Add(relay_.get(), 2 * net::Footprint::kLine);
+}
+
+void TcpStream::RenewFootprints(Stream& other) {
+  net::Footprint footprint;
+  AddTo(footprint);
+  if (other_ != nullptr) other_->AddTo(footprint);
+  if (other.transport() == Transport::kDataChannel) {
+    auto& channel = static_cast<ChannelStream&>(other);
+    channel.AddTo(footprint);
+    channel.Expect(footprint);
+  }
+  tcp_.Expect(footprint);
 }
 
 void TcpStream::Unlink() {

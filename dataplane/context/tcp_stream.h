@@ -45,6 +45,8 @@ class TcpStream final : public Stream,
   void StartRelay();
   void ApplyTls(const StreamSpec& spec);
   void SetRelayMode();
+  void AddTo(net::Footprint& footprint) const;
+  void RenewFootprints(Stream& other);
   void OnPeerCame();
   void ForwardRequest();
   void Unlink();

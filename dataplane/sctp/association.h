@@ -70,6 +70,11 @@ class Association final : private Socket::Owner, private Outbox::Owner {
   // From now on reading goes on beyond kMaxHeldBytes, and the window alone slows the peer. That
   // keeps a channel prompt beside a neighbour's backlog, and costs memory.
   void ReadAhead();
+  // Ahead of Receive, so that the cache misses pass while the packet is decrypted.
+  void PrefetchForInput() const { socket_.PrefetchForInput(verification_tag_); }
+  // What a packet touches here, from the start of the object that holds the association.
+  ByteView hot_bytes(const void* holder) const { return BytesUpTo(holder, watch_); }
+  ByteView slot_bytes() const { return streams_.slot_bytes(); }
   void Receive(Packet packet);
   // In order, after the accepted data and the pending stream resets.
   void Shutdown();

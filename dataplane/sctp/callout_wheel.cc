@@ -5,14 +5,6 @@
 #include "dataplane/sctp/wire.h"
 
 namespace sluice::sctp {
-namespace {
-
-void Unlink(Callout& callout) {
-  *callout.link = callout.next;
-  if (callout.next != nullptr) callout.next->link = callout.link;
-}
-
-}  // namespace
 
 CalloutWheel::CalloutWheel(Scheduler& scheduler, std::function<void()> before_firing)
     : scheduler_(scheduler),
@@ -32,7 +24,9 @@ bool CalloutWheel::Start(Callout& callout, Duration delay, void (*function)(void
   callout.function = function;
   callout.argument = argument;
   callout.flags = Callout::kActive | Callout::kPending;
-  Insert(callout);
+  callout.slot = callout.due_step % kSlots;
+  callout.index = slots_[callout.slot].size();
+  slots_[callout.slot].push_back(&callout);
   ++pending_;
   return was_pending;
 }
@@ -41,37 +35,35 @@ bool CalloutWheel::Stop(Callout& callout) {
   const bool was_pending = (callout.flags & Callout::kPending) != 0;
   callout.flags &= ~(Callout::kActive | Callout::kPending);
   if (was_pending) {
-    Unlink(callout);
+    std::vector<Callout*>& slot = slots_[callout.slot];
+    slot[callout.index] = nullptr;
+    if (callout.index + 1 == slot.size()) slot.pop_back();
     --pending_;
   }
   return was_pending;
 }
 
-void CalloutWheel::Insert(Callout& callout) {
-  Callout*& head = slots_[callout.due_step % kSlots];
-  callout.next = head;
-  callout.link = &head;
-  if (head != nullptr) head->link = &callout.next;
-  head = &callout;
-}
-
 void CalloutWheel::Step() {
-  // A list of its own, from which a callout may stop any other.
-  Callout* batch = std::exchange(slots_[++step_ % kSlots], nullptr);
-  if (batch == nullptr) return;
-  batch->link = &batch;
-  before_firing_();
-  while (batch != nullptr) {
-    Callout& callout = *batch;
-    Unlink(callout);
-    if (IsAfter(callout.due_step, step_)) {
-      Insert(callout);
+  std::vector<Callout*>& slot = slots_[++step_ % kSlots];
+  if (!slot.empty()) before_firing_();
+  size_t kept = 0;
+  // A callout may start or stop any other, also of this slot.
+  for (size_t i = 0; i < slot.size(); ++i) {
+    constexpr size_t kAhead = 4;
+    if (i + kAhead < slot.size()) __builtin_prefetch(slot[i + kAhead]);
+    Callout* callout = std::exchange(slot[i], nullptr);
+    if (callout == nullptr) continue;
+    if (IsAfter(callout->due_step, step_)) {
+      callout->index = kept;
+      slot[kept++] = callout;
       continue;
     }
-    callout.flags &= ~Callout::kPending;
+    callout->flags &= ~Callout::kPending;
     --pending_;
-    callout.function(callout.argument);
+    callout->function(callout->argument);
   }
+  slot.resize(kept);
+  slot.shrink_to_fit();
 }
 
 void CalloutWheel::CatchUp() {

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <vector>
 
 #include "dataplane/base/scheduler.h"
 
@@ -14,8 +15,9 @@ struct Callout {
   static constexpr int kActive = 2;
   static constexpr int kPending = 4;
 
-  Callout* next;
-  Callout** link;
+  // In the room of the library's list pointers.
+  size_t slot;
+  size_t index;
   uint32_t due_step;
   void* argument;
   void (*function)(void*);
@@ -40,7 +42,6 @@ class CalloutWheel {
   static constexpr uint32_t kSlots = 1024;
 
   static uint32_t StepOf(Time time) { return time.time_since_epoch() / kStep; }
-  void Insert(Callout& callout);
   void CatchUp();
 
   Scheduler& scheduler_;
@@ -49,7 +50,9 @@ class CalloutWheel {
   bool turning_ = false;
   std::function<void()> before_firing_;
   Timer timer_;
-  std::array<Callout*, kSlots> slots_{};
+  // Not lists, since stopping a callout would then touch two other associations. A stopped one
+  // leaves a null.
+  std::array<std::vector<Callout*>, kSlots> slots_;
 };
 
 }  // namespace sluice::sctp

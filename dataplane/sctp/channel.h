@@ -42,6 +42,12 @@ class Channel final : public MessagePort {
   // The messages are a byte stream, so one that is too large for the partner is cut.
   void CarryBytes() { carries_bytes_ = true; }
 
+  // What a message touches here.
+  ByteView hot_bytes() const { return BytesUpTo(this, refused_); }
+  ByteView stream_bytes() const {
+    return stream_ != nullptr ? BytesUpTo(stream_, stream_->reset_tsn) : ByteView();
+  }
+
   uint16_t stream_id() const { return stream_id_; }
   // "waiting", "open", "closing" or "closed".
   std::string_view state() const;

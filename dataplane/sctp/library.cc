@@ -3,6 +3,7 @@
 #include <sys/time.h>
 
 #include <cerrno>
+#include <cstring>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -12,6 +13,9 @@ namespace {
 
 constexpr char kSoname[] = "libusrsctp.so.2";
 constexpr int kBufferWithRoomForNews = 1 << 20;
+// The sizes that usrsctp asks for: of its two tables by port, and of that by verification tag.
+constexpr int kStockPortBuckets = 1024;
+constexpr int kStockTagBuckets = 31 * kStockPortBuckets;
 
 // Times are in milliseconds unless marked.
 constexpr std::pair<const char*, uint32_t> kSettings[] = {
@@ -35,6 +39,10 @@ constexpr std::pair<const char*, uint32_t> kSettings[] = {
     {"sysctl_set_sctp_shutdown_guard_time_default", 120},  // Seconds.
     {"sysctl_set_sctp_initial_cwnd", 10},                  // Packets, as in RFC 6928.
     {"sysctl_set_sctp_max_burst_default", 10},
+    // It would search the tags of the last minute at each set-up. DTLS keeps old packets out.
+    {"sysctl_set_sctp_vtag_time_wait", 0},
+    // The heap's spare blocks are more likely in the CPU's cache than an association's own.
+    {"sysctl_set_sctp_system_free_resc_limit", 0},
     {"tunable_set_sctp_pcbtblsize", 1},  // A table of the socket's associations, which are one.
 };
 
@@ -56,6 +64,21 @@ constinit thread_local Library* Library::current_ = nullptr;
 struct Library::Hooks {
   static int Succeed() { return 0; }
   static int Fail() { return -1; }
+
+  static void* Allocate(size_t size) { return current_->heap_.Allocate(size); }
+  static void* AllocateZeroed(size_t count, size_t size) {
+    void* memory = __builtin_mul_overflow(count, size, &size) ? nullptr : Allocate(size);
+    return memory != nullptr ? std::memset(memory, 0, size) : nullptr;
+  }
+  static void Free(void* memory) { current_->heap_.Free(memory); }
+  // The library's setting for these sizes is reset and read within one call.
+  static void* MakeTable(int buckets, void* type, unsigned long* mask, int flags) {
+    const bool by_tag = buckets == kStockTagBuckets;
+    if (by_tag || buckets == kStockPortBuckets) buckets = kBuckets;
+    void* table = current_->make_table_(buckets, type, mask, flags);
+    if (by_tag) current_->by_tag_ = static_cast<void**>(table);
+    return table;
+  }
 
   static int GetTimeOfDay(timeval* time, void* /*zone*/) {
     // usrsctp subtracts timeouts from the time, and takes 0 for "never".
@@ -114,6 +137,10 @@ absl::Status Library::Start() {
       {"pthread_mutex_trylock", Hooks::Succeed},
       {"pthread_mutex_unlock", Hooks::Succeed},
       {"getifaddrs", Hooks::Fail},
+      {"malloc", Hooks::Allocate},
+      {"calloc", Hooks::AllocateZeroed},
+      {"free", Hooks::Free},
+      {"sctp_hashinit_flags", Hooks::MakeTable},
       {"gettimeofday", Hooks::GetTimeOfDay},
       {"sctp_get_tick_count", Hooks::GetTickCount},
       {"sctp_os_timer_start", Hooks::StartTimer},
@@ -130,6 +157,7 @@ absl::Status Library::Start() {
   SLUICE_USRSCTP_FUNCTIONS(SLUICE_FIND)
 #undef SLUICE_FIND
   if (!Find(*copy_, "sctp_ulp_notify", notify_)) return Lacks("sctp_ulp_notify");
+  if (!Find(*copy_, "sctp_hashinit_flags", make_table_)) return Lacks("sctp_hashinit_flags");
 
   (*this)->init_nothreads(0, Hooks::Send, nullptr);
   (*this)->enable_crc32c_offload();

@@ -9,6 +9,7 @@
 #include "dataplane/base/private_copy.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/sctp/callout_wheel.h"
+#include "dataplane/sctp/heap.h"
 
 // clang-format off
 #define SLUICE_USRSCTP_FUNCTIONS(F) \
@@ -41,6 +42,11 @@ class Library {
     current_ = this;
     return &functions_;
   }
+  Heap& heap() { return heap_; }
+  // Where the library will look for the association with this verification tag.
+  void PrefetchBucket(uint32_t tag) const {
+    if (by_tag_ != nullptr) __builtin_prefetch(by_tag_ + tag % kBuckets);
+  }
   // The one AF_CONN address, which serves as both ends of every association. It is no real
   // pointer, because usrsctp shows it to the peer in its cookie.
   static void* address() {
@@ -53,6 +59,8 @@ class Library {
 
  private:
   struct Hooks;
+  // As many as there can be associations.
+  static constexpr uint32_t kBuckets = 65536;
 
   Library(Runtime& runtime, Output output);
   absl::Status Start();
@@ -65,9 +73,12 @@ class Library {
   Output output_;
   Functions functions_{};
   void (*notify_)(uint32_t, void*, uint32_t, void*, int) = nullptr;
+  void* (*make_table_)(int, void*, unsigned long*, int) = nullptr;
+  void** by_tag_ = nullptr;
   struct socket* news_socket_ = nullptr;
   int news_socket_size_ = 0;
   bool started_ = false;
+  Heap heap_;
   std::unique_ptr<PrivateCopy> copy_;
   CalloutWheel wheel_;
 };

@@ -14,6 +14,9 @@ constexpr size_t kMaxUnreadChunks = 2048;
 // No peer cuts a message into smaller fragments in good faith.
 constexpr size_t kSmallFragment = 512;
 
+// Only the arrays of streams are so large.
+constexpr size_t kStreamArray = Heap::kLargestReused + 1;
+
 // SCTP_GET_SNDBUF_USE, which usrsctp implements but leaves out of its public header.
 constexpr int kGetBufferUse = 0x1101;
 struct BufferUse {
@@ -101,6 +104,16 @@ bool Socket::Configure(uint16_t slots, size_t max_packet_size) {
 }
 
 bool Socket::Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_size) {
+  Heap& heap = library_.heap();
+  heap.BeginGroup();
+  heap.BeginNoting(streams_, kStreamArray);
+  const bool opened = Open(remote_port, slots, max_packet_size);
+  heap.EndNoting();
+  state_ = heap.EndGroup();
+  return opened;
+}
+
+bool Socket::Open(uint16_t remote_port, uint16_t slots, size_t max_packet_size) {
   socket_ = library_->socket(AF_CONN, SOCK_STREAM, IPPROTO_SCTP, nullptr, nullptr, 0, nullptr);
   if (socket_ == nullptr || !Configure(slots, max_packet_size)) return false;
   const auto upcall = [](struct socket*, void* argument, int) {
@@ -115,10 +128,24 @@ bool Socket::Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_siz
   return library_->connect(socket_, generic, sizeof address) == 0 || errno == EINPROGRESS;
 }
 
+bool Socket::PrefetchState() const {
+  if (std::exchange(stack_.last_used_, this) == this) return false;
+  Prefetch(state_);
+  streams_.Prefetch();
+  return true;
+}
+
+void Socket::PrefetchForInput(uint32_t tag) const {
+  library_.PrefetchBucket(tag);
+  if (PrefetchState()) sent_.Prefetch();
+}
+
 void Socket::Input(ByteView packet, size_t data_chunks, bool may_reset_streams) {
   SetUnreadChunks(unread_chunks_ + data_chunks);
   in_input_ = true;
+  if (!up_) library_.heap().BeginNoting(streams_, kStreamArray);
   library_.InputKeepingNews(packet, may_reset_streams ? socket_ : nullptr, receive_buffer_);
+  library_.heap().EndNoting();
   in_input_ = false;
 }
 
@@ -162,6 +189,7 @@ void Socket::Notify(ByteView notification) {
   const auto& event = *reinterpret_cast<const sctp_notification*>(notification.data());
   switch (event.sn_header.sn_type) {
     case SCTP_ASSOC_CHANGE:
+      up_ = true;
       return NotifyChange(event.sn_assoc_change, owner_);
     case SCTP_SHUTDOWN_EVENT:
       return owner_.OnPeerShutdown();
@@ -176,14 +204,17 @@ void Socket::Notify(ByteView notification) {
 
 Socket::SendResult Socket::Send(uint16_t slot, uint32_t ppid, ByteView data,
                                 const Delivery& delivery) {
+  PrefetchState();
   sctp_sendv_spa info = {.sendv_flags = SCTP_SEND_SNDINFO_VALID | SCTP_SEND_PRINFO_VALID,
                          .sendv_sndinfo = {.snd_sid = slot, .snd_ppid = htonl(ppid)},
                          .sendv_prinfo = PolicyOf(delivery)};
   if (!delivery.ordered) info.sendv_sndinfo.snd_flags = SCTP_UNORDERED;
-  if (library_->sendv(socket_, data.data(), data.size(), nullptr, 0, &info, sizeof info,
-                      SCTP_SENDV_SPA, 0) >= 0) {
-    return SendResult::kSent;
-  }
+  sent_.Clear();
+  library_.heap().BeginNoting(sent_, 0);
+  const ssize_t size = library_->sendv(socket_, data.data(), data.size(), nullptr, 0, &info,
+                                       sizeof info, SCTP_SENDV_SPA, 0);
+  library_.heap().EndNoting();
+  if (size >= 0) return SendResult::kSent;
   return errno == EWOULDBLOCK ? SendResult::kFull : SendResult::kClosed;
 }
 

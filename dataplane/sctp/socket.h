@@ -6,6 +6,7 @@
 
 #include "dataplane/base/bytes.h"
 #include "dataplane/sctp/delivery.h"
+#include "dataplane/sctp/heap.h"
 #include "dataplane/sctp/stack.h"
 
 struct socket;
@@ -52,6 +53,8 @@ class Socket {
 
   // Sends INIT.
   [[nodiscard]] bool Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_size);
+  // Starts to fetch what Input touches inside usrsctp, for a packet with that verification tag.
+  void PrefetchForInput(uint32_t tag) const;
   // After Close, this still answers as RFC 9260 section 8.4 says.
   void Input(ByteView packet, size_t data_chunks, bool may_reset_streams);
   // Passes one piece or notification to the owner. False if there is none.
@@ -80,6 +83,9 @@ class Socket {
   template <typename Value>
   bool Set(int level, int option, const Value& value);
   bool Configure(uint16_t slots, size_t max_packet_size);
+  bool Open(uint16_t remote_port, uint16_t slots, size_t max_packet_size);
+  // False if it is in the CPU's cache already.
+  bool PrefetchState() const;
   void SetUnreadChunks(size_t count);
   void Notify(ByteView notification);
 
@@ -89,10 +95,16 @@ class Socket {
   struct socket* socket_ = nullptr;
   uint16_t port_;
   bool in_input_ = false;
+  bool up_ = false;
   int receive_buffer_ = kReceiveBuffer;
   uint32_t abandoned_ = 0;
   // An estimate, which is 0 again whenever all has been read.
   size_t unread_chunks_ = 0;
+  // Only to be prefetched.
+  ByteView state_;
+  BlockStarts streams_;
+  // Where the latest message waits for its acknowledgment.
+  BlockStarts sent_;
 };
 
 }  // namespace sluice::sctp

@@ -37,6 +37,8 @@ class Stack {
   void Route(MutableByteView packet);
 
   Runtime& runtime_;
+  // Its state is in the CPU's cache.
+  const Socket* last_used_ = nullptr;
   // By port, from kFirstPort.
   std::vector<Socket*> sockets_;
   // Reused last and in order, so that usrsctp has long let go of them.

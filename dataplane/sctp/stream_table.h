@@ -72,6 +72,10 @@ class StreamTable {
   // Only when usrsctp's state for the slot is as new.
   void Release(Stream& stream);
 
+  ByteView slot_bytes() const {
+    return {reinterpret_cast<const uint8_t*>(slots_.data()), slots_.size() * sizeof(void*)};
+  }
+
   // The cost of the messages that wait in these streams and in their channels.
   size_t& held() { return held_; }
 

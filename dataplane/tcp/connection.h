@@ -61,6 +61,7 @@ class Connection {
   const SocketAddress& remote() const { return remote_; }
   const Options& options() const { return options_; }
   Runtime& runtime() const { return runtime_; }
+  const PacketSender& network() const { return network_; }
   Sender& sender() { return sender_; }
   Receiver& receiver() { return receiver_; }
   const Receiver& receiver() const { return receiver_; }

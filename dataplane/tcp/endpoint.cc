@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "dataplane/base/prefetch.h"
+
 namespace sluice::tcp {
 namespace {
 
@@ -182,6 +184,10 @@ void Endpoint::OnTask() {
 }
 
 void Endpoint::OnTimer() {
+  // Mostly a delayed ACK, by when the connection has left the CPU's cache.
+  Prefetch(BytesUpTo(this, connection_));
+  constexpr size_t kBytesOfSender = 128;
+  Prefetch({reinterpret_cast<const uint8_t*>(&connection_.network()), kBytesOfSender});
   connection_.OnDeadline();
   task_.Post();
 }

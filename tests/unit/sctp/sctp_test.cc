@@ -7,6 +7,7 @@
 #include "dataplane/base/private_copy.h"
 #include "dataplane/sctp/callout_wheel.h"
 #include "dataplane/sctp/checksum.h"
+#include "dataplane/sctp/heap.h"
 #include "dataplane/sctp/stack.h"
 #include "dataplane/sctp/translator.h"
 #include "tests/support/simulation.h"
@@ -81,6 +82,48 @@ TEST_F(Wheel, ACalloutMayStopAnotherOfItsBatchAndRestartItself) {
 const Bytes& Image() {
   static const Bytes image = PrivateCopy::ReadImage("libusrsctp.so.2").value();
   return image;
+}
+
+TEST_F(Wheel, ACalloutThatWaitsForAnotherTurnCanStillBeStopped) {
+  constexpr Duration kTurn = 10240ms;
+  std::string fired;
+  Alarm soon = {.action = [&] { fired += 's'; }};
+  Alarm stopped = {.action = [&] { fired += 'x'; }};
+  Alarm late = {.action = [&] { fired += 'l'; }};
+  Start(soon, 100ms);
+  Start(stopped, kTurn + 100ms);
+  Start(late, kTurn + 100ms);
+  sim.RunFor(1s);
+  EXPECT_TRUE(wheel.Stop(stopped.callout));
+  sim.RunFor(kTurn);
+  EXPECT_EQ(fired, "sl");
+}
+
+TEST(Heap, BlocksKeepTheirBytesInAndBeyondAGroup) {
+  Heap heap;
+  for (int round = 0; round < 2; ++round) {
+    std::vector<MutableByteView> blocks;
+    heap.BeginGroup();
+    for (const size_t size : {0, 1, 17, 256, 2048, 2049, 3000, 3000, 5000, 100, 70000}) {
+      blocks.emplace_back(static_cast<uint8_t*>(heap.Allocate(size)), size);
+      EXPECT_EQ(reinterpret_cast<uintptr_t>(blocks.back().data()) % alignof(std::max_align_t), 0);
+      std::ranges::fill(blocks.back(), blocks.size());
+    }
+    heap.EndGroup();
+    for (size_t i = 0; i < blocks.size(); ++i) {
+      EXPECT_THAT(ToBytes(blocks[i]), ::testing::Each(i + 1));
+      heap.Free(blocks[i].data());
+    }
+  }
+  EXPECT_EQ(heap.Allocate(SIZE_MAX), nullptr);
+}
+
+TEST(Heap, LimitsItsSpareBlocks) {
+  Heap heap;
+  std::vector<void*> blocks(2 * Heap::kMaxSpareBytes / Heap::kLargestReused);
+  for (void*& block : blocks) block = heap.Allocate(Heap::kLargestReused);
+  for (void* block : blocks) heap.Free(block);
+  EXPECT_LE(heap.spare_bytes(), Heap::kMaxSpareBytes);
 }
 
 TEST(PrivateCopy, HasGlobalsOfItsOwn) {
