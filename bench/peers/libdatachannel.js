@@ -15,6 +15,8 @@ const NOTHING = Buffer.alloc(0);
 const START = 'MSRP '.length;
 // The continuation flag and CRLF.
 const END = 3;
+// node-datachannel cannot pause a channel, so a core that stops reading ends the call.
+const MAX_UNSENT_TO_CORE = 4 << 20;
 // All connections read into it, which spares Node's streams and an allocation for each read.
 const readBuffer = Buffer.alloc(65536);
 
@@ -77,6 +79,7 @@ class Relay {
   /** @type {import('node-datachannel').DataChannel | undefined} */
   #channel;
   #partial = NOTHING;
+  #watchesChannel = false;
 
   /** @param {any} termination */
   async reserve({ realm, streams }) {
@@ -110,12 +113,12 @@ class Relay {
       disableAutoNegotiation: true,
       // One socket for all calls; otherwise each wake-up polls a socket for each.
       enableIceUdpMux: true,
+      // The wire's; the default of 1280 takes more packets for a large chunk.
+      mtu: 1500,
     }));
     const id = data_channel.remote_dcmap.sctp_stream_id ?? 0;
     this.#channel = connection.createDataChannel('msrp', { negotiated: true, id });
-    this.#channel.onMessage((chunk) => {
-      this.#tcp?.write(chunk instanceof ArrayBuffer ? new Uint8Array(chunk) : chunk);
-    });
+    this.#channel.onMessage((chunk) => this.#fromClient(chunk));
     connection.setRemoteDescription(offerOf(association), 'offer');
     connection.setLocalDescription('answer');
     // Not by a callback: each one is a handle that Node walks over whenever a message wakes it.
@@ -123,16 +126,33 @@ class Relay {
     return localStreamOf(connection.localDescription()?.sdp ?? '');
   }
 
-  /** @param {number} size */
+  /** @param {string | Buffer | ArrayBuffer} chunk */
+  #fromClient(chunk) {
+    const tcp = this.#tcp;
+    if (!tcp || tcp.write(chunk instanceof ArrayBuffer ? new Uint8Array(chunk) : chunk)) return;
+    if (tcp.writableLength > MAX_UNSENT_TO_CORE) this.release();
+  }
+
+  /** Returns whether to read on. @param {number} size */
   #fromCore(size) {
     const read = readBuffer.subarray(0, size);
     const data = this.#partial.length > 0 ? Buffer.concat([this.#partial, read]) : read;
     let from = 0;
+    let sent = true;
     for (let end; from < data.length && (end = endOfChunk(data, from)); from = end) {
-      this.#channel?.sendMessageBinary(data.subarray(from, end));
+      sent = this.#channel?.sendMessageBinary(data.subarray(from, end)) ?? true;
     }
-    this.#partial = from < data.length ? Buffer.from(data.subarray(from)) : NOTHING;
-    return true;
+    const rest = from < data.length ? data.subarray(from) : NOTHING;
+    this.#partial = data === read && rest.length > 0 ? Buffer.from(rest) : rest;
+    return sent || !this.#resumeWhenSent();
+  }
+
+  /** Returns false if the channel has drained already. */
+  #resumeWhenSent() {
+    // Only once it is needed, for the same reason as above.
+    if (!this.#watchesChannel) this.#channel?.onBufferedAmountLow(() => this.#tcp?.resume());
+    this.#watchesChannel = true;
+    return Boolean(this.#channel?.bufferedAmount());
   }
 }
 
