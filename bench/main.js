@@ -1,56 +1,39 @@
 // The command line of scripts/bench. With --check it reads the arguments, and prints the Ninja
 // targets that the run needs. The scenarios are in registry.js.
-import { parseArgs } from 'node:util';
-
+import { allAsText, runAll } from './all.js';
+import { readArguments } from './arguments.js';
 import { REGISTRY } from './registry.js';
 
-const LIMITS = { calls: 60000, rate: 10000000 };
-
-function readArguments() {
-  const { values, positionals } = parseArgs({
-    allowPositionals: true,
-    options: {
-      check: { type: 'boolean' },
-      quick: { type: 'boolean' },
-      json: { type: 'boolean' },
-      calls: { type: 'string' },
-      rate: { type: 'string' },
-    },
-  });
-  const scenario = REGISTRY.get(positionals.join(' '));
-  if (!scenario) throw new Error(`name one scenario of: ${[...REGISTRY.keys()].join(', ')}`);
-  /** @param {'calls' | 'rate'} option */
-  const count = (option) => {
-    if (values[option] === undefined) return /** @type {number} */ (scenario.defaults[option]);
-    const value = Number(values[option]);
-    if (Number.isInteger(value) && value >= 1 && value <= LIMITS[option]) return value;
-    throw new Error(`--${option} takes a number from 1 to ${LIMITS[option]}`);
-  };
-  const wanted = {
-    calls: count('calls'),
-    rate: count('rate'),
-    quick: Boolean(values.quick),
-    progress: values.json ? () => {} : console.error,
-  };
-  scenario.check?.(wanted);
-  return { scenario, wanted, json: values.json, check: values.check };
+function list() {
+  const width = Math.max(...[...REGISTRY.keys()].map((name) => name.length));
+  for (const [name, { summary, defaults }] of REGISTRY) {
+    const calls = defaults.calls ? `; ${defaults.calls} calls` : '';
+    console.log(`${name.padEnd(width)}  ${summary}${calls}`);
+  }
+  console.log(`${'all'.padEnd(width)}  each of these, and a report with plots`);
 }
 
 /** @param {ReturnType<typeof readArguments>} command */
-async function run({ scenario, wanted, json, check }) {
-  if (check) return console.log(scenario.targets.join(' '));
-  const report = await scenario.run(wanted);
-  console.log(json ? JSON.stringify(report) : scenario.asText(report));
+async function run({ jobs, out, quick, json, check }) {
+  if (check) {
+    console.log([...new Set(jobs.flatMap(({ scenario }) => scenario.targets))].join(' '));
+  } else if (out) {
+    const suite = await runAll(jobs, out, quick);
+    console.log(json ? JSON.stringify(suite) : allAsText(suite, out));
+    if (suite.scenarios.some(({ error }) => error !== undefined)) process.exitCode = 1;
+  } else {
+    const [{ scenario, wanted }] = jobs;
+    const report = await scenario.run(wanted);
+    console.log(json ? JSON.stringify(report) : scenario.asText(report));
+  }
 }
 
 if (process.argv.length === 2) {
-  for (const [name, { summary, defaults }] of REGISTRY) {
-    console.log(`${name}  ${summary}${defaults.calls ? `; ${defaults.calls} calls` : ''}`);
-  }
+  list();
 } else {
   let command;
   try {
-    command = readArguments();
+    command = readArguments(process.argv.slice(2), REGISTRY);
     await run(command);
   } catch (error) {
     console.error(`bench: ${/** @type {Error} */ (error).message}`);

@@ -53,8 +53,13 @@ export class Program {
     if (end !== undefined) throw this.#failure(end);
   }
 
-  async succeeded() {
+  /** @param {AbortSignal} [signal] kills it */
+  async succeeded(signal) {
+    const kill = () => this.kill();
+    if (signal?.aborted) kill();
+    signal?.addEventListener('abort', kill);
     const end = await this.#ended;
+    signal?.removeEventListener('abort', kill);
     if (end !== 0) throw this.#failure(end);
   }
 

@@ -1,11 +1,13 @@
 // Every scenario of scripts/bench, in the order in which they are listed and run.
 import { SCENARIOS as calls } from './calls.js';
 import { SCENARIOS as ratios } from './ratios.js';
+import { SCENARIOS as zeroLoss } from './zero_loss.js';
 
 /**
  * @typedef {object} Wanted
  * @property {number} calls from --calls, or the default; undefined where there is neither
  * @property {number} rate from --rate, or the default; undefined where there is neither
+ * @property {boolean} [callsGiven] `calls` is from --calls
  * @property {boolean} quick one short round, within 50 s
  * @property {(line: string) => void} progress
  *
@@ -16,6 +18,11 @@ import { SCENARIOS as ratios } from './ratios.js';
  * @property {number} [goal] the least that we aim for
  * @property {boolean} [atMost] the goal is the most, not the least
  *
+ * @typedef {object} Plot rows of values on one logarithmic axis
+ * @property {string} title
+ * @property {string[]} [legend] names each row's values; without it they are rounds
+ * @property {{label: string, values: number[]}[]} rows
+ *
  * @typedef {object} Scenario
  * @property {string} summary
  * @property {{calls?: number, rate?: number}} defaults
@@ -24,11 +31,13 @@ import { SCENARIOS as ratios } from './ratios.js';
  * @property {(wanted: Wanted) => Promise<any>} run gives plain JSON with `scenario` and `notes`
  * @property {(report: any) => string} asText
  * @property {(report: any) => Figure[]} figures what `scripts/bench all` tables and plots
+ * @property {(report: any) => Plot[]} [plots] what it plots besides
  */
 
 /** @type {Map<string, Scenario>[]} */
 const MODULES = [
   ratios,
+  zeroLoss,
   calls,
 ];
 

@@ -6,11 +6,13 @@ import { STATE_FOLDER } from '../demo/lab/lab.js';
 import { Program } from './program.js';
 
 /**
- * @typedef {'memif' | 'veth' | 'peer'} Target
+ * @typedef {'memif' | 'veth' | 'peer' | 'bare'} Target
+ *   sluiced on either wire, the peer on veth, or bare DPDK forwarding on memif
  * @typedef {{name: string, calls: number, rate: number, seconds: number, options?: string[],
- *   config?: Record<string, string | number | boolean | number[]>}} Load
+ *   config?: Record<string, string | number | boolean | number[]>, signal?: AbortSignal,
+ *   mayLose?: boolean}} Load
  *   `options` are further arguments of sluice-pktgen, and `config` further settings of sluiced by
- *   their dotted keys
+ *   their dotted keys. `signal` fails the run early; loss does not if `mayLose` is set
  * @typedef {{wall: number, process: number, interrupts: number, idle: number, foreign: number}} Cpu
  * @typedef {{sent: number, verified: number, seconds: number, relayed: number, packets: number,
  *   cpu: Cpu, background: number} & Record<string, any>} Run
@@ -23,7 +25,10 @@ const SIDES = [
   { name: 'access', network: '192.0.2' },
   { name: 'core', network: '198.51.100' },
 ];
+/** Both ends of a transparent wire are neighbours. @param {number} index of the side */
+const onOneLink = (index) => `${SIDES[0].network}.${index + 2}`;
 const NG_NETWORK = '203.0.113';
+const FRESH_MS = 500;
 const build = process.env.SLUICE_BUILD;
 const [LOAD_CPU, RELAY_CPU] = allowedCpus();
 const LOAD = { namespace: 'sluice-bench-load', cpu: LOAD_CPU };
@@ -71,11 +76,14 @@ function layNgLink() {
   return `${NG_NETWORK}.1:2223`;
 }
 
+/** @param {Target} target */
+const onMemif = (target) => target === 'memif' || target === 'bare';
+
 /** @param {Target} target @param {string} folder @param {'client' | 'server'} role */
 function devices(target, folder, role) {
   const memif = `role=${role},socket=${folder}/memif.sock,socket-abstract=no,rsize=12`;
   return SIDES.map(({ name }, index) =>
-    target === 'memif'
+    onMemif(target)
       ? `net_memif${index},id=${index},${memif}`
       : `net_af_packet${index},iface=${name},framecnt=4096`,
   );
@@ -103,10 +111,15 @@ function gatewayConfig(socket, ports, load) {
   return `${[...settings, ...sides].join('\n')}\n`;
 }
 
+let lastSample = { share: 0, at: -Infinity };
+
 async function backgroundShare() {
+  // The sample after one run also serves as the one before the next.
+  if (performance.now() - lastSample.at < FRESH_MS) return lastSample.share;
   const meter = new Program('quiet-cpu', RELAY, [`${build}/bench/quiet-cpu`]);
   await meter.succeeded();
-  return Number(meter.stdout);
+  lastSample = { share: Number(meter.stdout), at: performance.now() };
+  return lastSample.share;
 }
 
 /**
@@ -125,13 +138,18 @@ export async function measure(target, peer, load) {
   for (const { namespace } of [LOAD, RELAY]) ip(`netns add ${namespace}`);
   try {
     const before = await backgroundShare();
-    if (target !== 'memif') layVeths(target === 'peer');
+    if (!onMemif(target)) layVeths(target === 'peer');
     const ng = target === 'peer' && peer?.ng ? layNgLink() : null;
     if (target === 'peer') {
       if (!peer) throw new Error(`${load.name} has no peer`);
       const [access, core] = SIDES.map(({ network }) => `${network}.1`);
       relay = new Program(peer.name, RELAY, peer.command(ng ?? socket, access, core));
       await relay.ready(peer.ready);
+    } else if (target === 'bare') {
+      const ports = devices(target, folder, 'server');
+      const command = [`${build}/bench/bare-forward`, '--no-huge', ...ports];
+      relay = new Program('bare-forward', RELAY, command);
+      await relay.ready();
     } else {
       const config = `${folder}/sluiced.toml`;
       writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server'), load));
@@ -141,14 +159,14 @@ export async function measure(target, peer, load) {
     }
 
     const ports = devices(target, folder, 'client');
+    const control = ng ? `ng:${ng}` : `unix:${socket}`;
     const pktgen = new Program(`the load on ${relay.name}`, LOAD, [
       `${build}/bench/sluice-pktgen`,
-      load.name,
+      ...(target === 'bare' ? ['forward'] : [load.name, `--target=${control}`]),
       '--no-huge',
-      ng ? `--target=ng:${ng}` : `--target=unix:${socket}`,
       ...SIDES.flatMap(({ name, network }, index) => [
         `--${name}-device=${ports[index]}`,
-        `--${name}-address=${network}.2/24`,
+        `--${name}-address=${target === 'bare' ? onOneLink(index) : `${network}.2`}/24`,
       ]),
       `--calls=${load.calls}`,
       `--rate=${load.rate}`,
@@ -157,7 +175,10 @@ export async function measure(target, peer, load) {
       `--meter-cpu=${RELAY.cpu}`,
       ...(load.options ?? []),
     ]);
-    await pktgen.succeeded();
+    await pktgen.succeeded(load.signal).catch((error) => {
+      // Loss is the only failure after which it still prints a result.
+      if (!load.mayLose || !pktgen.stdout.endsWith('}\n')) throw error;
+    });
     await relay.kill();
     // The lesser one, so that a disturbed sample cannot make a target look cheap.
     return { ...JSON.parse(pktgen.stdout), background: Math.min(before, await backgroundShare()) };

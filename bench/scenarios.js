@@ -1,4 +1,4 @@
-// What scripts/bench can run. A name is also that of a scenario of sluice-pktgen.
+// The comparisons with a peer. A name is also that of a scenario of sluice-pktgen.
 import { fileURLToPath } from 'node:url';
 
 /**
@@ -6,9 +6,10 @@ import { fileURLToPath } from 'node:url';
  * @property {string} summary
  * @property {string} unit what the cost is counted in
  * @property {number} calls
- * @property {number} [rate] units a second, below the peer's overload
- * @property {number} [ratePerCall] in place of `rate`, where the calls must run in real time
+ * @property {number} [firstRate] units a second, where the probe for the peer's rate starts
+ * @property {number} [ratePerCall] in place of it, where the calls must run in real time
  * @property {{same_wire: number, memif: number} | null} goals the least ratios that we aim for
+ * @property {number} [overBare] the most that it should cost, in times bare forwarding
  * @property {Peer} peer
  *
  * @typedef {object} Peer a relay on kernel sockets
@@ -16,6 +17,7 @@ import { fileURLToPath } from 'node:url';
  * @property {(control: string, access: string, core: string) => string[]} command
  * @property {boolean} [ng] `control` is IP:PORT for the ng protocol, not the path of an Iq socket
  * @property {RegExp} [ready] what it prints once it serves, if not "ready"
+ * @property {boolean} [busyEarly] its CPU is nearly full long before its highest rate
  * @property {string} [note] goes with every figure
  */
 
@@ -27,6 +29,8 @@ export const libdatachannel = {
     fileURLToPath(new URL('peers/libdatachannel.js', import.meta.url)),
     ...where,
   ],
+  // It walks over all its calls at each wake-up.
+  busyEarly: true,
 };
 
 /** @type {Peer} */
@@ -55,7 +59,14 @@ export const rtpengine = {
   note: 'rtpengine runs in user space, without its kernel module.',
 };
 
-const RELAYED = { unit: 'packet', calls: 1000, rate: 30000, peer: rtpengine };
+const RELAYED = { unit: 'packet', calls: 1000, firstRate: 30000, peer: rtpengine };
+
+/** @param {string} suite @returns {Scenario} */
+const srtp = (suite) => ({
+  ...RELAYED,
+  summary: `172-byte packets, both ways between SRTP (${suite}) and RTP`,
+  goals: { same_wire: 5, memif: 30 },
+});
 
 /** @type {Map<string, Scenario>} */
 export const SCENARIOS = new Map([
@@ -65,20 +76,33 @@ export const SCENARIOS = new Map([
       summary: '256-byte MSRP chunks, both ways between data channels and TCP',
       unit: 'chunk',
       calls: 1000,
-      rate: 10000,
-      goals: { same_wire: 2, memif: 5 },
+      firstRate: 10000,
+      goals: { same_wire: 3, memif: 8 },
       peer: libdatachannel,
     },
   ],
-  ['rtp', { ...RELAYED, summary: '172-byte RTP packets, both ways', goals: null }],
   [
-    'srtp',
+    'msrp-file',
     {
-      ...RELAYED,
-      summary: '172-byte packets, both ways between SRTP (AES_CM_128_HMAC_SHA1_80) and RTP',
-      goals: { same_wire: 3, memif: 15 },
+      summary: '16 KB MSRP chunks, both ways between data channels and TCP',
+      unit: 'chunk',
+      calls: 100,
+      firstRate: 1000,
+      goals: { same_wire: 3, memif: 10 },
+      peer: libdatachannel,
     },
   ],
+  [
+    'rtp',
+    {
+      ...RELAYED,
+      summary: '172-byte RTP packets, both ways',
+      goals: { same_wire: 5, memif: 70 },
+      overBare: 2.5,
+    },
+  ],
+  ['srtp', srtp('AES_CM_128_HMAC_SHA1_80')],
+  ['srtp-gcm', srtp('AEAD_AES_128_GCM')],
   [
     'transcode',
     {

@@ -28,7 +28,7 @@ async function reportOf(name, calls = load.calls) {
   return makeReport(SCENARIOS.get(name), load, runs);
 }
 
-for (const name of ['msrp-chat', 'rtp', 'srtp']) {
+for (const name of ['msrp-chat', 'msrp-file', 'rtp', 'srtp', 'srtp-gcm']) {
   it(`all that ${name} sends crosses each target intact`, async () => {
     for (const { sent, verified } of Object.values((await reportOf(name)).targets)) {
       assert.ok(sent >= load.rate);
@@ -36,6 +36,12 @@ for (const name of ['msrp-chat', 'rtp', 'srtp']) {
     }
   });
 }
+
+it('bare forwarding carries the same load', async () => {
+  const { sent, verified } = await measure('bare', null, { ...load, name: 'rtp' });
+  assert.ok(sent >= load.rate);
+  assert.equal(verified, sent);
+});
 
 it('the tones of transcode cross each target', async () => {
   const { targets, notes } = await reportOf('transcode', 2);
@@ -81,3 +87,11 @@ for (const [name, side, rule, failure] of [
     await assert.rejects(run, failure);
   });
 }
+
+it('loss is a result where it is allowed, and damage still is not', async () => {
+  const lossy = { ...load, name: 'rtp', calls: 2, mayLose: true };
+  const { lost, sent } = await measure('peer', spoiled('core', 'numgen inc mod 9 8 drop'), lossy);
+  assert.ok(lost > 0 && lost < sent);
+  const damaging = spoiled('core', 'udp checksum set 0 @th,800,16 set 0');
+  await assert.rejects(measure('peer', damaging, lossy), /not the one/);
+});
