@@ -1,6 +1,8 @@
 // Every scenario of scripts/bench, in the order in which they are listed and run.
 import { SCENARIOS as calls } from './calls.js';
 import { SCENARIOS as ratios } from './ratios.js';
+import { SCENARIOS as scale } from './scale.js';
+import { SCENARIOS as workers } from './workers.js';
 import { SCENARIOS as zeroLoss } from './zero_loss.js';
 
 /**
@@ -38,6 +40,8 @@ import { SCENARIOS as zeroLoss } from './zero_loss.js';
 const MODULES = [
   ratios,
   zeroLoss,
+  scale,
+  workers,
   calls,
 ];
 

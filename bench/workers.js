@@ -5,7 +5,7 @@ import { allowedCpus } from './rig.js';
 
 /** @typedef {{verified_per_trial: number, seconds: number[]}} Trials what the program prints */
 
-const PROGRAM = 'bench/workers/saturate-workers';
+export const SATURATOR = 'bench/workers/saturate-workers';
 const MEDIA = ['srtp', 'rtp'];
 const GOAL = 1.8;
 const FULL = { rounds: 3, trials: 5 };
@@ -24,9 +24,9 @@ const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1]
  * Packets a second, in the median trial.
  * @param {string} media @param {number[]} cpus @param {number} calls @param {number} trials
  */
-async function saturate(media, cpus, calls, trials) {
+export async function saturate(media, cpus, calls, trials) {
   const program = new Program('saturate-workers', { cpu: cpus }, [
-    `${process.env.SLUICE_BUILD}/${PROGRAM}`,
+    `${process.env.SLUICE_BUILD}/${SATURATOR}`,
     media,
     `--cpus=${cpus}`,
     `--calls=${calls}`,
@@ -102,7 +102,7 @@ function asText({ calls, goal, results, notes }) {
 const WORKERS = {
   summary: 'two saturated workers against one, fed from packets built in their process',
   defaults: { calls: 1000 },
-  targets: [PROGRAM],
+  targets: [SATURATOR],
   check({ rate }) {
     if (rate) throw new Error('workers runs as fast as it can, and takes no --rate');
   },
