@@ -1,6 +1,7 @@
 #include <sched.h>
 
 #include <CLI/CLI.hpp>
+#include <fstream>
 #include <iostream>
 
 #include "absl/strings/str_cat.h"
@@ -85,6 +86,7 @@ absl::StatusOr<Load> ChooseLoad(const CLI::App& app, const std::string& scenario
   if (app.count("--stream-id") > 0) {
     return absl::InvalidArgumentError("a scenario file sets the stream ids itself");
   }
+  if (!std::ifstream(scenario)) return absl::NotFoundError(scenario + " cannot be read");
   absl::StatusOr<Load> load = ReadLoad(ConfigFile::Load(scenario));
   if (!load.ok()) return load;
   if (app.count("--calls") > 0) load = load->WithCalls(group.calls);
@@ -116,7 +118,7 @@ std::string ConflictIn(const RunOptions& options) {
   }
   for (const net::InterfacePlan& side : options.dataplane.interfaces) {
     if (side.next_hop && !side.address.Contains(*side.next_hop)) {
-      return "--" + side.realm + "-next-hop must lie in " + side.address.ToString();
+      return absl::StrCat("--", side.realm, "-next-hop must lie in ", side.address.ToString());
     }
   }
   return "";
@@ -175,7 +177,8 @@ int Main(int argc, char** argv) {
   if (app.count("--seconds") == 0) seconds = load->seconds.value_or(seconds);
   options.window = std::chrono::seconds(seconds);
   options.dataplane.hugepages = !no_huge;
-  options.dataplane.longest_sleep = 1ms;
+  // What comes back waits for this long, which would count as the target's latency.
+  options.dataplane.longest_sleep = 100us;
   if (const std::string conflict = ConflictIn(options); !conflict.empty()) {
     return Complain(conflict, 2);
   }

@@ -12,12 +12,17 @@ constexpr uint64_t kLargestBurst = 2048;
 // Fewer than a pass receives, so that what comes back is not lost for want of our reading it.
 constexpr uint64_t kMostWhileInputWaits = 64;
 constexpr size_t kPacketPayload = 1400;
+// A high rate rises over this time, since the target starts asleep and with cold caches.
+constexpr Duration kRamp = 200ms;
 
 }  // namespace
 
 Pacer::Pacer(Scheduler& scheduler, std::span<const std::unique_ptr<Scenario>> scenarios,
              const Load& load)
-    : scheduler_(scheduler), pass_(scheduler, [this] { Send(); }), tick_(scheduler, [this] {
+    : scheduler_(scheduler),
+      start_(scheduler.now()),
+      pass_(scheduler, [this] { Send(); }),
+      tick_(scheduler, [this] {
         pass_.Post();
         tick_.Start(1us);
       }) {
@@ -26,11 +31,13 @@ Pacer::Pacer(Scheduler& scheduler, std::span<const std::unique_ptr<Scenario>> sc
     const CallGroup& group = load.groups[i];
     const uint64_t packets = (group.size + kPacketPayload - 1) / kPacketPayload;
     const uint64_t burst = std::clamp(packets * group.rate * 4ms / 1s, kMostInATick, kLargestBurst);
-    sources_.push_back({*scenarios[i], packets, {group.rate, burst / packets, scheduler.now()}});
+    sources_.push_back({*scenarios[i], packets, {group.rate, burst / packets, start_}});
     packet_rate += packets * group.rate;
   }
   tick_.Start(1us);
-  if (packet_rate * Scheduler::kTick / 1s > kMostInATick) WatchPasses();
+  if (packet_rate * Scheduler::kTick / 1s <= kMostInATick) return;
+  ramp_ = kRamp;
+  WatchPasses();
 }
 
 Pacer::~Pacer() {
@@ -55,11 +62,18 @@ void Pacer::WatchPasses() {
   }
 }
 
+Time Pacer::RampedNow() const {
+  const Duration elapsed = scheduler_.now() - start_;
+  return start_ +
+         (elapsed < ramp_ ? elapsed * elapsed.count() / (2 * ramp_.count()) : elapsed - ramp_ / 2);
+}
+
 void Pacer::Send() {
+  const Time now = RampedNow();
   const uint64_t most = std::exchange(input_waits_, false) ? kMostWhileInputWaits : kLargestBurst;
   for (Source& source : sources_) {
     const uint64_t units = std::max<uint64_t>(most / source.packets_per_unit, 1);
-    source.scenario.Send(source.allowance.Take(scheduler_.now(), units));
+    source.scenario.Send(source.allowance.Take(now, units));
   }
 }
 

@@ -28,9 +28,12 @@ class Pacer {
   };
 
   void WatchPasses();
+  Time RampedNow() const;
   void Send();
 
   Scheduler& scheduler_;
+  const Time start_;
+  Duration ramp_{};
   std::vector<Source> sources_;
   std::vector<std::pair<uint16_t, const rte_eth_rxtx_callback*>> hooks_;
   bool input_waits_ = false;

@@ -102,7 +102,8 @@ std::string ToJson(const Load& load, const RunResult& result) {
   JsonObject json;
   AddCounts(json, total, lost, latency);
   json.Add("seconds", trial.seconds).Add("offered", trial.offered).Add("relayed", trial.relayed);
-  json.Add("packets", trial.packets).AddList("groups", groups);
+  json.Add("packets", trial.packets).Add("port_full", trial.port_full);
+  json.Add("generator_busy", trial.generator_busy).AddList("groups", groups);
   json.Add("setup", SetupJson(result.setup));
   if (trial.cpu) json.Add("cpu", CpuJson(*trial.cpu));
   if (result.setup.passes && trial.passes) {

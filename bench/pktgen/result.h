@@ -26,16 +26,20 @@ struct Trial {
   uint64_t lost = 0;
   // Empty if it passed, else "loss", "generator" or "backlog".
   std::string limit;
+  std::optional<Passes> passes;
 
   // The rest is of the measured window.
   double seconds = 0;
   uint64_t offered = 0;
   uint64_t relayed = 0;
   uint64_t packets = 0;
+  // Frames for which a port had no room.
+  uint64_t port_full = 0;
+  // The share of its time for which our own worker worked.
+  double generator_busy = 0;
   // For each group.
   std::vector<Histogram> latency;
   std::optional<CpuUse> cpu;
-  std::optional<Passes> passes;
 };
 
 struct RunResult {

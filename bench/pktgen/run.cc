@@ -50,6 +50,8 @@ struct Reading {
   // Of the missing, those that TCP and SCTP still have to deliver.
   uint64_t owed = 0;
   uint64_t packets = 0;
+  uint64_t port_full = 0;
+  Duration idle{};
   std::string failure;
 };
 
@@ -57,9 +59,8 @@ double SecondsOf(Duration duration) { return std::chrono::duration<double>(durat
 
 std::optional<Passes> Rise(const std::optional<Passes>& before, std::optional<Passes> after) {
   if (!before || !after) return std::nullopt;
-  for (const auto& [bound, count] : *before) {
-    if (((*after)[bound] -= count) == 0) after->erase(bound);
-  }
+  for (const auto& [bound, count] : *before) (*after)[bound] -= count;
+  std::erase_if(*after, [](const auto& bucket) { return bucket.second == 0; });
   return after;
 }
 
@@ -125,6 +126,8 @@ class Runner {
       Reading reading{.time = worker_.runtime().now(),
                       .open_calls = site_->open_calls,
                       .packets = counters[Counter::kRxPackets] + counters[Counter::kTxPackets],
+                      .port_full = counters[Counter::kDropTxFull],
+                      .idle = worker_.load().elapsed() - worker_.load().busy(),
                       .failure = site_->failure};
       for (const auto& scenario : scenarios_) {
         const Tally& tally = scenario->tally;
@@ -224,7 +227,6 @@ class Runner {
   }
 
   absl::Status MeasureWindow(Trial& trial) {
-    const std::optional<Passes> passes = signalling_.ReadPasses();
     worker_.Call([&] {
       for (const auto& scenario : scenarios_) scenario->latency = {};
     });
@@ -241,12 +243,15 @@ class Runner {
     trial.offered = after.sent - before.sent;
     trial.relayed = after.verified - before.verified;
     trial.packets = after.packets - before.packets;
-    trial.passes = Rise(passes, signalling_.ReadPasses());
+    trial.port_full = after.port_full - before.port_full;
+    trial.generator_busy = 1 - SecondsOf(after.idle - before.idle) / trial.seconds;
     return absl::OkStatus();
   }
 
   absl::StatusOr<Trial> Try(const Load& load, Duration warm_up) {
     Trial trial{.rate = load.rate()};
+    // Not under load: the answer takes the target's CPU for long enough to overflow a ring.
+    const std::optional<Passes> passes = signalling_.ReadPasses();
     const Reading before = Read();
     worker_.Call([&] { pacer_.emplace(worker_.runtime().scheduler, scenarios_, load); });
     std::this_thread::sleep_for(warm_up);
@@ -263,6 +268,7 @@ class Runner {
     worker_.Call([&] {
       for (const auto& scenario : scenarios_) trial.latency.push_back(scenario->latency);
     });
+    trial.passes = Rise(passes, signalling_.ReadPasses());
     trial.sent = after->sent - before.sent;
     trial.lost = after->missing - std::min(after->missing, before.missing);
     trial.limit = LimitOf(trial);
