@@ -1,5 +1,6 @@
 // Every scenario of scripts/bench, in the order in which they are listed and run.
 import { SCENARIOS as calls } from './calls.js';
+import { SCENARIOS as handshakes } from './handshakes.js';
 import { SCENARIOS as ratios } from './ratios.js';
 import { SCENARIOS as scale } from './scale.js';
 import { SCENARIOS as workers } from './workers.js';
@@ -42,6 +43,7 @@ const MODULES = [
   zeroLoss,
   scale,
   workers,
+  handshakes,
   calls,
 ];
 

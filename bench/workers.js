@@ -1,4 +1,5 @@
 // What a second worker adds, with both saturated from packets that were built in their process.
+import { median } from './median.js';
 import { Program } from './program.js';
 import { rounded } from './report.js';
 import { allowedCpus } from './rig.js';
@@ -16,9 +17,6 @@ const NOTES = [
     'cost includes copying each packet in and out. Every packet is verified afterwards.',
   'Two processes of one worker each share nothing but the machine, and so show its limit.',
 ];
-
-/** @param {number[]} values */
-const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
 
 /**
  * Packets a second, in the median trial.

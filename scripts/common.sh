@@ -16,7 +16,8 @@ export CCACHE_PREFIX=$root/scripts/precompiled
 # shellcheck disable=SC2034
 lab_targets=(control/gateway/sluiced control/alg/sluice-alg control/ctl/sluicectl)
 # shellcheck disable=SC2034
-bench_targets=(control/gateway/sluiced bench/sluice-pktgen bench/quiet-cpu bench/bare-forward)
+bench_targets=(control/gateway/sluiced bench/sluice-pktgen bench/quiet-cpu bench/bare-forward
+  bench/handshake-cost)
 
 die() {
   echo "${self##*/}: $*" >&2
