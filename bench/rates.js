@@ -10,7 +10,7 @@
 
 const STEP_DOWN = 0.7;
 // A smaller gain is not worth a run.
-const LEAST_STEP_UP = 1.3;
+const LEAST_STEP_UP = 1.15;
 const SMALL_STEP_UP = 1.4;
 const MAX_STEP_UP = 16;
 const MAX_OVERLOADS = 6;
@@ -39,8 +39,19 @@ export async function descend(trial, target, rate) {
 }
 
 /**
- * Raises a carried rate until the target is about `busy`, or it or the generator gives way. The
- * cost of a unit falls as the rate rises, so a step in proportion does not overshoot.
+ * By how much to raise the rate of `last` for it to be `busy`. The cost of a unit falls as the rate
+ * rises, so neither a step in proportion nor one along the line from `before` overshoots by much.
+ * @param {Carried | undefined} before @param {Carried} last @param {number} busy
+ */
+function factorTowards(before, last, busy) {
+  const inProportion = busy / last.busy;
+  if (!before || before.busy >= last.busy) return inProportion;
+  const slope = (last.busy - before.busy) / (last.rate - before.rate);
+  return Math.min(1 + (busy - last.busy) / slope / last.rate, 2 * inProportion);
+}
+
+/**
+ * Raises a carried rate until the target is about `busy`, or it or the generator gives way.
  * @param {Trial} trial @param {Target} target @param {Carried & {ceiling?: number}} from
  * @param {{busy: number, steps: number, regardless?: boolean}} aim
  *   `regardless` goes on in small steps, however busy the target is
@@ -48,15 +59,16 @@ export async function descend(trial, target, rate) {
  */
 export async function climb(trial, target, from, { busy, steps, regardless }) {
   let best = from;
+  let before;
   let ceiling = from.ceiling ?? Infinity;
   for (let step = 0; step < steps; step++) {
-    const factor = Math.max(busy / best.busy, regardless ? SMALL_STEP_UP : 0);
-    const inProportion = best.rate * Math.min(factor, MAX_STEP_UP);
+    const factor = Math.max(factorTowards(before, best, busy), regardless ? SMALL_STEP_UP : 0);
+    const wanted = best.rate * Math.min(factor, MAX_STEP_UP);
     const belowCeiling = Math.max(Math.sqrt(best.rate * ceiling), ceiling / 2);
-    const rate = tidy(Math.min(inProportion, belowCeiling));
+    const rate = tidy(Math.min(wanted, belowCeiling));
     const outcome = rate < LEAST_STEP_UP * best.rate ? null : await trial(target, rate);
     if (!outcome) break;
-    if ('run' in outcome) best = { ...outcome, rate };
+    if ('run' in outcome) [before, best] = [best, { ...outcome, rate }];
     else ceiling = rate;
   }
   return best;

@@ -30,12 +30,14 @@ async function run({ calls, rate, quick, progress }) {
     const load = { name: 'rtp', calls, rate: rate ?? ceiling, seconds: TRIAL_SECONDS };
     progress(`${label}: searching up to ${load.rate} packets a second`);
     const found = await measure(target, rtpengine, { ...load, options: ['--zero-loss'] });
+    const { cpu_us, busy_share } = figuresOf(found);
     targets.push({
       target,
       label,
       zero_loss_rate: Number(found.zero_loss_rate),
       limit: limitOf(found.trials),
-      busy_share: rounded(figuresOf(found).busy_share),
+      cpu_us: rounded(cpu_us),
+      busy_share: rounded(busy_share),
       latency_us: found.latency_us,
       trials: /** @type {Trial[]} */ (found.trials),
     });
@@ -53,9 +55,9 @@ async function run({ calls, rate, quick, progress }) {
 /** @param {Report} report */
 function asText({ calls, targets, notes }) {
   const table = tableAsText([
-    ['', 'packets/s', 'limit', 'CPU busy', ...LATENCY_HEADINGS],
+    ['', 'packets/s', 'limit', 'CPU µs/packet', 'CPU busy', ...LATENCY_HEADINGS],
     ...targets.map((of) => [
-      ...[of.label, of.zero_loss_rate, of.limit, percent(of.busy_share)],
+      ...[of.label, of.zero_loss_rate, of.limit, of.cpu_us, percent(of.busy_share)],
       ...percentiles(of.latency_us),
     ]),
   ]);

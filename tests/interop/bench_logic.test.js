@@ -42,6 +42,8 @@ it('the probe climbs to the busy share that it aims at, and keeps no overload', 
   assert.equal((await climb(fakeTarget(10000).trial, 'memif', from, aim)).rate, 8000);
   const weakGenerator = fakeTarget(5000, (rate) => rate / 10000);
   assert.equal((await climb(weakGenerator.trial, 'memif', from, aim)).rate, 4000);
+  const dearWakeUps = fakeTarget(Infinity, (rate) => 0.09 + rate / 1e5);
+  assert.equal((await climb(dearWakeUps.trial, 'memif', from, aim)).rate, 71000);
 });
 
 it('a peer that is busy at any rate is pushed on until it gives way', async () => {
@@ -49,7 +51,7 @@ it('a peer that is busy at any rate is pushed on until it gives way', async () =
   const from = { rate: 1000, busy: 0.9 };
   assert.equal((await climb(trial, 'peer', from, { busy: 0.8, steps: 5 })).rate, 1000);
   const pushed = await climb(trial, 'peer', from, { busy: 0.8, steps: 5, regardless: true });
-  assert.equal(pushed.rate, 2000);
+  assert.equal(pushed.rate, 2400);
 });
 
 it('targets take turns', async () => {
