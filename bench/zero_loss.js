@@ -12,8 +12,8 @@ const TRIAL_SECONDS = 1;
 /** @type {[import('./rig.js').Target, number][]} where each search starts, and its ceiling */
 const CEILINGS = [
   ['memif', 6_400_000],
-  ['veth', 1_600_000],
-  ['peer', 400_000],
+  ['veth', 800_000],
+  ['peer', 100_000],
 ];
 
 /** What failed the least rate that did not pass. @param {Trial[]} trials */
