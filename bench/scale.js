@@ -136,6 +136,7 @@ async function run(kind, { calls: asked, callsGiven, rate, quick, progress }) {
   if (saturated) notes.push('A saturated worker is fed from packets built in its process.');
   if (kind.channels) notes.push(`The channels have stream id ${HIGHEST_STREAM_ID}.`);
   if (calls < kind.calls) notes.push(`The goals are for ${kind.calls} ${kind.session}s.`);
+  const cost = all.cpu_us / tenth.cpu_us;
   const byTenth = all.setup_cpu_us_by_tenth;
   return {
     scenario: kind.name,
@@ -144,7 +145,8 @@ async function run(kind, { calls: asked, callsGiven, rate, quick, progress }) {
     calls,
     rate,
     goals: kind.channels ? GOALS : { packet: GOALS.packet, setup: GOALS.setup },
-    packet_ratio: rounded(all.cpu_us / tenth.cpu_us),
+    packet_ratio: rounded((cost * tenth.packets_per_unit) / all.packets_per_unit),
+    chunk_ratio: kind.channels ? rounded(cost) : undefined,
     setup_ratio: rounded(byTenth[9] / byTenth[0]),
     idle_kb_on_stream_0,
     saturated,
@@ -157,7 +159,7 @@ async function run(kind, { calls: asked, callsGiven, rate, quick, progress }) {
 /** @typedef {Awaited<ReturnType<typeof run>>} Report */
 
 /** @param {Report} report @returns {import('./registry.js').Figure[]} */
-function figures({ session, unit, goals, all, packet_ratio, setup_ratio, saturated }) {
+function figures({ session, goals, all, packet_ratio, chunk_ratio, setup_ratio, saturated }) {
   const { idle_kb, pass_us, packet, setup } = /** @type {Partial<typeof GOALS>} */ (goals);
   /** @param {string} name @param {number | null} value @param {string} of @param {number} [goal] */
   const figure = (name, value, of, goal) => ({
@@ -169,7 +171,8 @@ function figures({ session, unit, goals, all, packet_ratio, setup_ratio, saturat
   });
   return [
     figure(`memory of an idle ${session}`, all.idle_kb, 'KB', idle_kb),
-    figure(`a ${unit}, at ten times the sessions`, packet_ratio, 'x', packet),
+    figure('a packet, at ten times the sessions', packet_ratio, 'x', packet),
+    ...(chunk_ratio ? [figure('a chunk, with all its packets', chunk_ratio, 'x', packet)] : []),
     ...(saturated ? [figure('the same, saturated', saturated.ratio, 'x', packet)] : []),
     figure('a set-up, last tenth over first', setup_ratio, 'x', setup),
     figure('99.9% of passes, setting up', all.passes.setup.p999_us, 'µs', pass_us),
@@ -192,7 +195,8 @@ function asText(report) {
       ...(onStream0 === undefined ? [] : [['  on stream 0', onStream0, '']]),
       row('CPU µs for a set-up', (size) => size.setup_cpu_us),
       row(`CPU µs for a ${unit}`, (size) => size.cpu_us),
-      ...(saturated ? [['  saturated, ns', saturated.tenth_ns, saturated.all_ns]] : []),
+      row(`packets in and out for a ${unit}`, (size) => size.packets_per_unit),
+      ...(saturated ? [['saturated, ns a packet', saturated.tenth_ns, saturated.all_ns]] : []),
       row('99.9% of passes, setting up, µs', (size) => size.passes.setup.p999_us),
       row('99.9% of passes, established, µs', (size) => size.passes.window.p999_us),
       row('verified', (size) => size.verified),
