@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "dataplane/base/bytes.h"
+#include "dataplane/base/prefetch.h"
 
 namespace sluice::net {
 
@@ -31,8 +31,7 @@ class Footprint {
   // An object from its start to the end of one of its members.
   template <typename Member>
   Footprint& AddUpTo(const void* object, const Member& last) {
-    return Add(object,
-               reinterpret_cast<uintptr_t>(&last + 1) - reinterpret_cast<uintptr_t>(object));
+    return Add(BytesUpTo(object, last));
   }
 
   template <typename Visitor>
@@ -42,10 +41,7 @@ class Footprint {
       for (size_t left = region % kLine; left > 0; --left, line += kLine) visit(line);
     }
   }
-  void Prefetch() const {
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): it is never dereferenced.
-    ForEachLine([](uintptr_t line) { __builtin_prefetch(reinterpret_cast<const void*>(line)); });
-  }
+  void Prefetch() const { ForEachLine(PrefetchLine); }
 
  private:
   // The address of a region's first line, plus the number of its lines.

@@ -30,10 +30,6 @@ class alignas(64) HotBlock {
   static void* Allocate(size_t size, size_t alignment);
   static void Free(void* object);
 
-  void Prefetch() const {
-#pragma GCC unroll 16
-    for (size_t at = 0; at < sizeof *this; at += 64) __builtin_prefetch(&bytes_[at]);
-  }
   ByteView bytes() const { return bytes_; }
   bool Holds(const void* object) const {
     return reinterpret_cast<uintptr_t>(object) - reinterpret_cast<uintptr_t>(bytes_) < used_;

@@ -79,7 +79,6 @@ bool Session::Drop(Counter reason) const {
 
 template <const Session::Operation& Op>
 bool Session::Apply(Packet& packet) {
-  hot_->Prefetch();
   const size_t trailer_size = Op.rtcp ? rtcp_trailer_size_ : rtp_trailer_size_;
   if (packet.size() < Op.header_size() + (Op.sending ? 0 : trailer_size)) {
     return Drop(Op.malformed());

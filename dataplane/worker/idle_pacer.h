@@ -12,7 +12,8 @@ namespace sluice::worker {
 class IdlePacer {
  public:
   static constexpr Duration kShortest = 50us;
-  static constexpr size_t kFramesPerWake = 64;
+  // Twice this is a third of a receive queue.
+  static constexpr size_t kFramesPerWake = 160;
 
   explicit IdlePacer(Duration longest) : longest_(longest) {}
 
