@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 import { Lab, STATE_FOLDER, until } from '../demo/lab/lab.js';
+import { median } from './median.js';
 import { rounded } from './report.js';
 import { rtpengine } from './scenarios.js';
 import { AT_ONCE, AUDIO_CALL, CHAT_CALL, isBound, runRound, warmUp } from './sipp.js';
@@ -50,7 +51,10 @@ function sluiceRounds(call, load, count) {
   });
 }
 
-/** In the ALG's namespace, where the lab will end it. @param {number} port @param {string[]} command */
+/**
+ * In the ALG's namespace, where the lab will end it.
+ * @param {number} port @param {string[]} command
+ */
 async function startPeer(port, command) {
   const child = spawn('ip', ['netns', 'exec', 'sluice-alg', ...command], { detached: true });
   let log = '';
@@ -73,9 +77,6 @@ function peerRound(load) {
     return runRound(AUDIO_CALL, load, { alg, gateway: [gateway] }, async () => {});
   });
 }
-
-/** @param {number[]} values */
-const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
 
 /** @param {Round[]} rounds */
 const summarize = (rounds) => ({
@@ -126,7 +127,7 @@ function asText({ calls, calls_per_second, rounds, audio, goal, notes }) {
       row(label, rate, alg.cpu_ms, gateway.cpu_ms, alg.resident_kb, gateway.resident_kb),
     );
   return [
-    `calls: ${calls_per_second} a second (goal ${goal}); ${calls} a round, up to ${AT_ONCE} at once`,
+    `calls: ${calls_per_second} a second (goal ${goal}); ${calls} a round, ${AT_ONCE} at once`,
     '',
     row('', 'calls/s', 'SIP ms/call', 'media ms/call', 'SIP kB', 'media kB'),
     ...rows('Sluice, data channel', rounds),

@@ -12,7 +12,7 @@ import { SCENARIOS as COMPARISONS } from './scenarios.js';
  * @typedef {import('./registry.js').Wanted} Wanted
  */
 
-const FULL = { rounds: 3, seconds: 2, steps: 3 };
+const FULL = { rounds: 3, seconds: 2, steps: 4 };
 const QUICK = { rounds: 1, seconds: 2, steps: 2 };
 // What --quick can do without is given up then.
 const QUICK_MS = 42_000;

@@ -62,7 +62,8 @@ async function sipp(role, call, options, signal) {
   const file = `${STATE_FOLDER}/${role}.xml`;
   const scenario = readFileSync(new URL(`sipp/${role}.xml`, import.meta.url), 'utf8');
   const { media, expected } = call[role];
-  writeFileSync(file, scenario.replace('{media}', media.join('\n')).replace('{expected}', expected));
+  const filled = scenario.replace('{media}', media.join('\n')).replace('{expected}', expected);
+  writeFileSync(file, filled);
   const namespace = role === 'client' ? 'sluice-access' : 'sluice-core';
   const words = `-nostdin -p 5060 -recv_timeout 40s -buff_size 4000000 ${options}`.split(' ');
   const command = ['netns', 'exec', namespace, 'sipp', '-sf', file, ...words];
