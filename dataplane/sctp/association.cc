@@ -44,7 +44,8 @@ Association::Association(Stack& stack, DatagramPort& lower, Observer& observer,
       transmitter_(runtime_, lower, options.max_packet_size),
       watch_(runtime_.scheduler, [this] { Watch(); }),
       observer_(observer),
-      settle_(runtime_.scheduler, [this] { Settle(); }) {}
+      settle_(runtime_.scheduler, [this] { Settle(); }),
+      end_run_(runtime_.scheduler, [this] { InputRun(); }) {}
 
 Association::~Association() {
   assert(channels_.empty());
@@ -64,7 +65,9 @@ void Association::Start(uint16_t remote_port) {
   if (!socket_.Connect(remote_port, StreamTable::kSlots, transmitter_.max_packet_size())) {
     return OnDown("the SCTP association could not be started");
   }
-  for (Bytes& packet : std::exchange(early_packets_, {})) Input(packet);
+  for (Bytes& packet : std::exchange(early_packets_, {})) {
+    if (Check(packet)) Input(packet);
+  }
 }
 
 void Association::SetRemoteMaxMessageSize(size_t size) {
@@ -81,7 +84,8 @@ void Association::Shutdown() {
 }
 
 void Association::Abort() {
-  // What we have acknowledged still reaches the partners.
+  // What has arrived still reaches the partners.
+  InputRun();
   ReadAll();
   OnDown("");
   tell_established_ = tell_closed_ = false;
@@ -91,22 +95,45 @@ void Association::Abort() {
 // Packets.
 
 void Association::Receive(Packet packet) {
-  if (remote_port_ != 0) return Input(packet.bytes());
+  if (remote_port_ != 0) {
+    if (!Check(packet.bytes()) || (!run_.empty() && run_.Continue(packet))) return;
+    InputRun();
+    if (state_ == State::kEstablished && run_.Begin(packet, translator_.next_tsn())) {
+      return end_run_.Post();
+    }
+    return Input(packet.bytes());
+  }
   if (state_ != State::kWaiting || early_packets_.size() == kMaxEarlyPackets) {
     return runtime_.Count(Counter::kDropSctpNotStarted);
   }
   early_packets_.push_back(ToBytes(packet.view()));
 }
 
-void Association::Input(MutableByteView packet) {
+bool Association::Check(MutableByteView packet) {
   if (packet.size() < kCommonHeaderSize + kElementHeaderSize) {
-    return runtime_.Count(Counter::kDropSctpMalformed);
+    runtime_.Count(Counter::kDropSctpMalformed);
+  } else if (!VerifyChecksum(packet)) {
+    runtime_.Count(Counter::kDropSctpChecksum);
+  } else if (Load16(packet.data()) != remote_port_ ||
+             Load16(&packet[kDestinationPortOffset]) != local_port_) {
+    runtime_.Count(Counter::kDropSctpPort);
+  } else {
+    return true;
   }
-  if (!VerifyChecksum(packet)) return runtime_.Count(Counter::kDropSctpChecksum);
-  if (Load16(packet.data()) != remote_port_ ||
-      Load16(&packet[kDestinationPortOffset]) != local_port_) {
-    return runtime_.Count(Counter::kDropSctpPort);
+  return false;
+}
+
+void Association::InputRun() {
+  if (run_.empty()) return;
+  if (run_.joinable()) {
+    Bytes& packet = socket_.scratch();
+    run_.Join(packet);
+    return Input(packet);
   }
+  for (Packet& packet : run_.TakePackets()) Input(packet.bytes());
+}
+
+void Association::Input(MutableByteView packet) {
   if (const auto drop = translator_.FromWire(packet.subspan(kCommonHeaderSize))) {
     return runtime_.Count(*drop);
   }
@@ -124,7 +151,6 @@ void Association::InputDueRequest() {
   Store16(&packet[kDestinationPortOffset], local_port_);
   Store32(&packet[kTagOffset], verification_tag_);
   Append(packet, translator_.TakeDueRequest());
-  SetChecksum(packet);
   Input(packet);
 }
 

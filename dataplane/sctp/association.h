@@ -9,6 +9,7 @@
 
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/base/message_port.h"
+#include "dataplane/sctp/fragment_run.h"
 #include "dataplane/sctp/outbox.h"
 #include "dataplane/sctp/receive_window.h"
 #include "dataplane/sctp/socket.h"
@@ -108,7 +109,10 @@ class Association final : private Socket::Owner, private Outbox::Owner {
                               const Delivery& delivery) override;
   void OnRoomInOutbox(Stream& stream) override;
 
+  // Of the common header. Counts what it refuses.
+  bool Check(MutableByteView packet);
   void Input(MutableByteView packet);
+  void InputRun();
   void InputDueRequest();
   void Read();
   void ReadAll();
@@ -148,6 +152,7 @@ class Association final : private Socket::Owner, private Outbox::Owner {
   StreamTable streams_;
   Translator translator_;
   Transmitter transmitter_;
+  FragmentRun run_;
   // Of the message that is being read. Beyond kMaxMessageSize the pieces are only counted.
   size_t partial_size_ = 0;
   Timer watch_;
@@ -166,6 +171,7 @@ class Association final : private Socket::Owner, private Outbox::Owner {
   bool tell_established_ = false;
   bool tell_closed_ = false;
   Task settle_;
+  Task end_run_;
 };
 
 }  // namespace sluice::sctp

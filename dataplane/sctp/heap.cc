@@ -62,6 +62,8 @@ Heap::Header* Heap::TakeAlone(size_t size) {
   }
   Header*& top = spare_[size / kGrain];
   spare_bytes_ -= sizeof(Header) + size;
+  // Blocks of one size are taken in runs.
+  __builtin_prefetch(top->next_spare);
   return std::exchange(top, top->next_spare);
 }
 

@@ -38,7 +38,7 @@ constexpr std::pair<const char*, uint32_t> kSettings[] = {
     {"sysctl_set_sctp_max_retran_chunk", 0},
     {"sysctl_set_sctp_shutdown_guard_time_default", 120},  // Seconds.
     {"sysctl_set_sctp_initial_cwnd", 10},                  // Packets, as in RFC 6928.
-    {"sysctl_set_sctp_max_burst_default", 10},
+    {"sysctl_set_sctp_max_burst_default", 32},  // A large message need not wait for a SACK midway.
     // It would search the tags of the last minute at each set-up. DTLS keeps old packets out.
     {"sysctl_set_sctp_vtag_time_wait", 0},
     // The heap's spare blocks are more likely in the CPU's cache than an association's own.

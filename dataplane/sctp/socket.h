@@ -50,6 +50,8 @@ class Socket {
   ~Socket();
 
   uint16_t port() const { return port_; }
+  // Room for a packet on its way to Input, which all sockets share.
+  Bytes& scratch() { return stack_.input_buffer_; }
 
   // Sends INIT.
   [[nodiscard]] bool Connect(uint16_t remote_port, uint16_t slots, size_t max_packet_size);

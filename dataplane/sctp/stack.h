@@ -45,6 +45,7 @@ class Stack {
   std::deque<uint16_t> released_;
   // Where every socket reads to.
   Bytes read_buffer_;
+  Bytes input_buffer_;
   std::unique_ptr<Library> library_;
 };
 

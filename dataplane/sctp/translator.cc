@@ -4,15 +4,14 @@ namespace sluice::sctp {
 namespace {
 
 // Offsets in a chunk. DATA, SACK, SHUTDOWN and FORWARD-TSN all begin with a TSN.
-constexpr size_t kFlags = 1;
 constexpr size_t kTsn = 4;
 constexpr size_t kDataStream = 8;
 constexpr size_t kForwardList = 8;  // Of a stream and a sequence number each.
 constexpr size_t kForwardStride = 4;
+constexpr size_t kSackGapCount = 12;
 constexpr size_t kInitOutbound = 12;
 constexpr size_t kInitInbound = 14;
 
-constexpr uint8_t kEndOfMessage = 1;
 constexpr uint8_t kBeginningOfMessage = 2;
 constexpr uint8_t kWholeAndUnordered = 7;
 // A window that may be too small for the next chunk.
@@ -81,6 +80,7 @@ std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
   switch (chunk[0]) {
     case kData:
       ++data_chunks_;
+      if (next_tsn_ == Load32(&chunk[kTsn])) ++*next_tsn_;
       progress_ |= shutting_down_;
       // Acknowledged like any other, so that it holds up no other stream.
       if (!InputFromWire(&chunk[kDataStream], Load32(&chunk[kTsn]))) {
@@ -223,6 +223,8 @@ void Translator::ChunkToWire(MutableByteView chunk) {
     }
     case kSack:
       received_ = Load32(&chunk[kTsn]);
+      next_tsn_ = *received_ + 1;
+      if (Load16(&chunk[kSackGapCount]) != 0) next_tsn_.reset();
       break;
     case kShutdownAck:
       has_sent_shutdown_ack_ = true;

@@ -44,6 +44,8 @@ class Translator {
   // How many messages have been sent whole or given up midway, modulo 2^32.
   uint32_t messages_sent() const { return messages_sent_; }
   bool IsAcknowledged(uint32_t tsn) const { return !IsAfter(tsn, acked_); }
+  // Of the DATA that is due next. None before our first SACK, and while there is a gap.
+  std::optional<uint32_t> next_tsn() const { return next_tsn_; }
   // How many DATA chunks have come since the last call.
   size_t TakeDataChunks() { return std::exchange(data_chunks_, 0); }
   // To data, to a stream reset or to a step of the shutdown.
@@ -71,6 +73,7 @@ class Translator {
   StreamTable& streams_;
   // The cumulative TSN that we last acknowledged.
   std::optional<uint32_t> received_;
+  std::optional<uint32_t> next_tsn_;
   std::optional<uint32_t> newest_sent_;
   uint32_t acked_ = 0;
   uint32_t messages_sent_ = 0;

@@ -15,6 +15,9 @@ inline constexpr size_t kTagOffset = 4;
 inline constexpr size_t kChecksumOffset = 8;
 // Of a chunk and of a parameter alike. Each has its length at offset 2.
 inline constexpr size_t kElementHeaderSize = 4;
+// The offset of a chunk's flags, and the E flag of DATA.
+inline constexpr size_t kFlags = 1;
+inline constexpr uint8_t kEndOfMessage = 1;
 // The offset of a_rwnd in a SACK.
 inline constexpr size_t kSackWindow = 8;
 

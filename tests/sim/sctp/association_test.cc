@@ -47,6 +47,24 @@ TEST_F(Sctp, CarriesTheLargestMessageInPacketsOfTheGivenSize) {
   a.link.filter = nullptr;
 }
 
+TEST_F(Sctp, AcknowledgesAMessageThatArrivesInOnePassOnceAndAtOnce) {
+  Connect();
+  User& sender = a.Open(1);
+  User& receiver = b.Open(1);
+  const Samples message = RandomSamples(sim, 1, 8000, 8000);
+  const auto sacks_for_message = [&] {
+    const size_t before = b.link.sent;
+    sender.Send(message);
+    sim.RunFor(50ms);
+    return b.link.sent - before;
+  };
+  // What is due next is known only from the first SACK on.
+  EXPECT_GT(sacks_for_message(), 1);
+  sim.RunFor(1s);
+  EXPECT_EQ(sacks_for_message(), 1);
+  EXPECT_EQ(receiver.received, Samples(2, message[0]));
+}
+
 TEST_F(Sctp, BundlesTheMessagesOfOnePass) {
   Connect();
   sim.RunFor(1s);

@@ -7,6 +7,7 @@
 #include "dataplane/base/private_copy.h"
 #include "dataplane/sctp/callout_wheel.h"
 #include "dataplane/sctp/checksum.h"
+#include "dataplane/sctp/fragment_run.h"
 #include "dataplane/sctp/heap.h"
 #include "dataplane/sctp/stack.h"
 #include "dataplane/sctp/translator.h"
@@ -97,6 +98,53 @@ TEST_F(Wheel, ACalloutThatWaitsForAnotherTurnCanStillBeStopped) {
   EXPECT_TRUE(wheel.Stop(stopped.callout));
   sim.RunFor(kTurn);
   EXPECT_EQ(fired, "sl");
+}
+
+struct Fragments : ::testing::Test {
+  Packet Data(uint32_t tsn, uint8_t flags = 0, uint32_t tag = 1) {
+    Bytes bytes(32);
+    Store32(&bytes[kTagOffset], tag);
+    bytes[13] = flags;
+    Store16(&bytes[14], 17);
+    Store32(&bytes[16], tsn);
+    return sim.runtime.packets.Copy(bytes);
+  }
+  bool Begin(Packet packet, std::optional<uint32_t> next) { return run.Begin(packet, next); }
+  bool Continue(Packet packet) { return run.Continue(packet); }
+
+  Simulation sim;
+  FragmentRun run;
+};
+
+TEST_F(Fragments, BeginOnlyInOrderAndWithinAMessage) {
+  EXPECT_FALSE(Begin(Data(7), std::nullopt));
+  EXPECT_FALSE(Begin(Data(7), 6));
+  EXPECT_FALSE(Begin(Data(7, kEndOfMessage), 7));
+  Packet unpadded = Data(7);
+  unpadded.Truncate(29);
+  EXPECT_FALSE(Begin(std::move(unpadded), 7));
+  EXPECT_TRUE(Begin(Data(7), 7));
+}
+
+TEST_F(Fragments, AreJoinedOnlyUpToTheEndOfAMessage) {
+  ASSERT_TRUE(Begin(Data(UINT32_MAX), UINT32_MAX));
+  EXPECT_FALSE(Continue(Data(1)));
+  EXPECT_FALSE(Continue(Data(0, 0, 2)));
+  ASSERT_TRUE(Continue(Data(0)));
+  EXPECT_FALSE(run.joinable());
+  ASSERT_TRUE(Continue(Data(1, kEndOfMessage)));
+  ASSERT_TRUE(run.joinable());
+  Bytes joined = {1, 2, 3};
+  run.Join(joined);
+  ASSERT_EQ(joined.size(), 12 + 3 * 20);
+  EXPECT_EQ(joined[12 + 2 * 20 + kFlags], 9) << "the E and I flags";
+  EXPECT_TRUE(run.empty());
+}
+
+TEST_F(Fragments, AreLimited) {
+  ASSERT_TRUE(Begin(Data(0), 0));
+  for (uint32_t tsn = 1; tsn < FragmentRun::kMaxPackets; ++tsn) ASSERT_TRUE(Continue(Data(tsn)));
+  EXPECT_FALSE(Continue(Data(FragmentRun::kMaxPackets)));
 }
 
 TEST(Heap, BlocksKeepTheirBytesInAndBeyondAGroup) {
