@@ -108,6 +108,9 @@ std::string Chain::Chunks(int count, size_t size) {
     const std::string id = "tid" + std::to_string(i);
     chunks.append("MSRP ").append(id).append(" SEND\r\nTo-Path: msrp://b:1/b;tcp\r\n");
     chunks.append("From-Path: msrp://a:1/a;tcp\r\nMessage-ID: ").append(id);
+    // Without it the relay cuts a large SEND that a loss holds up midway.
+    const std::string bytes = std::to_string(size);
+    chunks.append("\r\nByte-Range: 1-").append(bytes).append("/").append(bytes);
     chunks.append("\r\nContent-Type: text/plain\r\n\r\n")
         .append(size, static_cast<char>('a' + i % 26));
     chunks.append("\r\n-------").append(id).append("$\r\n");
