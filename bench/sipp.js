@@ -1,6 +1,6 @@
 // SIPp calls SIPp across the lab, through whatever listens at the ALG's addresses.
 import { execFile, execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 
 import { STATE_FOLDER, until } from '../demo/lab/lab.js';
@@ -100,11 +100,9 @@ export const warmUp = (call, load) => placeCalls(call, { ...load, calls: WARM_UP
 function usageOf(pid) {
   /** @param {string} file */
   const read = (file) => readFileSync(`/proc/${pid}/${file}`, 'utf8');
-  const usage = { ms: 0, kb: Number(/^VmRSS:\s+(\d+)/m.exec(read('status'))?.[1]) };
-  for (const thread of readdirSync(`/proc/${pid}/task`)) {
-    usage.ms += parseInt(read(`task/${thread}/schedstat`)) / 1e6;
-  }
-  return usage;
+  // User and system time in hundredths of a second, which counts the threads that have ended too.
+  const [user, system] = read('stat').split(') ')[1].split(' ').slice(11).map(Number);
+  return { ms: 10 * (user + system), kb: Number(/^VmRSS:\s+(\d+)/m.exec(read('status'))?.[1]) };
 }
 
 /**

@@ -1,6 +1,5 @@
 #include <sys/resource.h>
 
-#include "absl/synchronization/mutex.h"
 #include "control/alg/call_table.h"
 #include "control/alg/config.h"
 #include "control/common/daemon.h"
@@ -23,8 +22,6 @@ absl::Status Serve(const std::string& config_path) {
   const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path));
   if (!config.ok()) return config.status();
   RaiseFileLimit();
-  // Debian's Abseil tracks the order of gRPC's every lock, as a debug build would.
-  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
 
   std::optional<sip::TlsContext> tls;
   if (config->tls) {

@@ -5,6 +5,7 @@
 #include <csignal>
 #include <iostream>
 
+#include "absl/synchronization/mutex.h"
 #include "control/common/printable.h"
 
 namespace sluice {
@@ -48,6 +49,8 @@ int RunDaemon(const Daemon& daemon, int argc, char** argv) {
   }
 
   std::signal(SIGPIPE, SIG_IGN);
+  // Debian's Abseil tracks the order of gRPC's every lock, as a debug build would.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   const absl::Status status = Serve(daemon, config_path);
   if (status.ok()) return 0;
   std::cerr << daemon.name << ": " << Printable(std::string(status.message())) << '\n';
