@@ -3,26 +3,91 @@
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
+#include <array>
+#include <atomic>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "control/common/printable.h"
 
 namespace sluice {
 namespace {
 
 constexpr size_t kMaxLineSize = 1000;
+// By LogLevel. The names are also spdlog's.
+constexpr std::array<std::string_view, 4> kLevelNames = {"debug", "info", "warning", "error"};
+constexpr std::array kSpdlogLevels = {spdlog::level::debug, spdlog::level::info,
+                                      spdlog::level::warn, spdlog::level::err};
 
-void Write(spdlog::level::level_enum level, std::string_view line) {
-  static spdlog::logger logger("", std::make_shared<spdlog::sinks::stderr_sink_mt>());
-  logger.log(level, spdlog::string_view_t(Printable(line.substr(0, kMaxLineSize))));
+std::atomic<LogLevel> least_level = LogLevel::kInfo;
+std::atomic<LogFormat> line_format = LogFormat::kText;
+
+std::string Shortened(std::string_view text) { return Printable(text.substr(0, kMaxLineSize)); }
+
+// Printable text has no other character that JSON must escape.
+std::string Quoted(std::string_view text) {
+  return '"' + absl::StrReplaceAll(Shortened(text), {{"\\", "\\\\"}, {"\"", "\\\""}}) + '"';
+}
+
+spdlog::logger MakeLogger(LogFormat format) {
+  spdlog::logger logger("", std::make_shared<spdlog::sinks::stderr_sink_mt>());
+  logger.set_level(spdlog::level::debug);
+  if (format == LogFormat::kJson) {
+    logger.set_pattern(R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l",%v})",
+                       spdlog::pattern_time_type::utc);
+  }
+  return logger;
+}
+
+void Write(LogLevel level, std::string_view line, const LogSubject& subject) {
+  if (level < least_level) return;
+  static spdlog::logger text_logger = MakeLogger(LogFormat::kText);
+  static spdlog::logger json_logger = MakeLogger(LogFormat::kJson);
+  const bool json = line_format == LogFormat::kJson;
+  std::string fields = json ? R"("message":)" + Quoted(line) : Shortened(line);
+  if (!subject.call_id.empty()) {
+    absl::StrAppend(&fields, json ? R"(,"call_id":)" : " call_id=", Quoted(subject.call_id));
+  }
+  if (subject.context_id != 0) {
+    absl::StrAppend(&fields, json ? R"(,"context_id":)" : " context_id=", subject.context_id);
+  }
+  (json ? json_logger : text_logger)
+      .log(kSpdlogLevels[static_cast<size_t>(level)], spdlog::string_view_t(fields));
 }
 
 }  // namespace
 
-void LogInfo(const std::string& line) { Write(spdlog::level::info, line); }
-void LogWarning(const std::string& line) { Write(spdlog::level::warn, line); }
+void SetLogLevel(LogLevel level) { least_level = level; }
+void SetLogFormat(LogFormat format) { line_format = format; }
+LogLevel CurrentLogLevel() { return least_level; }
+std::string_view NameOf(LogLevel level) { return kLevelNames[static_cast<size_t>(level)]; }
 
-void ThrottledLog::Warn(const std::string& line) {
+std::optional<LogLevel> ParseLogLevel(std::string_view name) {
+  for (size_t level = 0; level < kLevelNames.size(); ++level) {
+    if (kLevelNames[level] == name) return static_cast<LogLevel>(level);
+  }
+  return std::nullopt;
+}
+
+void LogDebug(const std::string& line, const LogSubject& subject) {
+  Write(LogLevel::kDebug, line, subject);
+}
+
+void LogInfo(const std::string& line, const LogSubject& subject) {
+  Write(LogLevel::kInfo, line, subject);
+}
+
+void LogWarning(const std::string& line, const LogSubject& subject) {
+  Write(LogLevel::kWarning, line, subject);
+}
+
+void LogError(const std::string& line, const LogSubject& subject) {
+  Write(LogLevel::kError, line, subject);
+}
+
+void ThrottledLog::Warn(const std::string& line, const LogSubject& subject) {
   if (lines_ == 0) second_.Start(1s);
-  if (++lines_ <= kLinesPerSecond) LogWarning(line);
+  if (++lines_ <= kLinesPerSecond) LogWarning(line, subject);
 }
 
 void ThrottledLog::EndSecond() {

@@ -38,6 +38,7 @@ inline constexpr std::pair<v1::EventType, context::EventType> kEventTypes[] = {
     {v1::EVENT_TYPE_ICE_CHECK_FAILURE, context::EventType::kIceCheckFailure},
     {v1::EVENT_TYPE_ICE_PEER_REFLEXIVE_CANDIDATE, context::EventType::kIcePeerReflexiveCandidate},
     {v1::EVENT_TYPE_CONSENT_FAILURE, context::EventType::kConsentFailure},
+    {v1::EVENT_TYPE_CONTEXT_RELEASED, context::EventType::kContextReleased},
 };
 
 template <typename Api, typename Own, size_t kSize>

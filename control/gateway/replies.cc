@@ -108,6 +108,8 @@ void Write(const context::ContextAudit& audit, v1::ContextAudit& message) {
   attributes.set_call_id(audit.attributes.call_id.value_or(""));
   attributes.set_emergency(audit.attributes.emergency);
   attributes.set_priority(audit.attributes.priority.value_or(0));
+  attributes.set_controller(audit.attributes.controller.value_or(""));
+  attributes.set_controller_data(audit.attributes.controller_data.value_or(""));
   for (const auto& point : audit.terminations) Write(point, *message.add_terminations());
   for (const auto& event : audit.standing_events) Write(event, *message.add_standing_events());
 }
@@ -115,6 +117,7 @@ void Write(const context::ContextAudit& audit, v1::ContextAudit& message) {
 void Write(const context::ContextStatus& status, v1::ContextStatus& message) {
   message.set_context_id(status.id);
   message.set_call_id(status.call_id);
+  message.set_controller(status.controller);
   message.set_emergency(status.emergency);
   message.set_priority(status.priority);
   message.set_age_seconds(status.age / 1s);

@@ -18,6 +18,7 @@ using context::Within;
 using gateway::Read;
 
 constexpr int kMaxListedStreams = 64;
+constexpr size_t kMaxControllerDataSize = 8192;
 constexpr int kMaxFingerprints = 8;
 
 // RFC 8839 section 5.4.
@@ -168,6 +169,12 @@ absl::Status Read(const v1::ContextAttributes& attributes, context::ContextSpec&
                                         context::ContextSpec::kMaxPriority,
                                         spec.priority.emplace()));
   }
+  if (attributes.controller_data().size() > kMaxControllerDataSize) {
+    return Invalid("context.controller_data", "is longer than 8192 bytes");
+  }
+  if (attributes.has_controller_data()) spec.controller_data = attributes.controller_data();
+  if (attributes.has_controller()) spec.controller = attributes.controller();
+  SLUICE_RETURN_IF_REFUSED(CheckLabel("context.controller", attributes.controller()));
   return CheckLabel("context.call_id", attributes.call_id());
 }
 

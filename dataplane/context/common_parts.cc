@@ -48,6 +48,8 @@ std::string_view Obstacle(EventType type, const Outlook& outlook, rtp::EcnMode e
       return "is asked for by termination.heartbeat_seconds";
     case EventType::kMediaInactivity:
       return "is asked for by inactivity";
+    case EventType::kContextReleased:
+      return "is always reported";
     case EventType::kEcnFailure:
       return unless(IsEndpoint(ecn), "needs the gateway to be the ECN endpoint");
     case EventType::kIceCheckSuccess:

@@ -71,6 +71,8 @@ absl::StatusOr<size_t> Context::SideOf(TerminationId id) const {
 ConnectionPoint Context::Apply(Termination& termination, const ContextSpec& attributes,
                                const TerminationSpec& spec) {
   if (attributes.call_id) call_id_ = *attributes.call_id;
+  if (attributes.controller) controller_ = *attributes.controller;
+  if (attributes.controller_data) controller_data_ = *attributes.controller_data;
   precedence_ = precedence_.With(attributes);
   termination.Apply(spec);
   for (const auto& each : terminations_) {
@@ -113,13 +115,15 @@ ContextStatus Context::Status() const {
   std::ranges::sort(status.terminations, {}, &TerminationStatus::id);
   status.emergency = precedence_.emergency;
   status.priority = precedence_.priority;
+  status.controller = controller_;
   return status;
 }
 
 ContextAudit Context::Audit() const {
-  ContextAudit audit{id_,
-                     {call_id_, precedence_.emergency, precedence_.priority},
-                     services_.runtime.now() - created_};
+  ContextAudit audit{
+      id_,
+      {call_id_, precedence_.emergency, precedence_.priority, controller_, controller_data_},
+      services_.runtime.now() - created_};
   for (const auto& termination : terminations_) {
     if (!termination) continue;
     audit.terminations.push_back(termination->Local());

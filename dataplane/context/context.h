@@ -37,6 +37,8 @@ class Context {
   const ContextId id_;
   const Time created_;
   std::string call_id_;
+  std::string controller_;
+  std::string controller_data_;
   Precedence precedence_;
   std::array<std::unique_ptr<Termination>, 2> terminations_;
   TerminationId last_termination_id_ = 0;

@@ -74,6 +74,7 @@ struct ContextStatus {
   std::vector<TerminationStatus> terminations;
   bool emergency = false;
   uint8_t priority = 0;
+  std::string controller;
 };
 
 struct Event {

@@ -72,6 +72,7 @@ enum class EventType : uint8_t {
   kIceCheckFailure,
   kIcePeerReflexiveCandidate,
   kConsentFailure,
+  kContextReleased,
 };
 
 struct IceSpec {
@@ -208,6 +209,8 @@ struct ContextSpec {
   std::optional<std::string> call_id;
   bool emergency = false;
   std::optional<uint8_t> priority;
+  std::optional<std::string> controller;
+  std::optional<std::string> controller_data;
 };
 
 }  // namespace sluice::context
