@@ -25,7 +25,7 @@ pktgen = executable('sluice-pktgen',
   'pktgen/result.cc',
   'pktgen/run.cc',
   link_with: [pktgen_lib, pktgen_pacer_lib],
-  dependencies: [pktgen_deps, rpc_dep, cli11_dep],
+  dependencies: [pktgen_deps, rpc_dep, rpc_credentials_dep, cli11_dep],
   override_options: ['optimization=0'],
   install: true)
 

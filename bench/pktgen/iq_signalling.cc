@@ -1,8 +1,6 @@
 #include <grpcpp/create_channel.h>
 
 #include <deque>
-#include <fstream>
-#include <sstream>
 
 #include "bench/pktgen/signalling.h"
 #include "dataplane/crypto/random.h"
@@ -222,31 +220,16 @@ class IqSignalling final : public Signalling {
   std::vector<uint64_t> contexts_;
 };
 
-absl::Status ReadPem(const std::string& path, std::string& text) {
-  if (path.empty()) return absl::OkStatus();
-  std::ostringstream contents;
-  contents << std::ifstream(path).rdbuf();
-  text = contents.str();
-  if (text.find("-----BEGIN ") != std::string::npos) return absl::OkStatus();
-  return absl::InvalidArgumentError(path + " is no PEM file that can be read");
-}
-
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Signalling>> Signalling::OverIq(const std::string& address,
-                                                               const TlsFiles& tls) {
-  grpc::SslCredentialsOptions pem;
-  absl::Status status = ReadPem(tls.authority, pem.pem_root_certs);
-  status.Update(ReadPem(tls.certificate, pem.pem_cert_chain));
-  status.Update(ReadPem(tls.key, pem.pem_private_key));
-  if (!status.ok()) return status;
+                                                               const RpcTls& tls) {
   grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
-  return std::make_unique<IqSignalling>(grpc::CreateCustomChannel(
-      address,
-      tls.authority.empty() ? grpc::InsecureChannelCredentials() : grpc::SslCredentials(pem),
-      arguments));
+  const auto credentials = RpcCredentials(address, tls, arguments);
+  if (!credentials.ok()) return credentials.status();
+  return std::make_unique<IqSignalling>(
+      grpc::CreateCustomChannel(address, *credentials, arguments));
 }
 
 }  // namespace sluice::pktgen

@@ -51,8 +51,7 @@ void AddTarget(CLI::App& app, RunOptions& options) {
   const auto add_file = [&](const char* name, std::string& path, const char* meaning) {
     return app.add_option(name, path, meaning)->check(CLI::ExistingFile);
   };
-  auto* authority =
-      add_file("--tls-ca", options.tls.authority, "Who signed the Iq service's certificate");
+  auto* authority = add_file("--tls-ca", options.tls.ca, "Who signed the Iq service's certificate");
   auto* certificate = add_file("--tls-certificate", options.tls.certificate, "Our certificate");
   auto* key = add_file("--tls-key", options.tls.key, "Its private key");
   certificate->needs(authority)->needs(key);
@@ -106,8 +105,7 @@ std::string ConflictIn(const RunOptions& options) {
   if (load.Has(Media::kForward) != options.target.empty()) {
     return options.target.empty() ? "--target is required" : "forward takes no --target";
   }
-  if (!options.tls.authority.empty() &&
-      (options.target.empty() || options.target.starts_with("ng:"))) {
+  if (!options.tls.ca.empty() && (options.target.empty() || options.target.starts_with("ng:"))) {
     return "--tls-ca is for an Iq service";
   }
   if (options.zero_loss && (load.rate() == 0 || load.Has(Media::kTranscode))) {

@@ -13,7 +13,7 @@ struct RunOptions {
   worker::Options dataplane;
   // Empty: the two ports are joined by a transparent wire.
   std::string target;
-  TlsFiles tls;
+  RpcTls tls;
   // The most calls that are placed but not yet up.
   size_t opening = 32;
   Duration window = 5s;

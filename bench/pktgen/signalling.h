@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "control/common/rpc_credentials.h"
 #include "dataplane/base/address.h"
 #include "dataplane/base/media_format.h"
 #include "dataplane/crypto/fingerprint.h"
@@ -42,19 +43,12 @@ struct CallEnds {
 // How many passes of the workers' loops took at most so many microseconds; 0 is no bound.
 using Passes = std::map<uint64_t, uint64_t>;
 
-// Paths of PEM files. Without `authority` there is no TLS.
-struct TlsFiles {
-  std::string authority;
-  std::string certificate;
-  std::string key;
-};
-
 // Sets calls up in the target, which has the realms "access" and "core".
 class Signalling {
  public:
   // `address` is a gRPC target that serves sluice.v1.IqService.
   static absl::StatusOr<std::unique_ptr<Signalling>> OverIq(const std::string& address,
-                                                            const TlsFiles& tls);
+                                                            const RpcTls& tls);
   // `address` is where rtpengine listens for its "ng" protocol, as IP:PORT. It has no MSRP.
   static absl::StatusOr<std::unique_ptr<Signalling>> OverNg(const std::string& address);
   virtual ~Signalling() = default;

@@ -3,7 +3,15 @@ common_lib = static_library('sluice_common',
   'daemon.cc',
   'log.cc',
   'printable.cc',
+  'rpc_config.cc',
   include_directories: root_inc,
   dependencies: [absl_dep, spdlog_dep, dependency('tomlplusplus', include_type: 'system')])
 common_dep = declare_dependency(link_with: common_lib, include_directories: root_inc,
   dependencies: absl_dep)
+
+# Apart, so that tests of the rest need no gRPC.
+rpc_credentials_deps = [common_dep, grpc_dep, dependency('libcrypto', include_type: 'system')]
+rpc_credentials_dep = declare_dependency(
+  link_with: static_library('sluice_rpc_credentials', 'rpc_credentials.cc',
+    dependencies: rpc_credentials_deps, override_options: light_optimization),
+  dependencies: rpc_credentials_deps)
