@@ -6,6 +6,9 @@ gateway_config() {
 [control]
 socket = "$socket"
 
+[metrics]
+listen = "0.0.0.0:9480"
+
 [dpdk]
 hugepages = false
 
@@ -69,6 +72,9 @@ core_media = "$core_media"
 later_media = $later_media
 offer_bundle = $offer_bundle
 $(printf '%s\n' "${alg_policy[@]}")
+
+[metrics]
+listen = "127.0.0.1:9481"
 
 [registration]
 without_path = "add"

@@ -252,6 +252,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   if (root.Table("registration").Choice("without_path", {"refuse", "add"}) == "add") {
     config.proxy.without_path = sip::WithoutPath::kAdd;
   }
+  config.monitoring = MonitoringConfig::Read(root);
   if (absl::Status status = file.Finish(); !status.ok()) return status;
   return config;
 }

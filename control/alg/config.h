@@ -10,6 +10,7 @@
 #include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/common/config_file.h"
+#include "control/common/monitoring_config.h"
 #include "control/interwork/policy.h"
 #include "control/sip/network.h"
 #include "control/sip/proxy.h"
@@ -34,6 +35,7 @@ struct Config {
   // Set if a listener is for TLS or WSS.
   std::optional<sip::TlsOptions> tls;
   Limits limits;
+  MonitoringConfig monitoring;
 };
 
 absl::StatusOr<Config> ReadConfig(const ConfigFile& file);

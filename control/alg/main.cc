@@ -21,6 +21,7 @@ void RaiseFileLimit() {
 absl::Status Serve(const std::string& config_path) {
   const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path));
   if (!config.ok()) return config.status();
+  config->monitoring.ApplyToLog();
   RaiseFileLimit();
 
   std::optional<sip::TlsContext> tls;
@@ -51,7 +52,7 @@ absl::Status Serve(const std::string& config_path) {
                    sip::Router(config->listeners, config->next_hop, sip::RandomHex(32)),
                    config->proxy);
 
-  LogInfo("sluice-alg ready");
+  LogReady("sluice-alg ready");
   network->Run({.on_message = std::bind_front(&sip::Proxy::Receive, &proxy),
                 .on_fault = std::bind_front(&CallTable::OnDiscard, &calls)});
   LogInfo("sluice-alg stopped; calls in progress: " + std::to_string(calls.size()));

@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "control/common/monitoring_config.h"
 #include "control/common/printable.h"
 
 namespace sluice {
@@ -39,8 +40,7 @@ spdlog::logger MakeLogger(LogFormat format) {
   return logger;
 }
 
-void Write(LogLevel level, std::string_view line, const LogSubject& subject) {
-  if (level < least_level) return;
+void WriteAlways(LogLevel level, std::string_view line, const LogSubject& subject) {
   static spdlog::logger text_logger = MakeLogger(LogFormat::kText);
   static spdlog::logger json_logger = MakeLogger(LogFormat::kJson);
   const bool json = line_format == LogFormat::kJson;
@@ -55,7 +55,13 @@ void Write(LogLevel level, std::string_view line, const LogSubject& subject) {
       .log(kSpdlogLevels[static_cast<size_t>(level)], spdlog::string_view_t(fields));
 }
 
+void Write(LogLevel level, std::string_view line, const LogSubject& subject) {
+  if (level >= least_level) WriteAlways(level, line, subject);
+}
+
 }  // namespace
+
+void LogReady(const std::string& line) { WriteAlways(LogLevel::kInfo, line, {}); }
 
 void SetLogLevel(LogLevel level) { least_level = level; }
 void SetLogFormat(LogFormat format) { line_format = format; }

@@ -2,6 +2,7 @@ common_lib = static_library('sluice_common',
   'config_file.cc',
   'daemon.cc',
   'log.cc',
+  'monitoring_config.cc',
   'printable.cc',
   'rpc_config.cc',
   include_directories: root_inc,
@@ -15,3 +16,17 @@ rpc_credentials_dep = declare_dependency(
   link_with: static_library('sluice_rpc_credentials', 'rpc_credentials.cc',
     dependencies: rpc_credentials_deps, override_options: light_optimization),
   dependencies: rpc_credentials_deps)
+
+# Apart, so that only the daemons need Beast and prometheus-cpp.
+monitor_lib = static_library('sluice_monitor',
+  'exposition.cc',
+  'monitor.cc',
+  dependencies: [
+    absl_dep,
+    base_dep,
+    threads_dep,
+    dependency('boost', version: '>=1.81', include_type: 'system'),
+    dependency('prometheus-cpp-core', include_type: 'system'),
+  ],
+  override_options: light_optimization)
+monitor_dep = declare_dependency(link_with: monitor_lib, dependencies: [common_dep, base_dep])

@@ -237,6 +237,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   if (options.interfaces.empty()) {
     root.Fail("realm", "is missing", "add a [[realm]] with name, port and addresses");
   }
+  config.monitoring = MonitoringConfig::Read(root);
   if (absl::Status status = file.Finish(); !status.ok()) return status;
   return config;
 }

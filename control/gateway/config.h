@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "control/common/config_file.h"
+#include "control/common/monitoring_config.h"
 #include "dataplane/context/admission.h"
 #include "dataplane/crypto/certificate.h"
 #include "dataplane/worker/options.h"
@@ -21,6 +22,7 @@ struct Config {
   context::Admission admission;
   Duration heartbeat{};
   worker::Options dataplane;
+  MonitoringConfig monitoring;
 };
 
 absl::StatusOr<Config> ReadConfig(const ConfigFile& file);

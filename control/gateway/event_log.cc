@@ -8,6 +8,7 @@ void EventLog::Append(context::Event event) {
   {
     const std::scoped_lock lock(mutex_);
     if (events_.size() == capacity_) events_.pop_front();
+    ++counts_[event.type];
     events_.push_back(std::move(event));
     ++last_;
   }
@@ -17,6 +18,12 @@ void EventLog::Append(context::Event event) {
 uint64_t EventLog::last() const {
   const std::scoped_lock lock(mutex_);
   return last_;
+}
+
+uint64_t EventLog::CountOf(context::EventType type) const {
+  const std::scoped_lock lock(mutex_);
+  const auto found = counts_.find(type);
+  return found == counts_.end() ? 0 : found->second;
 }
 
 EventLog::Batch EventLog::Read(uint64_t after, std::chrono::milliseconds patience) const {

@@ -4,6 +4,7 @@
 #include <condition_variable>
 #include <cstdint>
 #include <deque>
+#include <map>
 #include <mutex>
 #include <vector>
 
@@ -26,6 +27,8 @@ class EventLog {
 
   void Append(context::Event event);
   uint64_t last() const;
+  // Of all that were ever appended.
+  uint64_t CountOf(context::EventType type) const;
   // Waits up to `patience` for an event after number `after`.
   Batch Read(uint64_t after, std::chrono::milliseconds patience) const;
 
@@ -35,6 +38,7 @@ class EventLog {
   mutable std::condition_variable appended_;
   std::deque<context::Event> events_;
   uint64_t last_ = 0;
+  std::map<context::EventType, uint64_t> counts_;
 };
 
 }  // namespace sluice::gateway

@@ -5,6 +5,7 @@
 #include "control/common/log.h"
 #include "control/gateway/config.h"
 #include "control/gateway/gateway.h"
+#include "control/gateway/metrics.h"
 #include "control/gateway/server.h"
 #include "control/gateway/socket_claim.h"
 #include "dataplane/crypto/code_paths.h"
@@ -41,6 +42,7 @@ absl::Status Serve(const std::string& config_path) {
 
   const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path));
   if (!config.ok()) return config.status();
+  config->monitoring.ApplyToLog();
   const auto claim = SocketClaim::Take(config->socket);
   if (!claim.ok()) return claim.status();
   const auto gateway = Gateway::Start(*config);
@@ -51,7 +53,9 @@ absl::Status Serve(const std::string& config_path) {
   {
     const auto server = Server::Start(**gateway, config->socket);
     if (!server.ok()) return server.status();
-    LogInfo("sluiced ready on " + config->socket);
+    const auto monitor = StartMonitor(config->monitoring.listen, **gateway);
+    if (!monitor.ok()) return monitor.status();
+    LogReady("sluiced ready on " + config->socket);
     int signal = 0;
     sigwait(&stop, &signal);
   }

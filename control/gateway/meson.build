@@ -2,6 +2,7 @@
 gateway_deps = [common_dep, context_dep, proto_dep]
 gateway_lib = static_library('sluice_gateway',
   'channel_requests.cc',
+  'command_meter.cc',
   'config.cc',
   'event_log.cc',
   'gate_requests.cc',
@@ -19,8 +20,9 @@ sluiced = executable('sluiced',
   'gateway.cc',
   'iq.cc',
   'main.cc',
+  'metrics.cc',
   'ops.cc',
   'server.cc',
-  dependencies: [gateway_dep, worker_dep, rpc_dep, cxx.find_library('grpc++_reflection')],
+  dependencies: [gateway_dep, monitor_dep, worker_dep, rpc_dep, cxx.find_library('grpc++_reflection')],
   override_options: light_optimization,
   install: true)
