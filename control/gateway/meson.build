@@ -17,10 +17,12 @@ gateway_lib = static_library('sluice_gateway',
 gateway_dep = declare_dependency(link_with: gateway_lib, dependencies: gateway_deps)
 
 sluiced = executable('sluiced',
+  'capture_session.cc',
   'gateway.cc',
   'iq.cc',
   'main.cc',
   'metrics.cc',
+  'network_ops.cc',
   'ops.cc',
   'server.cc',
   dependencies: [gateway_dep, monitor_dep, worker_dep, rpc_dep, cxx.find_library('grpc++_reflection')],

@@ -44,6 +44,11 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
     port.set_rx_packets(device.rx_packets);
     port.set_tx_packets(device.tx_packets);
     port.set_rx_missed(device.rx_missed);
+    port.set_rx_bytes(device.rx_bytes);
+    port.set_tx_bytes(device.tx_bytes);
+    port.set_rx_errors(device.rx_errors);
+    port.set_tx_errors(device.tx_errors);
+    port.set_speed_mbps(device.speed_mbps);
     for (const std::string& offload : device.offloads) port.add_offloads(offload);
     if (device.numa_node) port.set_numa_node(*device.numa_node);
   }

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "control/gateway/iq.h"
+#include "control/gateway/network_ops.h"
 #include "control/gateway/ops.h"
 #include "sluice/v1/iq.grpc.pb.h"
 #include "sluice/v1/ops.grpc.pb.h"
@@ -53,14 +54,33 @@ class IqService final : public v1::IqService::Service {
 
 class OpsService final : public v1::OpsService::Service {
  public:
-  explicit OpsService(Gateway& gateway) : handler_(gateway) {}
+  explicit OpsService(Gateway& gateway) : handler_(gateway), gateway_(gateway) {}
 
   SLUICE_UNARY(GetStatus)
   SLUICE_UNARY(ListContexts)
   SLUICE_UNARY(GetContext)
 
+  grpc::Status ListNeighbours(grpc::ServerContext*, const v1::ListNeighboursRequest* request,
+                              v1::ListNeighboursResponse* response) override {
+    return ToGrpc(gateway::ListNeighbours(gateway_, *request, *response));
+  }
+  grpc::Status Ping(grpc::ServerContext* context, const v1::PingRequest* request,
+                    v1::PingResponse* response) override {
+    return ToGrpc(
+        gateway::Ping(gateway_, *request, *response, [&] { return context->IsCancelled(); }));
+  }
+  grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
+                       grpc::ServerWriter<v1::CaptureResponse>* writer) override {
+    return ToGrpc(
+        gateway::Capture(gateway_, *request,
+                         {.write = [&](const auto& response) { return writer->Write(response); },
+                          .ended = [&] { return context->IsCancelled(); },
+                          .cancel = [&] { context->TryCancel(); }}));
+  }
+
  private:
   Ops handler_;
+  Gateway& gateway_;
 };
 
 class GrpcServer final : public Server {

@@ -26,6 +26,8 @@ class Host {
   // The sender sends from `local`, and is valid only during the call.
   using ClosedPortHandler = std::function<void(
       Packet segment, PacketSender&, const SocketAddress& local, const SocketAddress& remote)>;
+  // Gets the intact ICMP that the host has no use for, and returns whether it had one.
+  using IcmpHandler = std::function<bool(const Interface&, const IpHeader&, ByteView message)>;
 
   Host(Runtime& runtime, Wire& wire, Plan plan, size_t worker);
 
@@ -45,6 +47,7 @@ class Host {
   void set_closed_tcp_port_handler(ClosedPortHandler handler) {
     closed_tcp_port_ = std::move(handler);
   }
+  void set_icmp_handler(IcmpHandler handler) { other_icmp_ = std::move(handler); }
   const std::vector<std::unique_ptr<Interface>>& interfaces() const { return interfaces_; }
   // The addresses of a realm, in the order of its plan. An empty name means the first realm.
   std::vector<Interface*> FindRealm(std::string_view name) const;
@@ -109,6 +112,7 @@ class Host {
   absl::flat_hash_map<Link, std::vector<Interface*>> links_;
   Reassembler reassembler_;
   ClosedPortHandler closed_tcp_port_;
+  IcmpHandler other_icmp_;
   RateLimit echo_limit_;
   RateLimit report_limit_;
 };

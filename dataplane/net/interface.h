@@ -54,6 +54,7 @@ class Interface {
     return address == ip() ||
            (!siblings_.empty() && std::ranges::find(siblings_, address) != siblings_.end());
   }
+  std::optional<IpAddress> NextHop(const IpAddress& destination) const;
   // Whether there is a way to `destination`.
   bool Reaches(const IpAddress& destination) const { return NextHop(destination).has_value(); }
 
@@ -88,7 +89,6 @@ class Interface {
  private:
   friend class Socket;
 
-  std::optional<IpAddress> NextHop(const IpAddress& destination) const;
   bool Fits(const Packet& packet, const RouteCache& cache) const {
     return packet.size() <= std::min(room_, cache.narrow_room) && packet.IsFrom(runtime_.packets);
   }

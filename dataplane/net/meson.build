@@ -1,5 +1,6 @@
 net_lib = static_library('sluice_net',
   'arp.cc',
+  'capture.cc',
   'checksum.cc',
   'fragmenter.cc',
   'host.cc',
@@ -10,7 +11,9 @@ net_lib = static_library('sluice_net',
   'ip_header.cc',
   'nd.cc',
   'neighbours.cc',
+  'pinger.cc',
   'reassembler.cc',
+  'tap.cc',
   'too_big.cc',
   dependencies: base_dep)
 net_dep = declare_dependency(link_with: net_lib, dependencies: base_dep)

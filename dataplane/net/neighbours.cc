@@ -60,6 +60,16 @@ void Neighbours::Learn(const Claim& claim) {
   }
 }
 
+std::vector<Neighbours::Listed> Neighbours::List() const {
+  std::vector<Listed> list;
+  list.reserve(entries_.size());
+  for (const auto& [ip, entry] : entries_) {
+    list.push_back({.ip = ip, .asked = entry->probes > 0});
+    if (entry->resolved) list.back().mac = entry->known.mac;
+  }
+  return list;
+}
+
 void Neighbours::OnTimer(Entry& entry) {
   if (entry.known.used && entry.probes < kMaxProbes) {
     ++entry.probes;

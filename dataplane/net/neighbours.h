@@ -35,6 +35,14 @@ class Neighbours {
     bool overrides = true;
   };
 
+  struct Listed {
+    IpAddress ip;
+    // Empty until resolved.
+    std::optional<MacAddress> mac;
+    // It has been asked, and has not answered yet.
+    bool asked = false;
+  };
+
   // `transmit` takes whole frames; `solicit` asks the link for an address's MAC.
   Neighbours(Runtime& runtime, std::function<void(Packet)> transmit,
              std::function<void(const IpAddress&)> solicit);
@@ -47,6 +55,8 @@ class Neighbours {
   void Resolve(const IpAddress& ip, Packet frame);
   // Has no effect if nobody here has asked for the address.
   void Learn(const Claim& claim);
+  // In no order.
+  std::vector<Listed> List() const;
 
  private:
   struct Entry;

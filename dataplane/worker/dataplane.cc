@@ -73,6 +73,7 @@ absl::StatusOr<std::unique_ptr<Dataplane>> Dataplane::Start(const Options& optio
         .ports = ports,
         .rings = self->memory_->rings,
         .memory = self->memory_->pools[index]}));
+    if (absl::Status status = self->workers_.back()->AwaitStart(); !status.ok()) return status;
   }
   return self;
 }

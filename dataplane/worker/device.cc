@@ -159,12 +159,21 @@ DeviceStatus Device::Status() const {
   DeviceStatus status = fixed_;
   rte_eth_link link{};
   status.link_up = rte_eth_link_get_nowait(port_.id, &link) == 0 && link.link_status != 0;
-  if (kernel_link_) status.link_up = kernel_link_->IsUp();
+  if (link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN) status.speed_mbps = link.link_speed;
   rte_eth_stats statistics{};
   if (rte_eth_stats_get(port_.id, &statistics) == 0) {
     status.rx_packets = statistics.ipackets;
     status.tx_packets = statistics.opackets;
     status.rx_missed = statistics.imissed + statistics.rx_nombuf;
+    status.rx_bytes = statistics.ibytes;
+    status.tx_bytes = statistics.obytes;
+    status.rx_errors = statistics.ierrors;
+    status.tx_errors = statistics.oerrors;
+  }
+  if (kernel_link_) {
+    status.link_up = kernel_link_->IsUp();
+    status.speed_mbps = kernel_link_->SpeedMbps();
+    status.rx_missed += kernel_link_->Drops();
   }
   return status;
 }

@@ -30,6 +30,12 @@ struct DeviceStatus {
   uint64_t rx_packets = 0;
   uint64_t tx_packets = 0;
   uint64_t rx_missed = 0;
+  uint64_t rx_bytes = 0;
+  uint64_t tx_bytes = 0;
+  uint64_t rx_errors = 0;
+  uint64_t tx_errors = 0;
+  // 0 if unknown.
+  uint32_t speed_mbps = 0;
 };
 
 // A DPDK port with one pair of queues for each worker.

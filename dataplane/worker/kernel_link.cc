@@ -1,6 +1,8 @@
 #include "dataplane/worker/kernel_link.h"
 
+#include <linux/ethtool.h>
 #include <linux/if_packet.h>
+#include <linux/sockios.h>
 #include <net/if.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -9,7 +11,9 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cstdlib>
 #include <cstring>
+#include <filesystem>
 
 // DPDK's AF_PACKET driver asks the kernel to reassemble IPv4 for it, and has no option not to.
 // A datagram above 2 KB then arrives cut off at the end of a ring slot. This stands in for the C
@@ -26,6 +30,34 @@ extern "C" int setsockopt(int socket, int level, int name, const void* value,
 }
 
 namespace sluice::worker {
+namespace {
+
+bool AskInterface(unsigned index, unsigned long question, ifreq& request) {
+  if (if_indextoname(index, request.ifr_name) == nullptr) return false;
+  const int descriptor = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  if (descriptor < 0) return false;
+  const bool known = ioctl(descriptor, question, &request) == 0;
+  close(descriptor);
+  return known;
+}
+
+bool IsPacketSocketOn(int descriptor, unsigned index) {
+  sockaddr_ll address{};
+  socklen_t size = sizeof address;
+  return getsockname(descriptor, reinterpret_cast<sockaddr*>(&address), &size) == 0 &&
+         address.sll_family == AF_PACKET && address.sll_ifindex == static_cast<int>(index);
+}
+
+}  // namespace
+
+// The driver does not tell its sockets.
+KernelLink::KernelLink(unsigned index) : index_(index) {
+  std::error_code error;
+  for (const auto& entry : std::filesystem::directory_iterator("/proc/self/fd", error)) {
+    const int descriptor = std::atoi(entry.path().filename().c_str());
+    if (IsPacketSocketOn(descriptor, index)) driver_sockets_.push_back(descriptor);
+  }
+}
 
 KernelLink::~KernelLink() {
   if (membership_ >= 0) close(membership_);
@@ -33,12 +65,27 @@ KernelLink::~KernelLink() {
 
 bool KernelLink::IsUp() const {
   ifreq request{};
-  if (if_indextoname(index_, request.ifr_name) == nullptr) return false;
-  const int descriptor = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-  if (descriptor < 0) return false;
-  const bool known = ioctl(descriptor, SIOCGIFFLAGS, &request) == 0;
-  close(descriptor);
-  return known && (request.ifr_flags & IFF_RUNNING) != 0;
+  return AskInterface(index_, SIOCGIFFLAGS, request) && (request.ifr_flags & IFF_RUNNING) != 0;
+}
+
+uint32_t KernelLink::SpeedMbps() const {
+  ethtool_cmd settings{.cmd = ETHTOOL_GSET};
+  ifreq request{};
+  request.ifr_data = reinterpret_cast<char*>(&settings);
+  if (!AskInterface(index_, SIOCETHTOOL, request)) return 0;
+  const uint32_t speed = ethtool_cmd_speed(&settings);
+  return speed == static_cast<uint32_t>(SPEED_UNKNOWN) ? 0 : speed;
+}
+
+uint64_t KernelLink::Drops() const {
+  for (const int descriptor : driver_sockets_) {
+    tpacket_stats statistics{};
+    socklen_t size = sizeof statistics;
+    if (getsockopt(descriptor, SOL_PACKET, PACKET_STATISTICS, &statistics, &size) == 0) {
+      drops_ += statistics.tp_drops;
+    }
+  }
+  return drops_;
 }
 
 absl::Status KernelLink::Join(std::span<const MacAddress> groups) {

@@ -3,17 +3,40 @@
 #include <rte_ethdev.h>
 
 namespace sluice::worker {
+namespace {
+
+// In a ring: the frame came from the wire, and its next worker is to show it to the tap. The rest
+// are copies, or never were on a wire.
+constexpr uint64_t kAwaitsTap = RTE_MBUF_F_FIRST_FREE;
+
+ByteView BytesOf(const rte_mbuf* mbuf) {
+  return {rte_pktmbuf_mtod(mbuf, const uint8_t*), mbuf->data_len};
+}
+
+}  // namespace
 
 Queues::Queues(size_t worker, const std::vector<Port>& ports, std::vector<rte_ring*> rings,
-               MbufPool& pool, Counters& counters)
+               MbufPool& pool, Counters& counters, net::Tap& tap)
     : queue_(static_cast<uint16_t>(worker)),
       rings_(std::move(rings)),
       pool_(pool),
-      counters_(counters) {
+      counters_(counters),
+      tap_(tap) {
   for (const Port& port : ports) outboxes_.emplace_back(*this, port);
 }
 
 Queues::~Queues() { Flush(); }
+
+inline void Queues::ReceiveOne(net::Host& host, size_t device, rte_mbuf* mbuf, bool verifies) {
+  const bool verified =
+      verifies && (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD;
+  Packet frame = pool_.Wrap(mbuf);
+  if (mbuf->nb_segs == 1) {
+    host.Receive(device, std::move(frame), verified);
+  } else {
+    counters_.Add(Counter::kDropFrameMalformed);
+  }
+}
 
 // Each loop fetches what the next one reads, so that the cache misses of a burst overlap.
 void Queues::Receive(net::Host& host, size_t device, std::span<rte_mbuf* const> frames) {
@@ -23,7 +46,7 @@ void Queues::Receive(net::Host& host, size_t device, std::span<rte_mbuf* const> 
   // Slots, not sockets: one frame may close the socket of a later one.
   std::array<net::Socket* const*, kBurst> slots;
   for (size_t i = 0; i < frames.size(); ++i) {
-    slots[i] = host.Foresee(device, {rte_pktmbuf_mtod(frames[i], uint8_t*), frames[i]->data_len});
+    slots[i] = host.Foresee(device, BytesOf(frames[i]));
     __builtin_prefetch(slots[i]);
   }
   const auto footprint = [&](size_t i) -> const net::Footprint* {
@@ -43,33 +66,56 @@ void Queues::Receive(net::Host& host, size_t device, std::span<rte_mbuf* const> 
   const bool verifies = outboxes_[device].port.verifies_checksums;
   for (size_t i = 0; i < frames.size(); ++i) {
     fetch(i + kAhead);
-    rte_mbuf* mbuf = frames[i];
-    const bool verified =
-        verifies && (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD;
-    Packet frame = pool_.Wrap(mbuf);
-    if (mbuf->nb_segs == 1) {
-      host.Receive(device, std::move(frame), verified);
-    } else {
-      counters_.Add(Counter::kDropFrameMalformed);
-    }
+    ReceiveOne(host, device, frames[i], verifies);
   }
 }
 
-size_t Queues::Poll(net::Host& host) {
+template <typename Handler>
+void Queues::Watch(size_t device, rte_mbuf* mbuf, Handler handle) {
+  watched_ = mbuf;
+  passed_on_ = false;
+  tap_.BeforeReceive(device, BytesOf(mbuf));
+  handle();
+  watched_ = nullptr;
+  if (!passed_on_) tap_.AfterReceive();
+}
+
+template <bool kTapped>
+size_t Queues::PollSources(net::Host& host) {
   Burst burst;
   size_t total = 0;
   for (size_t device = 0; device < outboxes_.size(); ++device) {
-    const uint16_t count =
-        rte_eth_rx_burst(outboxes_[device].port.id, queue_, burst.data(), kBurst);
-    if (count > 0) Receive(host, device, std::span(burst).first(count));
+    const Port& port = outboxes_[device].port;
+    const uint16_t count = rte_eth_rx_burst(port.id, queue_, burst.data(), kBurst);
+    if constexpr (kTapped) {
+      for (rte_mbuf* mbuf : std::span(burst).first(count)) {
+        Watch(device, mbuf, [&] { ReceiveOne(host, device, mbuf, port.verifies_checksums); });
+      }
+    } else if (count > 0) {
+      Receive(host, device, std::span(burst).first(count));
+    }
     total += count;
   }
   counters_.Add(Counter::kRxPackets, total);
 
   const unsigned count = rte_ring_sc_dequeue_burst(
       rings_[queue_], reinterpret_cast<void**>(burst.data()), kBurst, nullptr);
-  for (unsigned i = 0; i < count; ++i) host.ReceiveHandedOver(burst[i]->port, pool_.Wrap(burst[i]));
+  for (rte_mbuf* mbuf : std::span(burst).first(count)) {
+    const auto handle = [&] { host.ReceiveHandedOver(mbuf->port, pool_.Wrap(mbuf)); };
+    if (kTapped && mbuf->ol_flags == kAwaitsTap) {
+      Watch(mbuf->port, mbuf, handle);
+    } else {
+      handle();
+    }
+  }
   return total + count;
+}
+
+size_t Queues::Poll(net::Host& host) {
+  if (tap_.active()) [[unlikely]] {
+    return PollSources<true>(host);
+  }
+  return PollSources<false>(host);
 }
 
 void Queues::Transmit(size_t device, Packet frame) {
@@ -97,7 +143,13 @@ void Queues::Outbox::Add(rte_mbuf* frame) {
 void Queues::HandOver(size_t worker, size_t device, Packet frame) {
   rte_mbuf* mbuf = MbufPool::Unwrap(std::move(frame));
   mbuf->port = static_cast<uint16_t>(device);
-  if (rte_ring_mp_enqueue(rings_[worker], mbuf) == 0) return;
+  // Without a branch. What a worker hands to itself is new output, though in the same buffer.
+  const bool watched = (mbuf == watched_) & (worker != queue_);
+  mbuf->ol_flags = watched * kAwaitsTap;
+  if (rte_ring_mp_enqueue(rings_[worker], mbuf) == 0) {
+    passed_on_ |= watched;
+    return;
+  }
   counters_.Add(Counter::kDropHandoverFull);
   rte_pktmbuf_free(mbuf);
 }
@@ -108,6 +160,19 @@ void Queues::Flush() {
   }
 }
 
+// A second reference keeps each frame readable until it is known whether the device took it.
+uint16_t Queues::SendTapped(Outbox& outbox, uint16_t count) {
+  Burst held = outbox.frames;
+  for (rte_mbuf* mbuf : std::span(held).first(count)) rte_mbuf_refcnt_update(mbuf, 1);
+  const uint64_t time = net::Tap::UnixNanoseconds();
+  const uint16_t sent = rte_eth_tx_burst(outbox.port.id, queue_, outbox.frames.data(), count);
+  for (const rte_mbuf* mbuf : std::span(held).first(sent)) {
+    tap_.OnSent(&outbox - outboxes_.data(), BytesOf(mbuf), time);
+  }
+  rte_pktmbuf_free_bulk(held.data(), count);
+  return sent;
+}
+
 void Queues::Flush(Outbox& outbox) {
   const uint16_t size = std::exchange(outbox.size, 0);
   // Some NICs want another start for the checksum than the pseudo-header's.
@@ -115,7 +180,9 @@ void Queues::Flush(Outbox& outbox) {
       outbox.port.computes_checksums
           ? rte_eth_tx_prepare(outbox.port.id, queue_, outbox.frames.data(), size)
           : size;
-  const uint16_t sent = rte_eth_tx_burst(outbox.port.id, queue_, outbox.frames.data(), ready);
+  const uint16_t sent = tap_.active()
+                            ? SendTapped(outbox, ready)
+                            : rte_eth_tx_burst(outbox.port.id, queue_, outbox.frames.data(), ready);
   counters_.Add(Counter::kTxPackets, sent);
   if (sent == size) return;
   counters_.Add(Counter::kDropTxFull, size - sent);

@@ -7,6 +7,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "dataplane/base/offload.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/net/host.h"
@@ -16,6 +17,11 @@
 
 struct rte_mempool;
 struct rte_ring;
+
+namespace sluice::net {
+class Pinger;
+class Tap;
+}  // namespace sluice::net
 
 namespace sluice::worker {
 
@@ -37,6 +43,9 @@ class Worker {
   // Whatever was built on runtime() and host() must be gone by now.
   ~Worker();
 
+  // Waits for the thread, and tells whether it got its CPU and its place in DPDK.
+  absl::Status AwaitStart();
+
   // Runs `function` on the worker between two bursts, and waits for its result.
   template <typename Function>
   std::invoke_result_t<Function> Call(Function function) {
@@ -49,6 +58,8 @@ class Worker {
   // For use on the worker's thread only.
   Runtime& runtime();
   net::Host& host();
+  net::Tap& tap();
+  net::Pinger& pinger();
   const LoadMeter& load();
   // A thread for handshakes, and another for transcoding, so that neither waits for the other.
   Offload& offload();
@@ -61,6 +72,7 @@ class Worker {
 
   Mailbox mailbox_;
   State* state_ = nullptr;
+  absl::Status start_;
   bool stopped_ = false;
   std::thread thread_;
 };
