@@ -1,6 +1,7 @@
 #include <sys/resource.h>
 
 #include "control/alg/call_table.h"
+#include "control/alg/check.h"
 #include "control/alg/config.h"
 #include "control/common/daemon.h"
 #include "control/sip/network.h"
@@ -66,6 +67,6 @@ int main(int argc, char** argv) {
   return sluice::RunDaemon(
       {"sluice-alg",
        "A SIP proxy that joins WebRTC clients to an IMS core through a Sluice gateway.",
-       sluice::alg::Serve},
+       sluice::alg::Serve, sluice::alg::Check},
       argc, argv);
 }

@@ -10,8 +10,10 @@
 #include <numeric>
 #include <set>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "control/common/config_text.h"
 #include "control/common/printable.h"
 
 namespace sluice {
@@ -48,10 +50,23 @@ struct ConfigTable::Document {
         absl::StrCat(path, ":", std::max<size_t>(line, 1), ": ", what, "; ", std::string(remedy)));
   }
 
+  std::string DescribeUnknown(const Visited& table, const std::string& key, size_t line) const {
+    const std::string lower = absl::AsciiStrToLower(key);
+    const std::string nearest = std::ranges::min(
+        table.keys, {}, [&](const std::string& known) { return EditDistance(lower, known); });
+    std::string remedy = absl::StrCat("remove it, or did you mean ", Quoted(nearest), "?");
+    if (const auto home = homes.find(key); home != homes.end()) {
+      absl::StrAppend(&remedy, " There is also ", home->second, key);
+    }
+    return Describe(line, table.prefix + key + ": unknown key", remedy);
+  }
+
   std::string path;
   toml::table root;
   toml::table empty;
   std::map<const toml::table*, Visited> visited;
+  // For a key under the wrong heading: the prefix of a table that takes it.
+  std::map<std::string, std::string> homes;
   std::string error;
 };
 
@@ -60,6 +75,7 @@ struct ConfigTable::Node {
     Document::Visited& visited = document->visited[table];
     visited.prefix = prefix;
     visited.keys.emplace(key);
+    if (!prefix.empty()) document->homes.emplace(key, prefix);
     return table->get(key);
   }
   ConfigTable Child(const toml::table& child, std::string_view key) const {
@@ -187,12 +203,12 @@ std::vector<ConfigTable> ConfigTable::Tables(std::string_view key) const {
 ConfigFile ConfigFile::Parse(std::string_view text, const std::string& path) {
   auto document = std::make_shared<ConfigTable::Document>();
   document->path = path;
-  if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") ||
-      text.find('\0') != std::string_view::npos) {
+  const std::optional<std::string> plain = PlainToml(text);
+  if (!plain) {
     document->error = document->Describe(1, "the file is not UTF-8 text", "save it as UTF-8");
   } else {
     try {
-      document->root = toml::parse(text, path);
+      document->root = toml::parse(*plain, path);
     } catch (const toml::parse_error& error) {
       document->error =
           document->Describe(error.source().begin.line, std::string(error.description()),
@@ -220,18 +236,17 @@ ConfigFile ConfigFile::Load(const std::string& path) {
 absl::Status ConfigFile::Finish() const {
   const ConfigTable::Document& document = *root_.node_->document;
   // A misspelt key comes first: it is the likely cause of a missing one.
+  std::string error = document.error;
+  size_t first_line = SIZE_MAX;
   for (const auto& [table, visited] : document.visited) {
     for (const auto& [key, value] : *table) {
-      if (visited.keys.contains(key.str())) continue;
-      const std::string_view unknown = key.str();
-      const std::string nearest = std::ranges::min(
-          visited.keys, {}, [&](const std::string& known) { return EditDistance(unknown, known); });
-      return absl::InvalidArgumentError(document.Describe(
-          value.source().begin.line, visited.prefix + std::string(unknown) + ": unknown key",
-          absl::StrCat("remove it, or did you mean ", Quoted(nearest), "?")));
+      const size_t line = value.source().begin.line;
+      if (visited.keys.contains(key.str()) || line >= first_line) continue;
+      first_line = line;
+      error = document.DescribeUnknown(visited, std::string(key.str()), line);
     }
   }
-  return document.error.empty() ? absl::OkStatus() : absl::InvalidArgumentError(document.error);
+  return error.empty() ? absl::OkStatus() : absl::InvalidArgumentError(error);
 }
 
 }  // namespace sluice

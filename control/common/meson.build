@@ -1,12 +1,16 @@
 common_lib = static_library('sluice_common',
   'config_file.cc',
+  'config_text.cc',
+  'credential_check.cc',
   'daemon.cc',
+  'findings.cc',
   'log.cc',
   'monitoring_config.cc',
   'printable.cc',
   'rpc_config.cc',
   include_directories: root_inc,
-  dependencies: [absl_dep, spdlog_dep, dependency('tomlplusplus', include_type: 'system')])
+  dependencies: [absl_dep, spdlog_dep, dependency('tomlplusplus', include_type: 'system'),
+    dependency('libcrypto')])
 common_dep = declare_dependency(link_with: common_lib, include_directories: root_inc,
   dependencies: absl_dep)
 

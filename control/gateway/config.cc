@@ -29,18 +29,7 @@ std::string ReadName(const ConfigTable& table) {
   return name;
 }
 
-// Tried on a spare thread, as our own affinity lacks the isolated CPUs that suit workers best.
-bool MayRunOn(int cpu) {
-  const auto pin = [cpu] {
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    CPU_SET(cpu, &cpus);
-    return sched_setaffinity(0, sizeof cpus, &cpus) == 0;
-  };
-  return std::async(std::launch::async, pin).get();
-}
-
-void ReadWorkers(const ConfigTable& table, worker::Options& options) {
+void ReadWorkers(const ConfigTable& table, bool try_cpus, worker::Options& options) {
   for (const int64_t cpu : table.Integers("cpus", 0, CPU_SETSIZE - 1)) {
     options.cpus.push_back(static_cast<int>(cpu));
   }
@@ -57,7 +46,7 @@ void ReadWorkers(const ConfigTable& table, worker::Options& options) {
     const std::string named = "CPU " + std::to_string(cpu);
     if (std::ranges::count(options.cpus, cpu) > 1) {
       table.Fail("cpus", named + " is listed twice", "give each worker its own");
-    } else if (!MayRunOn(cpu)) {
+    } else if (try_cpus && !MayRunOn(cpu)) {
       table.Fail("cpus", named + " is not there, or is not ours to use",
                  "list CPUs that lscpu shows and our cpuset allows, or leave cpus out");
     }
@@ -202,7 +191,18 @@ std::shared_ptr<const crypto::Certificate> ReadCertificate(const ConfigTable& ta
 
 }  // namespace
 
-absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
+// Tried on a spare thread, as our own affinity lacks the isolated CPUs that suit workers best.
+bool MayRunOn(int cpu) {
+  const auto pin = [cpu] {
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    CPU_SET(cpu, &cpus);
+    return sched_setaffinity(0, sizeof cpus, &cpus) == 0;
+  };
+  return std::async(std::launch::async, pin).get();
+}
+
+absl::StatusOr<Config> ReadConfig(const ConfigFile& file, bool try_cpus) {
   constexpr std::string_view kSocket = "/run/sluice/sluiced.sock";
   const ConfigTable root = file.root();
   const ConfigTable control = root.Table("control");
@@ -220,7 +220,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
 
   worker::Options& options = config.dataplane;
   options.hugepages = root.Table("dpdk").Boolean("hugepages", true);
-  ReadWorkers(root.Table("workers"), options);
+  ReadWorkers(root.Table("workers"), try_cpus, options);
   const ConfigTable admission = root.Table("admission");
   const size_t contexts = admission.Integer("contexts", 1, 10'000'000, 1'000'000);
   config.admission.contexts = (contexts + options.workers - 1) / options.workers;

@@ -25,6 +25,9 @@ struct Config {
   MonitoringConfig monitoring;
 };
 
-absl::StatusOr<Config> ReadConfig(const ConfigFile& file);
+// With `try_cpus`, a worker's CPU that we may not run on is an error.
+absl::StatusOr<Config> ReadConfig(const ConfigFile& file, bool try_cpus = true);
+
+bool MayRunOn(int cpu);
 
 }  // namespace sluice::gateway

@@ -3,6 +3,7 @@
 #include "absl/strings/str_join.h"
 #include "control/common/daemon.h"
 #include "control/common/log.h"
+#include "control/gateway/check.h"
 #include "control/gateway/config.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/metrics.h"
@@ -70,6 +71,6 @@ absl::Status Serve(const std::string& config_path) {
 int main(int argc, char** argv) {
   return sluice::RunDaemon(
       {"sluiced", "A DPDK media gateway between WebRTC clients and an IMS core.",
-       sluice::gateway::Serve},
+       sluice::gateway::Serve, sluice::gateway::Check, /*takes_sysroot=*/true},
       argc, argv);
 }

@@ -1,0 +1,21 @@
+#include "control/alg/check.h"
+
+#include "control/alg/config.h"
+#include "control/common/credential_check.h"
+
+namespace sluice::alg {
+
+void Check(const CheckRequest& request, Findings& findings) {
+  const ConfigFile file = ConfigFile::Load(request.config_path);
+  const absl::StatusOr<Config> config = ReadConfig(file);
+  if (!findings.AddConfig(request.config_path, config.status()) || !request.host) return;
+  const ConfigTable gateway_tls = file.root().Table("gateway").Table("tls");
+  CheckIdentity(gateway_tls, "certificate", "key", findings);
+  CheckAuthority(gateway_tls, "ca", findings);
+  if (config->tls) {
+    CheckIdentity(file.root().Table("tls"), "certificate", "private_key", findings);
+    CheckAuthority(file.root().Table("tls"), "core_ca", findings);
+  }
+}
+
+}  // namespace sluice::alg
