@@ -8,7 +8,8 @@ import { run } from './harness/probe.js';
 
 const SLUICED = `${process.env.SLUICE_BUILD}/control/gateway/sluiced`;
 const ALG = `${process.env.SLUICE_BUILD}/control/alg/sluice-alg`;
-const example = (name) => readFileSync(new URL(`../../deploy/${name}.toml`, import.meta.url), 'utf8');
+const example = (name) =>
+  readFileSync(new URL(`../../deploy/${name}.toml`, import.meta.url), 'utf8');
 const [NIC] = NICS;
 
 /** Resolves to the findings that are not "ok". Without capabilities, so that file modes count. */
@@ -16,12 +17,19 @@ async function check(host, config, program = SLUICED, options = ['--sysroot', ho
   const file = `${host.root}/config.toml`;
   writeFileSync(file, config);
   const command = [program, '--check', '--json', '--config', file, ...options];
-  const { code, output } = await run('setpriv', '--bounding-set=-all', '--inh-caps=-all', ...command);
+  const { code, output } = await run(
+    'setpriv',
+    '--bounding-set=-all',
+    '--inh-caps=-all',
+    ...command,
+  );
   const { errors, warnings, findings } = JSON.parse(output);
   const faults = findings.filter(({ severity }) => severity !== 'ok');
   assert.equal(faults.length, errors + warnings);
   assert.equal(code, faults.some(({ severity }) => severity === 'error') ? 1 : 0);
-  return faults.map(({ severity, topic, text, remedy }) => `${severity} ${topic}: ${text}; ${remedy}`);
+  return faults.map(
+    ({ severity, topic, text, remedy }) => `${severity} ${topic}: ${text}; ${remedy}`,
+  );
 }
 
 function assertFindings(findings, ...patterns) {
@@ -29,7 +37,8 @@ function assertFindings(findings, ...patterns) {
   patterns.forEach((pattern, index) => assert.match(findings[index], pattern));
 }
 
-const siblings = (host, cpu, list) => host.write(`${CPU}/cpu${cpu}/topology/thread_siblings_list`, list);
+const siblings = (host, cpu, list) =>
+  host.write(`${CPU}/cpu${cpu}/topology/thread_siblings_list`, list);
 
 // What is done to a good host, and the one finding that follows.
 const FAULTS = [

@@ -26,7 +26,9 @@ function prepare(host, network, ...args) {
     `link add ${name} up type veth peer name ${name}-wire`,
     `link set ${name}-wire up`,
   ]);
-  const setup = ['link set lo up', ...nics, ...network].map((command) => `ip ${command}`).join(' && ');
+  const setup = ['link set lo up', ...nics, ...network]
+    .map((command) => `ip ${command}`)
+    .join(' && ');
   const command = [SCRIPT, '--sysroot', host.root, '--user', 'nobody', ...args];
   return run('unshare', '--net', 'sh', '-c', `${setup} && exec "$@"`, 'sh', ...command);
 }
@@ -46,13 +48,17 @@ const BRIDGE = ['link add br0 up type bridge', 'link set nic0 master br0'];
 // To the script a bond is a master, as a bridge is, and a VLAN has a parent, as a macvlan has.
 // Not every kernel has their modules.
 const ROUTES = {
-  'IPv4': ['route add default dev nic0'],
-  'IPv6': ['-6 route add default dev nic0'],
+  IPv4: ['route add default dev nic0'],
+  IPv6: ['-6 route add default dev nic0'],
   'another table': ['route add default dev nic0 table 7'],
   'a second next hop': ['route add default nexthop dev lo nexthop dev nic0'],
   'a next-hop object': ['nexthop add id 5 dev nic0', 'route add default nhid 5'],
   'a bridge': [...BRIDGE, 'route add default dev br0'],
-  'a link on a bridge': [...BRIDGE, 'link add top link br0 up type macvlan', 'route add default dev top'],
+  'a link on a bridge': [
+    ...BRIDGE,
+    'link add top link br0 up type macvlan',
+    'route add default dev top',
+  ],
 };
 
 describe('sluice-prepare-host', () => {
@@ -101,7 +107,9 @@ describe('sluice-prepare-host', () => {
     const host = hostWithKernelNics(t);
     const read = (path) => readFileSync(`${host.root}/${path}`, 'utf8').trim();
     // The script waits at each pipe, while the test plays the kernel.
-    const pipes = ['drivers/ice/unbind', 'drivers_probe'].map((name) => `${host.root}/sys/bus/pci/${name}`);
+    const pipes = ['drivers/ice/unbind', 'drivers_probe'].map(
+      (name) => `${host.root}/sys/bus/pci/${name}`,
+    );
     execFileSync('mkfifo', pipes);
     host.pages(1, 900, 900);
     const ended = prepare(host, ROUTES.IPv4, '--hugepages', '1024', 'nic1');
@@ -111,7 +119,10 @@ describe('sluice-prepare-host', () => {
     assert.equal(await take(pipes[1]), OTHER_NIC);
     const { code, output } = await ended;
     assert.equal(code, 0, output);
-    assert.deepEqual([0, 1].map((node) => read(`${pagesOf(node)}/nr_hugepages`)), ['512', '900']);
+    assert.deepEqual(
+      [0, 1].map((node) => read(`${pagesOf(node)}/nr_hugepages`)),
+      ['512', '900'],
+    );
     assert.notEqual(statSync(`${host.root}/dev/vfio/41`).uid, 0);
   });
 
