@@ -8,6 +8,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
+#include "control/gateway/settings.h"
 #include "dataplane/net/headers.h"
 
 namespace sluice::gateway {
@@ -222,9 +223,11 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file, bool try_cpus) {
   options.hugepages = root.Table("dpdk").Boolean("hugepages", true);
   ReadWorkers(root.Table("workers"), try_cpus, options);
   const ConfigTable admission = root.Table("admission");
-  const size_t contexts = admission.Integer("contexts", 1, 10'000'000, 1'000'000);
-  config.admission.contexts = (contexts + options.workers - 1) / options.workers;
+  config.max_contexts = admission.Integer("contexts", 1, Settings::kMostContexts, 1'000'000);
+  config.max_contexts_per_second =
+      admission.Integer("contexts_per_second", 0, Settings::kMostContextsPerSecond, 0);
   config.admission.reserve_percent = admission.Integer("reserve_percent", 0, 50, 2);
+  config.records_file = root.Table("records").String("file", "/var/log/sluice/calls.jsonl", "");
   config.heartbeat = 1s * root.Table("events").Integer("heartbeat_s", 1, 86400, 1800);
   for (const ConfigTable& table : root.Tables("port")) ReadDevice(table, options.devices);
   size_t realms = 0;

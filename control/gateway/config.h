@@ -18,8 +18,12 @@ struct Config {
   std::string socket;
   // Null: one is generated at each start.
   std::shared_ptr<const crypto::Certificate> certificate;
-  // Of each worker.
+  // Of each worker, whose share of the contexts comes from `max_contexts`.
   context::Admission admission;
+  uint32_t max_contexts = 0;
+  uint32_t max_contexts_per_second = 0;
+  // Empty without one.
+  std::string records_file;
   Duration heartbeat{};
   worker::Options dataplane;
   MonitoringConfig monitoring;

@@ -1,8 +1,11 @@
 #pragma once
 
 #include <optional>
+#include <string>
+#include <string_view>
 #include <utility>
 
+#include "dataplane/context/diagnosis.h"
 #include "dataplane/context/spec.h"
 #include "sluice/v1/iq.pb.h"
 
@@ -41,6 +44,14 @@ inline constexpr std::pair<v1::EventType, context::EventType> kEventTypes[] = {
     {v1::EVENT_TYPE_CONTEXT_RELEASED, context::EventType::kContextReleased},
 };
 
+// A context whose bearers have all closed should have been released.
+inline constexpr std::pair<std::string_view, context::Diagnosis::State> kDiagnosisStates[] = {
+    {"established", context::Diagnosis::State::kEstablished},
+    {"waiting", context::Diagnosis::State::kWaiting},
+    {"failed", context::Diagnosis::State::kClosed},
+    {"failed", context::Diagnosis::State::kFailed},
+};
+
 template <typename Api, typename Own, size_t kSize>
 std::optional<Own> FromApi(const std::pair<Api, Own> (&table)[kSize], Api value) {
   for (const auto& [api, own] : table) {
@@ -55,6 +66,14 @@ Api ToApi(const std::pair<Api, Own> (&table)[kSize], Own value) {
     if (own == value) return api;
   }
   return {};
+}
+
+// The API's names without their prefixes.
+inline std::string ShortName(context::Transport transport) {
+  return v1::Transport_Name(ToApi(kTransports, transport)).substr(sizeof "TRANSPORT");
+}
+inline std::string ShortName(context::EventType type) {
+  return v1::EventType_Name(ToApi(kEventTypes, type)).substr(sizeof "EVENT_TYPE");
 }
 
 }  // namespace sluice::gateway

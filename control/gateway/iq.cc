@@ -1,6 +1,7 @@
 #include "control/gateway/iq.h"
 
 #include "absl/cleanup/cleanup.h"
+#include "control/gateway/fields.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/replies.h"
 #include "control/gateway/requests.h"
@@ -45,6 +46,30 @@ absl::Status Iq::Once(const std::string& request_id, const google::protobuf::Mes
   return reply.status();
 }
 
+template <typename Request, typename Response>
+absl::Status Iq::Execute(const Request& request, Response& response,
+                         const std::function<absl::Status()>& command) {
+  LogSubject subject{.context_id = request.context_id()};
+  if constexpr (requires { request.context(); }) subject.call_id = request.context().call_id();
+  // It takes a trip to the worker, so only for a line that may be written.
+  const auto find_call_id = [&] {
+    if (!subject.call_id.empty() || subject.context_id == 0) return;
+    subject.call_id = gateway_.OnWorker(gateway_.WorkerOf(subject.context_id), [&](auto& engine) {
+      return engine.CallId(subject.context_id);
+    });
+  };
+  if (CallLog::debugging()) find_call_id();
+  absl::Status outcome = Once(request.request_id(), request, response, command);
+  if (outcome.ok() && !CallLog::debugging()) return outcome;
+  if (!outcome.ok()) find_call_id();
+  if constexpr (requires { response.connection_point(); }) {
+    if (outcome.ok()) subject.context_id = response.connection_point().context_id();
+  }
+  const std::string& type = Request::descriptor()->name();
+  gateway_.log().OnCommand(type.substr(0, type.rfind("Request")), outcome, std::move(subject));
+  return outcome;
+}
+
 absl::Status Iq::Reserve(Procedure procedure, uint64_t context_id,
                          const v1::ContextAttributes& attributes,
                          const v1::Termination& termination, v1::ConnectionPoint& reply) {
@@ -60,7 +85,7 @@ absl::Status Iq::Reserve(Procedure procedure, uint64_t context_id,
 
 absl::Status Iq::Handle(const v1::ReserveConnectionPointRequest& request,
                         v1::ReserveConnectionPointResponse& response) {
-  return Once(request.request_id(), request, response, [&] {
+  return Execute(request, response, [&] {
     return Reserve(Procedure::kReserve, request.context_id(), request.context(),
                    request.termination(), *response.mutable_connection_point());
   });
@@ -68,7 +93,7 @@ absl::Status Iq::Handle(const v1::ReserveConnectionPointRequest& request,
 
 absl::Status Iq::Handle(const v1::ReserveAndConfigureConnectionPointRequest& request,
                         v1::ReserveAndConfigureConnectionPointResponse& response) {
-  return Once(request.request_id(), request, response, [&] {
+  return Execute(request, response, [&] {
     return Reserve(Procedure::kReserveAndConfigure, request.context_id(), request.context(),
                    request.termination(), *response.mutable_connection_point());
   });
@@ -76,7 +101,7 @@ absl::Status Iq::Handle(const v1::ReserveAndConfigureConnectionPointRequest& req
 
 absl::Status Iq::Handle(const v1::ConfigureConnectionPointRequest& request,
                         v1::ConfigureConnectionPointResponse& response) {
-  return Once(request.request_id(), request, response, [&] {
+  return Execute(request, response, [&] {
     context::ContextSpec context;
     context::TerminationSpec spec;
     SLUICE_RETURN_IF_REFUSED(Read(request.context(), context));
@@ -93,16 +118,16 @@ absl::Status Iq::Handle(const v1::ConfigureConnectionPointRequest& request,
 
 absl::Status Iq::Handle(const v1::ReleaseTerminationRequest& request,
                         v1::ReleaseTerminationResponse& response) {
-  return Once(request.request_id(), request, response, [&] {
+  return Execute(request, response, [&] {
     std::optional<context::TerminationId> termination;
     if (request.has_termination_id()) {
       termination = request.termination_id();
     } else if (!request.all_terminations()) {
       return context::Invalid("termination_id", "or all_terminations is required");
     }
-    const absl::StatusOr<bool> ended = gateway_.OnWorker(
-        gateway_.WorkerOf(request.context_id()),
-        [&](context::Engine& engine) { return engine.Release(request.context_id(), termination); });
+    SLUICE_RETURN_IF_REFUSED(CheckLabel("cause", request.cause()));
+    const absl::StatusOr<bool> ended =
+        gateway_.Release(request.context_id(), termination, Releaser::kController, request.cause());
     response.set_context_released(ended.value_or(false));
     return ended.status();
   });
@@ -138,14 +163,17 @@ absl::Status Iq::Handle(const v1::AuditCapacityRequest& request,
                         v1::AuditCapacityResponse& response) {
   SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
   response.set_instance_id(gateway_.instance_id());
+  response.set_draining(gateway_.draining());
   for (const net::InterfacePlan& interface : gateway_.dataplane().plan().interfaces) {
     v1::RealmCapacity& realm = *response.add_realms();
     realm.set_realm(interface.realm);
     realm.set_ip(interface.address.ip.ToString());
   }
   for (size_t worker = 0; worker < gateway_.workers(); ++worker) {
-    const context::CapacityAudit audit =
-        gateway_.OnWorker(worker, [](auto& engine) { return engine.AuditCapacity(); });
+    const auto [audit, load] = gateway_.OnWorker(worker, [&](auto& engine) {
+      return std::pair(engine.AuditCapacity(), gateway_.LoadOf(worker));
+    });
+    response.set_load(response.load() + load / static_cast<double>(gateway_.workers()));
     Add(audit.contexts, *response.mutable_contexts());
     Add(audit.transcoders, *response.mutable_transcoders());
     for (int i = 0; i < response.realms_size(); ++i)

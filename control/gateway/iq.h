@@ -35,6 +35,10 @@ class Iq {
                      const std::function<bool()>& ended);
 
  private:
+  // Runs `command` by way of Once, and logs the outcome.
+  template <typename Request, typename Response>
+  absl::Status Execute(const Request& request, Response& response,
+                       const std::function<absl::Status()>& command);
   // Runs `command`, which fills in `response`, once for each request id.
   absl::Status Once(const std::string& request_id, const google::protobuf::Message& request,
                     google::protobuf::Message& response,

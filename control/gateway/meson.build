@@ -1,6 +1,7 @@
 # All that needs neither DPDK nor gRPC.
-gateway_deps = [common_dep, context_dep, proto_dep]
+gateway_deps = [common_dep, context_dep, mailbox_dep, proto_dep]
 gateway_lib = static_library('sluice_gateway',
+  'call_log.cc',
   'channel_requests.cc',
   'command_meter.cc',
   'check.cc',
@@ -8,8 +9,11 @@ gateway_lib = static_library('sluice_gateway',
   'event_log.cc',
   'gate_requests.cc',
   'host_view.cc',
+  'ops_requests.cc',
   'port_check.cc',
   'procedures.cc',
+  'record_file.cc',
+  'record_text.cc',
   'replay_cache.cc',
   'replies.cc',
   'requests.cc',

@@ -2,15 +2,20 @@
 
 #include <sched.h>
 
-#include <map>
+#include <vector>
 
+#include "control/gateway/fields.h"
 #include "control/gateway/gateway.h"
+#include "control/gateway/ops_requests.h"
 #include "control/gateway/replies.h"
 #include "control/gateway/requests.h"
 #include "dataplane/context/refusal.h"
 
 namespace sluice::gateway {
 namespace {
+
+// A gRPC client takes 4 MiB unless it is told otherwise.
+constexpr size_t kListPageBytes = size_t{3} << 20;
 
 struct WorkerSnapshot {
   int cpu = 0;
@@ -19,16 +24,15 @@ struct WorkerSnapshot {
   size_t transcoders = 0;
   Counters counters;
   worker::LoadMeter load;
-  // Of each realm's first address.
-  std::map<std::string, size_t> ports_used;
+  // By interface.
+  std::vector<size_t> ports_used;
 };
 
 WorkerSnapshot TakeSnapshot(worker::Worker& worker, const context::Engine& engine) {
   WorkerSnapshot snapshot{sched_getcpu(),       engine.contexts(),         engine.closing_streams(),
                           engine.transcoders(), worker.runtime().counters, worker.load()};
   for (const auto& interface : worker.host().interfaces()) {
-    snapshot.ports_used.emplace(interface->plan().realm,
-                                interface->own_ports().size() - interface->free_ports());
+    snapshot.ports_used.push_back(interface->own_ports().size() - interface->free_ports());
   }
   return snapshot;
 }
@@ -54,14 +58,19 @@ void AddNetwork(const worker::Dataplane& dataplane, v1::GetStatusResponse& respo
   }
   for (const net::InterfacePlan& interface : dataplane.plan().interfaces) {
     // A realm's addresses follow each other.
-    if (!response.realms().empty() && response.realms().rbegin()->name() == interface.realm)
-      continue;
-    v1::RealmStatus& realm = *response.add_realms();
-    realm.set_name(interface.realm);
-    realm.set_port(response.ports(static_cast<int>(interface.device)).name());
-    realm.set_address(interface.address.ToString());
-    realm.set_vlan(interface.vlan);
-    realm.set_media_ports_total(interface.ports.size());
+    if (response.realms().empty() || response.realms().rbegin()->name() != interface.realm) {
+      v1::RealmStatus& realm = *response.add_realms();
+      realm.set_name(interface.realm);
+      realm.set_port(response.ports(static_cast<int>(interface.device)).name());
+      realm.set_address(interface.address.ToString());
+      realm.set_vlan(interface.vlan);
+      realm.set_media_ports_total(interface.ports.size());
+    }
+    v1::RealmAddress& address = *response.mutable_realms()->rbegin()->add_addresses();
+    address.set_address(interface.address.ToString());
+    if (interface.next_hop) address.set_next_hop(interface.next_hop->ToString());
+    address.set_mtu(interface.mtu);
+    address.set_media_ports_total(interface.ports.size());
   }
 }
 
@@ -91,8 +100,12 @@ void AddWorker(const WorkerSnapshot& snapshot, v1::GetStatusResponse& response) 
   for (const CounterInfo& counter : kCounters) {
     (*response.mutable_counters())[std::string(counter.name)] += snapshot.counters[counter.id];
   }
+  auto used = snapshot.ports_used.begin();
   for (v1::RealmStatus& realm : *response.mutable_realms()) {
-    realm.set_media_ports_used(realm.media_ports_used() + snapshot.ports_used.at(realm.name()));
+    for (v1::RealmAddress& address : *realm.mutable_addresses()) {
+      address.set_media_ports_used(address.media_ports_used() + *used++);
+    }
+    realm.set_media_ports_used(realm.addresses(0).media_ports_used());
   }
 }
 
@@ -103,6 +116,10 @@ absl::Status Ops::Handle(const v1::GetStatusRequest& request, v1::GetStatusRespo
   response.set_version(SLUICE_VERSION);
   response.set_instance_id(gateway_.instance_id());
   response.set_uptime_seconds((std::chrono::steady_clock::now() - gateway_.started()) / 1s);
+  Write(gateway_.settings(), *response.mutable_settings());
+  for (const Gateway::Tally& tally : gateway_.Tallies()) {
+    (*response.mutable_counters())[std::string(tally.name)] = tally.value;
+  }
   AddNetwork(gateway_.dataplane(), response);
   for (size_t index = 0; index < gateway_.workers(); ++index) {
     worker::Worker& worker = *gateway_.dataplane().workers()[index];
@@ -114,12 +131,32 @@ absl::Status Ops::Handle(const v1::GetStatusRequest& request, v1::GetStatusRespo
 absl::Status Ops::Handle(const v1::ListContextsRequest& request,
                          v1::ListContextsResponse& response) {
   SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
-  const auto page = gateway_.ListContexts(request.page_size(), request.page_token());
+  context::Filter filter;
+  SLUICE_RETURN_IF_REFUSED(Read(request.filter(), filter));
+  const auto& interfaces = gateway_.dataplane().plan().interfaces;
+  if (filter.realm &&
+      std::ranges::count(interfaces, *filter.realm, &net::InterfacePlan::realm) == 0) {
+    return context::NotFound("filter.realm", "there is no such realm");
+  }
+  std::optional<size_t> worker;
+  if (request.filter().has_worker()) {
+    SLUICE_RETURN_IF_REFUSED(ReadNumber("filter.worker", request.filter().worker(), 0,
+                                        gateway_.workers() - 1, worker.emplace()));
+  }
+  const auto page =
+      gateway_.ListContexts(request.page_size(), request.page_token(), filter, worker);
   if (!page.ok()) return page.status();
   response.set_next_page_token(page->next_token);
   // One at a time, so that a long list does not hold a worker up.
+  size_t bytes = 0;
   for (const context::ContextId id : page->ids) {
-    if (!Describe(id, *response.add_contexts()).ok()) response.mutable_contexts()->RemoveLast();
+    v1::ContextStatus status;
+    if (!Describe(id, status).ok()) continue;
+    bytes += status.ByteSizeLong();
+    *response.add_contexts() = std::move(status);
+    if (bytes < kListPageBytes) continue;
+    response.set_next_page_token(Gateway::TokenAfter(id));
+    break;
   }
   return absl::OkStatus();
 }
@@ -129,12 +166,31 @@ absl::Status Ops::Handle(const v1::GetContextRequest& request, v1::GetContextRes
   return Describe(request.context_id(), *response.mutable_context());
 }
 
+absl::Status Ops::Handle(const v1::ReleaseContextRequest& request, v1::ReleaseContextResponse&) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  SLUICE_RETURN_IF_REFUSED(CheckLabel("cause", request.cause()));
+  return gateway_.Release(request.context_id(), std::nullopt, Releaser::kOperator, request.cause())
+      .status();
+}
+
+absl::Status Ops::Handle(const v1::UpdateSettingsRequest& request,
+                         v1::UpdateSettingsResponse& response) {
+  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
+  SettingsChange change;
+  SLUICE_RETURN_IF_REFUSED(Read(request.settings(), change));
+  Write(gateway_.Update(change), *response.mutable_settings());
+  response.set_contexts(gateway_.contexts());
+  return absl::OkStatus();
+}
+
 absl::Status Ops::Describe(uint64_t context_id, v1::ContextStatus& message) {
   const size_t worker = gateway_.WorkerOf(context_id);
-  const auto status =
-      gateway_.OnWorker(worker, [&](auto& engine) { return engine.Status(context_id); });
+  const auto [status, standing] = gateway_.OnWorker(worker, [&](auto& engine) {
+    return std::pair(engine.Status(context_id), engine.StandingEvents(context_id));
+  });
   if (!status.ok()) return status.status();
   Write(*status, message);
+  Write(context::Diagnose(*status, standing), *message.mutable_diagnosis());
   message.set_worker(worker);
   return absl::OkStatus();
 }

@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "control/common/printable.h"
 #include "control/gateway/enums.h"
+#include "control/gateway/record_text.h"
 
 namespace sluice::gateway {
 namespace {
@@ -58,10 +59,7 @@ void Write(const context::LocalStream& stream, v1::LocalStream& message) {
 
 void Write(const rtp::Quality& quality, v1::RtpQuality& message) {
   message.set_packets_lost(quality.lost);
-  if (quality.expected > 0) {
-    message.set_loss_percent(100 * static_cast<double>(quality.lost) /
-                             static_cast<double>(quality.expected));
-  }
+  message.set_loss_percent(LossPercent(quality));
   message.set_jitter_ms(quality.jitter / 1.0ms);
   if (quality.round_trip) message.set_round_trip_ms(*quality.round_trip / 1.0ms);
 }
@@ -127,6 +125,21 @@ void Write(const context::ContextStatus& status, v1::ContextStatus& message) {
     added.set_realm(termination.realm);
     for (const auto& stream : termination.streams) Write(stream, *added.add_streams());
   }
+}
+
+void Write(const context::Diagnosis& diagnosis, v1::Diagnosis& message) {
+  message.set_state(std::string(ToApi(kDiagnosisStates, diagnosis.state)));
+  message.set_termination_id(diagnosis.termination_id);
+  message.set_stream_id(diagnosis.stream_id);
+  message.set_layer(std::string(diagnosis.layer));
+  message.set_reason(Printable(diagnosis.reason));
+}
+
+void Write(const Settings& settings, v1::Settings& message) {
+  message.set_draining(settings.draining);
+  message.set_max_contexts(settings.max_contexts);
+  message.set_max_contexts_per_second(settings.max_contexts_per_second);
+  message.set_log_level(std::string(NameOf(settings.log_level)));
 }
 
 }  // namespace sluice::gateway

@@ -4,6 +4,7 @@
 #include <grpcpp/grpcpp.h>
 #include <sys/stat.h>
 
+#include "control/gateway/gateway.h"
 #include "control/gateway/iq.h"
 #include "control/gateway/network_ops.h"
 #include "control/gateway/ops.h"
@@ -59,6 +60,8 @@ class OpsService final : public v1::OpsService::Service {
   SLUICE_UNARY(GetStatus)
   SLUICE_UNARY(ListContexts)
   SLUICE_UNARY(GetContext)
+  SLUICE_UNARY(ReleaseContext)
+  SLUICE_UNARY(UpdateSettings)
 
   grpc::Status ListNeighbours(grpc::ServerContext*, const v1::ListNeighboursRequest* request,
                               v1::ListNeighboursResponse* response) override {
@@ -85,7 +88,8 @@ class OpsService final : public v1::OpsService::Service {
 
 class GrpcServer final : public Server {
  public:
-  GrpcServer(Gateway& gateway, const std::string& socket) : iq_(gateway), ops_(gateway) {
+  GrpcServer(Gateway& gateway, const std::string& socket)
+      : gateway_(gateway), iq_(gateway), ops_(gateway) {
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
@@ -102,13 +106,15 @@ class GrpcServer final : public Server {
     server_ = builder.BuildAndStart();
     umask(mask);
     if (!server_) return;
-    for (const char* name :
-         {v1::IqService::service_full_name(), v1::OpsService::service_full_name()}) {
-      server_->GetHealthCheckService()->SetServingStatus(name, true);
-    }
+    grpc::HealthCheckServiceInterface* health = server_->GetHealthCheckService();
+    health->SetServingStatus(v1::OpsService::service_full_name(), true);
+    gateway_.ObserveDraining([health](bool draining) {
+      health->SetServingStatus(v1::IqService::service_full_name(), !draining);
+    });
   }
 
   ~GrpcServer() override {
+    gateway_.ObserveDraining(nullptr);
     iq_.stopping = true;
     if (server_) server_->Shutdown(std::chrono::system_clock::now() + std::chrono::seconds(1));
   }
@@ -116,6 +122,7 @@ class GrpcServer final : public Server {
   bool listening() const { return server_ != nullptr; }
 
  private:
+  Gateway& gateway_;
   IqService iq_;
   OpsService ops_;
   std::unique_ptr<grpc::Server> server_;

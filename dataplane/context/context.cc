@@ -46,19 +46,56 @@ absl::StatusOr<ConnectionPoint> Context::Modify(TerminationId id, const ContextS
   }
   SLUICE_RETURN_IF_REFUSED(CheckTermination(termination, terminations_[1 - *side].get(), spec,
                                             precedence_.With(attributes)));
+  if (!spec.remove_streams.empty()) {
+    const TerminationStatus place{id, termination.interface().plan().realm};
+    const std::vector<Event> standing = StandingEvents();
+    for (const StreamId stream : spec.remove_streams) {
+      Remember(place, termination.Find(stream)->Status(), standing);
+    }
+  }
   return Apply(termination, attributes, spec);
 }
 
-absl::Status Context::Subtract(TerminationId id) {
-  const absl::StatusOr<size_t> side = SideOf(id);
-  if (side.ok()) std::exchange(terminations_[*side], nullptr)->ReleaseAll();
-  return side.status();
+absl::Status Context::Subtract(std::optional<TerminationId> id, const std::string& cause) {
+  if (id) SLUICE_RETURN_IF_REFUSED(SideOf(*id).status());
+  ContextStatus status = Status();
+  const std::vector<Event> standing = StandingEvents();
+  // What the first termination leaves behind says nothing of the call.
+  if (!std::exchange(ending_, true)) record().diagnosis = Diagnose(status, standing);
+  if (!cause.empty()) record().cause = cause;
+  for (TerminationStatus& termination : status.terminations) {
+    if (id && termination.id != id) continue;
+    for (auto& stream : termination.streams) Remember(termination, std::move(stream), standing);
+  }
+  for (auto& termination : terminations_) {
+    if (!termination || (id && termination->id() != id)) continue;
+    std::exchange(termination, nullptr)->ReleaseAll();
+  }
+  return absl::OkStatus();
 }
 
-void Context::SubtractAll() {
-  for (auto& termination : terminations_) {
-    if (termination) std::exchange(termination, nullptr)->ReleaseAll();
+CallRecord& Context::record() {
+  if (!record_) record_ = std::make_unique<CallRecord>();
+  return *record_;
+}
+
+void Context::Remember(const TerminationStatus& termination, StreamStatus stream,
+                       std::span<const Event> standing) {
+  std::vector<StreamRecord>& streams = record().streams;
+  if (streams.size() == CallRecord::kMaxStreams) {
+    streams.erase(streams.begin());
+    ++record().streams_omitted;
   }
+  const Diagnosis own = Diagnose(termination.id, stream, standing);
+  const bool failed = own.state == Diagnosis::State::kFailed;
+  stream.layers = std::vector<LayerStatus>();
+  streams.push_back({termination.id, termination.realm, std::move(stream),
+                     failed ? std::string(own.layer) + ": " + own.reason : ""});
+}
+
+CallRecord Context::TakeRecord() {
+  record().context = Status();
+  return std::move(record());
 }
 
 absl::StatusOr<size_t> Context::SideOf(TerminationId id) const {
@@ -74,6 +111,9 @@ ConnectionPoint Context::Apply(Termination& termination, const ContextSpec& attr
   if (attributes.controller) controller_ = *attributes.controller;
   if (attributes.controller_data) controller_data_ = *attributes.controller_data;
   precedence_ = precedence_.With(attributes);
+  ending_ = false;
+  // It was of a termination that the call has outlived.
+  if (record_) record_->cause.clear();
   termination.Apply(spec);
   for (const auto& each : terminations_) {
     if (each) TellBootstraps(*each, precedence_);
@@ -125,14 +165,44 @@ ContextAudit Context::Audit() const {
       {call_id_, precedence_.emergency, precedence_.priority, controller_, controller_data_},
       services_.runtime.now() - created_};
   for (const auto& termination : terminations_) {
-    if (!termination) continue;
-    audit.terminations.push_back(termination->Local());
-    for (const auto& [id, stream] : termination->streams()) {
-      std::ranges::copy(stream->standing_events(), std::back_inserter(audit.standing_events));
-    }
+    if (termination) audit.terminations.push_back(termination->Local());
   }
   std::ranges::sort(audit.terminations, {}, &ConnectionPoint::termination_id);
+  audit.standing_events = StandingEvents();
   return audit;
+}
+
+std::vector<Event> Context::StandingEvents() const {
+  std::vector<Event> events;
+  for (const auto& termination : terminations_) {
+    if (!termination) continue;
+    for (const auto& [id, stream] : termination->streams()) {
+      std::ranges::copy(stream->standing_events(), std::back_inserter(events));
+    }
+  }
+  return events;
+}
+
+bool Context::Passes(const Filter& filter) const {
+  const auto in_realm = [&](const auto& termination) {
+    return termination && termination->interface().plan().realm == filter.realm;
+  };
+  if ((filter.call_id && filter.call_id != call_id_) ||
+      (filter.controller && filter.controller != controller_) ||
+      (filter.realm && std::ranges::none_of(terminations_, in_realm)) ||
+      services_.runtime.now() - created_ < filter.min_age) {
+    return false;
+  }
+  if (!filter.reads_streams()) return true;
+  const ContextStatus status = Status();
+  const auto has_peer = [&](const TerminationStatus& termination) {
+    return std::ranges::any_of(termination.streams, [&](const StreamStatus& stream) {
+      return stream.remote && stream.remote->ip == *filter.remote_ip;
+    });
+  };
+  if (filter.remote_ip && std::ranges::none_of(status.terminations, has_peer)) return false;
+  return filter.states.empty() ||
+         std::ranges::count(filter.states, Diagnose(status, StandingEvents()).state) > 0;
 }
 
 }  // namespace sluice::context

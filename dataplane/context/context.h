@@ -5,6 +5,8 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "dataplane/context/call_record.h"
+#include "dataplane/context/search.h"
 #include "dataplane/context/termination.h"
 
 namespace sluice::context {
@@ -20,18 +22,26 @@ class Context {
                                       const TerminationSpec& spec);
   absl::StatusOr<ConnectionPoint> Modify(TerminationId id, const ContextSpec& attributes,
                                          const TerminationSpec& spec);
-  absl::Status Subtract(TerminationId id);
-  void SubtractAll();
+  // Without an id, takes both terminations.
+  absl::Status Subtract(std::optional<TerminationId> id, const std::string& cause);
+  // Once it is empty.
+  CallRecord TakeRecord();
 
   bool empty() const { return !terminations_[0] && !terminations_[1]; }
   ContextStatus Status() const;
   ContextAudit Audit() const;
+  std::vector<Event> StandingEvents() const;
+  bool Passes(const Filter& filter) const;
+  const std::string& call_id() const { return call_id_; }
 
  private:
   absl::StatusOr<size_t> SideOf(TerminationId id) const;
   ConnectionPoint Apply(Termination& termination, const ContextSpec& attributes,
                         const TerminationSpec& spec);
   void Connect();
+  CallRecord& record();
+  void Remember(const TerminationStatus& termination, StreamStatus stream,
+                std::span<const Event> standing);
 
   Services& services_;
   const ContextId id_;
@@ -42,6 +52,10 @@ class Context {
   Precedence precedence_;
   std::array<std::unique_ptr<Termination>, 2> terminations_;
   TerminationId last_termination_id_ = 0;
+  // Null until something has left.
+  std::unique_ptr<CallRecord> record_;
+  // The last command was a release.
+  bool ending_ = false;
 };
 
 }  // namespace sluice::context

@@ -1,6 +1,7 @@
 #include "dataplane/context/engine.h"
 
 #include <map>
+#include <set>
 
 #include "dataplane/codec/farm.h"
 #include "dataplane/context/address_choice.h"
@@ -16,6 +17,8 @@ namespace sluice::context {
 namespace {
 
 absl::Status NoSuchContext() { return NotFound("context_id", "there is no such context"); }
+
+size_t HashOfCallId(const std::string& call_id) { return std::hash<std::string>()(call_id); }
 
 }  // namespace
 
@@ -43,6 +46,27 @@ struct Engine::State {
     return found == contexts.end() ? nullptr : &found->second;
   }
 
+  // Runs a command that may give the context another Call-ID.
+  template <typename Command>
+  absl::StatusOr<ConnectionPoint> Indexing(ContextId id, Context& context, Command command) {
+    const size_t earlier = HashOfCallId(context.call_id());
+    absl::StatusOr<ConnectionPoint> point = command();
+    if (!point.ok()) return point;
+    const size_t hash = HashOfCallId(context.call_id());
+    if (hash != earlier) by_call_id.erase({earlier, id});
+    by_call_id.insert({hash, id});
+    return point;
+  }
+
+  // The context with the lowest id above `after`, of those that may have this Call-ID.
+  auto Next(const std::optional<std::string>& call_id, ContextId after) const {
+    if (!call_id) return contexts.upper_bound(after);
+    const size_t hash = HashOfCallId(*call_id);
+    const auto next = by_call_id.upper_bound({hash, after});
+    const bool found = next != by_call_id.end() && next->first == hash;
+    return found ? contexts.find(next->second) : contexts.end();
+  }
+
   Capacity ContextCapacity() const {
     return services.admission.Of(contexts.size(), services.admission.contexts);
   }
@@ -54,6 +78,8 @@ struct Engine::State {
   Services services;
   ClosingStreams closing;
   std::map<ContextId, Context> contexts;
+  // A tree, because a hash table would stall the worker each time it grows.
+  std::set<std::pair<size_t, ContextId>> by_call_id;
 };
 
 absl::StatusOr<std::unique_ptr<Engine>> Engine::Create(Setup setup) {
@@ -94,7 +120,8 @@ absl::StatusOr<ConnectionPoint> Engine::Reserve(ContextId id, const ContextSpec&
   if (context == nullptr) return NoSuchContext();
   const absl::StatusOr<net::Interface*> interface = ChooseAddress(state_->host, spec);
   if (!interface.ok()) return interface.status();
-  return context->Add(**interface, attributes, spec);
+  return state_->Indexing(id, *context,
+                          [&] { return context->Add(**interface, attributes, spec); });
 }
 
 absl::StatusOr<ConnectionPoint> Engine::Configure(ContextId id, TerminationId termination,
@@ -102,24 +129,27 @@ absl::StatusOr<ConnectionPoint> Engine::Configure(ContextId id, TerminationId te
                                                   const TerminationSpec& spec) {
   Context* context = state_->Find(id);
   if (context == nullptr) return NoSuchContext();
-  return context->Modify(termination, attributes, spec);
+  return state_->Indexing(id, *context,
+                          [&] { return context->Modify(termination, attributes, spec); });
 }
 
-absl::StatusOr<bool> Engine::Release(ContextId id, std::optional<TerminationId> termination) {
+absl::StatusOr<bool> Engine::Release(ContextId id, std::optional<TerminationId> termination,
+                                     const std::string& cause, CallRecord* record) {
   Context* context = state_->Find(id);
   if (context == nullptr) return NoSuchContext();
-  if (termination) {
-    SLUICE_RETURN_IF_REFUSED(context->Subtract(*termination));
-  } else {
-    context->SubtractAll();
-  }
-  return context->empty() && state_->contexts.erase(id) == 1;
+  SLUICE_RETURN_IF_REFUSED(context->Subtract(termination, cause));
+  if (!context->empty()) return false;
+  if (record != nullptr) *record = context->TakeRecord();
+  state_->by_call_id.erase({HashOfCallId(context->call_id()), id});
+  state_->contexts.erase(id);
+  return true;
 }
 
 void Engine::ReleaseEverything() {
-  for (auto& [id, context] : state_->contexts) context.SubtractAll();
-  state_->contexts.clear();
+  while (contexts() > 0) Release(state_->contexts.begin()->first, std::nullopt).IgnoreError();
 }
+
+void Engine::LimitContexts(size_t most) { state_->services.admission.contexts = most; }
 
 absl::StatusOr<ContextStatus> Engine::Status(ContextId id) const {
   const Context* context = state_->Find(id);
@@ -133,6 +163,16 @@ absl::StatusOr<ContextAudit> Engine::Audit(ContextId id) const {
   return context->Audit();
 }
 
+std::vector<Event> Engine::StandingEvents(ContextId id) const {
+  const Context* context = state_->Find(id);
+  return context != nullptr ? context->StandingEvents() : std::vector<Event>();
+}
+
+std::string Engine::CallId(ContextId id) const {
+  const Context* context = state_->Find(id);
+  return context != nullptr ? context->call_id() : "";
+}
+
 CapacityAudit Engine::AuditCapacity() const {
   const Admission& admission = state_->services.admission;
   CapacityAudit audit{state_->ContextCapacity(), admission.OfTranscoders(transcoders())};
@@ -142,11 +182,19 @@ CapacityAudit Engine::AuditCapacity() const {
   return audit;
 }
 
-std::vector<ContextId> Engine::Ids(ContextId after, size_t limit) const {
-  std::vector<ContextId> ids;
-  auto next = state_->contexts.upper_bound(after);
-  for (; next != state_->contexts.end() && ids.size() < limit; ++next) ids.push_back(next->first);
-  return ids;
+Matches Engine::Search(const Filter& filter, ContextId after) const {
+  Matches matches;
+  size_t budget = filter.reads_streams() ? 16 : 256;
+  for (auto next = state_->Next(filter.call_id, after); next != state_->contexts.end();
+       next = filter.call_id ? state_->Next(filter.call_id, after) : std::next(next)) {
+    if (budget-- == 0) {
+      matches.resume_after = after;
+      break;
+    }
+    after = next->first;
+    if (next->second.Passes(filter)) matches.ids.push_back(after);
+  }
+  return matches;
 }
 
 size_t Engine::contexts() const { return state_->contexts.size(); }

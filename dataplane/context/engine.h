@@ -9,7 +9,9 @@
 #include "dataplane/base/offload.h"
 #include "dataplane/base/runtime.h"
 #include "dataplane/context/admission.h"
+#include "dataplane/context/call_record.h"
 #include "dataplane/context/report.h"
+#include "dataplane/context/search.h"
 #include "dataplane/context/spec.h"
 
 namespace sluice::net {
@@ -28,7 +30,7 @@ class Engine {
     Offload& codecs;
     Admission admission;
     std::shared_ptr<const tls::Identity> identity;
-    // Must not call the engine.
+    // Of the engine, it may call only CallId.
     std::function<void(Event)> report;
     Duration heartbeat = 30min;
   };
@@ -44,15 +46,22 @@ class Engine {
   absl::StatusOr<ConnectionPoint> Configure(ContextId id, TerminationId termination,
                                             const ContextSpec& attributes,
                                             const TerminationSpec& spec);
-  // Without a termination, releases all. Returns whether the context has ended.
-  absl::StatusOr<bool> Release(ContextId id, std::optional<TerminationId> termination);
+  // Without a termination, releases all. Returns whether the context has ended, and then fills in
+  // `record`.
+  absl::StatusOr<bool> Release(ContextId id, std::optional<TerminationId> termination,
+                               const std::string& cause = {}, CallRecord* record = nullptr);
   void ReleaseEverything();
+  // A lower limit ends no context.
+  void LimitContexts(size_t most);
 
   absl::StatusOr<ContextStatus> Status(ContextId id) const;
   absl::StatusOr<ContextAudit> Audit(ContextId id) const;
+  // Both are empty without such a context.
+  std::vector<Event> StandingEvents(ContextId id) const;
+  std::string CallId(ContextId id) const;
   CapacityAudit AuditCapacity() const;
-  // The lowest ids above `after`.
-  std::vector<ContextId> Ids(ContextId after, size_t limit) const;
+  // Looks at the next few contexts above `after`: so few that packets hardly wait.
+  Matches Search(const Filter& filter, ContextId after) const;
   size_t contexts() const;
   size_t closing_streams() const;
   size_t transcoders() const;

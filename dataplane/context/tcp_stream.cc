@@ -40,6 +40,12 @@ void TcpStream::StartLayers() {
   StartRelay();
 }
 
+void TcpStream::KeepTotals() {
+  const StreamStatus status = Status();
+  earlier_rx_ = status.rx;
+  earlier_tx_ = status.tx;
+}
+
 // The context joins a new relay to the partner after the command.
 void TcpStream::StartRelay() {
   ByteStream& bytes = tls_ ? *tls_ : tcp_.stream();
@@ -85,6 +91,7 @@ absl::Status TcpStream::CheckTlsChange(const TlsSpec& spec, bool renews) const {
 void TcpStream::Apply(const StreamSpec& spec) {
   const bool used = progress_.connected || progress_.closed;
   if (used ? spec.tcp && spec.tcp->new_connection : tcp_.Outdates(spec)) {
+    KeepTotals();
     relay_.reset();
     tls_.reset();
     tcp_.Renew();
@@ -107,6 +114,7 @@ void TcpStream::ApplyTls(const StreamSpec& spec) {
   // A relay that never opens keeps the other leg waiting for a new connection.
   progress_.tls_released = true;
   tls_->Release();
+  KeepTotals();
   StartRelay();
 }
 
@@ -223,7 +231,15 @@ LocalStream TcpStream::Local() const {
 
 StreamStatus TcpStream::Status() const {
   StreamStatus status{.id = id(), .transport = transport(), .rx = relay_->rx(), .tx = relay_->tx()};
+  for (auto [total, earlier] : {std::pair(&status.rx, earlier_rx_), {&status.tx, earlier_tx_}}) {
+    total->messages += earlier.messages;
+    total->bytes += earlier.bytes;
+  }
   tcp_.Describe(status);
+  if (progress_.ended && !progress_.connected && !relay_->detail().empty()) {
+    status.layers.back().state = "failed";
+    status.layers.back().detail.append(": ").append(relay_->detail());
+  }
   if (tls_) status.layers.push_back({"tls", tls_->state(), tls_->detail()});
   status.layers.push_back(RelayStatus());
   return status;

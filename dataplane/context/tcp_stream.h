@@ -43,6 +43,8 @@ class TcpStream final : public Stream,
   absl::Status CheckTlsChange(const TlsSpec& spec, bool renews) const;
   void StartLayers();
   void StartRelay();
+  // Before the relay is replaced.
+  void KeepTotals();
   void ApplyTls(const StreamSpec& spec);
   void SetRelayMode();
   void AddTo(net::Footprint& footprint) const;
@@ -72,6 +74,8 @@ class TcpStream final : public Stream,
   bool application_aware_ = false;
   // Of two application-aware streams, one rewrites for both.
   bool other_rewrites_ = false;
+  MessageTotals earlier_rx_;
+  MessageTotals earlier_tx_;
 };
 
 }  // namespace sluice::context

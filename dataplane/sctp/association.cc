@@ -6,6 +6,7 @@
 
 #include "dataplane/sctp/channel.h"
 #include "dataplane/sctp/checksum.h"
+#include "dataplane/sctp/endings.h"
 #include "dataplane/sctp/wire.h"
 
 namespace sluice::sctp {
@@ -33,6 +34,8 @@ std::optional<Message> Decode(uint32_t ppid, ByteView data) {
   }
 }
 
+bool IsFailure(std::string_view ending) { return !ending.empty() && ending != kAbortedByUser; }
+
 }  // namespace
 
 Association::Association(Stack& stack, DatagramPort& lower, Observer& observer,
@@ -55,7 +58,7 @@ Association::~Association() {
 std::string_view Association::state() const {
   static constexpr std::string_view kNames[] = {"waiting", "connecting", "established", "closing",
                                                 "closed"};
-  return failure_.empty() ? kNames[static_cast<size_t>(state_)] : "failed";
+  return IsFailure(failure_) ? "failed" : kNames[static_cast<size_t>(state_)];
 }
 
 void Association::Start(uint16_t remote_port) {
@@ -372,7 +375,7 @@ void Association::OnDown(std::string_view failure) {
   state_ = State::kClosed;
   // Only the last chunk of the shutdown can then be missing.
   if (!translator_.has_sent_shutdown_ack()) failure_ = failure;
-  if (!failure_.empty()) runtime_.Count(Counter::kSctpFailed);
+  if (IsFailure(failure_)) runtime_.Count(Counter::kSctpFailed);
   socket_.Close();
   OnMessageAbandoned();
   early_packets_.clear();

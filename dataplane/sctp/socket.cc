@@ -4,6 +4,7 @@
 #include <cerrno>
 #include <utility>
 
+#include "dataplane/sctp/endings.h"
 #include "dataplane/sctp/library.h"
 #include "dataplane/sctp/wire.h"
 
@@ -28,6 +29,9 @@ struct BufferUse {
 // SCTP_PR_SCTP_ALL, likewise.
 constexpr uint16_t kEveryPolicy = 0xf;
 
+// RFC 9260 section 3.3.10.12.
+constexpr uint16_t kUserInitiatedAbort = 12;
+
 // usrsctp applies it only when it would retransmit, and only if the peer has PR-SCTP (RFC 7496).
 sctp_prinfo PolicyOf(const Delivery& delivery) {
   if (delivery.lifetime) return {SCTP_PR_SCTP_TTL, static_cast<uint32_t>(*delivery.lifetime / 1ms)};
@@ -49,6 +53,7 @@ void NotifyChange(const sctp_assoc_change& change, Socket::Owner& owner) {
       return owner.OnDown(by_peer ? "the peer refused the SCTP association"
                                   : "the peer did not complete the SCTP handshake");
     default:
+      if (by_peer && change.sac_error == kUserInitiatedAbort) return owner.OnDown(kAbortedByUser);
       return owner.OnDown(by_peer
                               ? "the peer aborted the SCTP association"
                               : "the SCTP peer broke the protocol or did not finish the shutdown");

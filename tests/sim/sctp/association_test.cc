@@ -169,6 +169,8 @@ TEST_F(BackloggedSctp, DeliversWhatItAcknowledgedAfterThePeerAborts) {
   a.association.Abort();
   ASSERT_SOON(b.closed.has_value());
   EXPECT_THAT(*b.closed, HasSubstr("aborted"));
+  EXPECT_EQ(b.association.state(), "closed");
+  EXPECT_EQ(sim.counters[Counter::kSctpFailed], 0);
   EXPECT_EQ(b.association.state(), "failed");
   EXPECT_TRUE(a.users[1]->closed && !a.closed && !reader.closed);
   reader.Unstall();
@@ -326,7 +328,7 @@ TEST_F(Sctp, ReportsAPathThatDropsLargePackets) {
     sim.RunFor(1s);
   }
   EXPECT_THAT(a.closed.value_or(""), HasSubstr("large packets"));
-  EXPECT_EQ(sim.counters[Counter::kSctpFailed], 2);
+  EXPECT_EQ(sim.counters[Counter::kSctpFailed], 1);
 }
 
 TEST_F(Sctp, ReportsAResetOrAShutdownThatIsNeverAnswered) {
