@@ -1,31 +1,12 @@
-#include <charconv>
-#include <set>
-
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_replace.h"
-#include "absl/strings/strip.h"
 #include "control/common/printable.h"
+#include "control/ctl/contexts.h"
 #include "control/ctl/text.h"
-#include "control/ctl/verb.h"
 
 namespace sluice::ctl {
 namespace {
-
-std::string AddressText(const v1::Address& address) {
-  if (address.ip().empty()) return "";
-  const bool v6 = address.ip().find(':') != std::string::npos;
-  return absl::StrCat(v6 ? "[" : "", address.ip(), v6 ? "]:" : ":", address.port());
-}
-
-// As in an m= line, such as "TCP/MSRP".
-std::string TransportText(v1::Transport transport) {
-  if (transport == v1::TRANSPORT_DATA_CHANNEL) return "data channel";
-  const std::string& name = v1::Transport_Name(transport);
-  if (name.empty()) return absl::StrCat("transport ", transport);
-  return absl::StrReplaceAll(absl::StripPrefix(name, "TRANSPORT_"), {{"_", "/"}});
-}
 
 std::string StreamText(const v1::StreamStatus& stream) {
   Table facts;
@@ -34,7 +15,7 @@ std::string StreamText(const v1::StreamStatus& stream) {
     facts.Add({"Remote:", AddressText(stream.remote_address())});
   }
   const auto volume = [](uint64_t messages, uint64_t bytes) {
-    return absl::StrCat(messages, messages == 1 ? " message, " : " messages, ", bytes, " bytes");
+    return absl::StrCat(Counted(messages, "message"), ", ", bytes, " bytes");
   };
   facts.Add({"Received:", volume(stream.rx_messages(), stream.rx_bytes())});
   facts.Add({"Sent:", volume(stream.tx_messages(), stream.tx_bytes())});
@@ -55,11 +36,24 @@ std::string StreamText(const v1::StreamStatus& stream) {
                       "\n", facts.ToString(4), layers.ToString(4));
 }
 
-std::string ContextText(const v1::GetContextResponse& response) {
-  const v1::ContextStatus& context = response.context();
+void AddDiagnosis(const v1::Diagnosis& diagnosis, Table& summary) {
+  if (!diagnosis.state().empty()) summary.Add({"State:", diagnosis.state()});
+  std::vector<std::string> place;
+  if (!diagnosis.layer().empty()) place.push_back(diagnosis.layer());
+  if (diagnosis.stream_id() != 0) place.push_back(absl::StrCat("stream ", diagnosis.stream_id()));
+  if (diagnosis.termination_id() != 0) {
+    place.push_back(absl::StrCat("termination ", diagnosis.termination_id()));
+  }
+  if (!place.empty()) summary.Add({"Stuck at:", absl::StrJoin(place, " of ")});
+  if (!diagnosis.reason().empty()) summary.Add({"Reason:", diagnosis.reason()});
+}
+
+std::string ContextText(const v1::ContextStatus& context) {
   Table summary;
   summary.Add({"Context:", std::to_string(context.context_id())});
   summary.Add({"Call-ID:", context.call_id()});
+  AddDiagnosis(context.diagnosis(), summary);
+  if (!context.controller().empty()) summary.Add({"Controller:", context.controller()});
   summary.Add({"Worker:", std::to_string(context.worker())});
   summary.Add({"Age:", FormatDuration(context.age_seconds())});
   if (context.emergency()) summary.Add({"Emergency:", "yes"});
@@ -75,7 +69,8 @@ std::string ContextText(const v1::GetContextResponse& response) {
 
 std::string ListText(const v1::ListContextsResponse& list) {
   if (list.contexts().empty()) return "No contexts.\n";
-  Table table({"ID", "WORKER", "AGE", "REALMS", "STREAMS", "RX-MESSAGES", "RX-BYTES", "CALL-ID"});
+  Table table(
+      {"ID", "WORKER", "AGE", "STATE", "REALMS", "STREAMS", "RX-MESSAGES", "RX-BYTES", "CALL-ID"});
   for (const v1::ContextStatus& context : list.contexts()) {
     std::vector<std::string> realms;
     uint64_t streams = 0;
@@ -90,59 +85,100 @@ std::string ListText(const v1::ListContextsResponse& list) {
       }
     }
     table.Add({context.context_id(), context.worker(), FormatDuration(context.age_seconds()),
-               absl::StrJoin(realms, ","), streams, messages, bytes, context.call_id()});
+               context.diagnosis().state(), absl::StrJoin(realms, ","), streams, messages, bytes,
+               context.call_id()});
   }
-  return table.ToString();
+  if (list.next_page_token().empty()) return table.ToString();
+  return table.ToString() + "\nFor more, add --page-token " + Printable(list.next_page_token()) +
+         '\n';
 }
 
-absl::StatusOr<v1::ListContextsResponse> AllPages(Gateway& gateway) {
-  v1::ListContextsResponse all;
+absl::Status ListContexts(const Invocation& call) {
+  v1::ContextFilter filter;
+  if (call.Has("--call-id")) filter.set_call_id(call.Text("--call-id"));
+  if (call.Has("--controller")) filter.set_controller(call.Text("--controller"));
+  if (call.Has("--realm")) filter.set_realm(call.Text("--realm"));
+  if (call.Has("--worker")) filter.set_worker(call.Integer("--worker"));
+  if (call.Has("--state")) filter.set_state(call.Text("--state"));
+  if (call.Has("--remote-ip")) filter.set_remote_ip(call.Text("--remote-ip"));
+  filter.set_min_age_seconds(call.Integer("--min-age"));
   v1::ListContextsRequest request;
-  std::set<std::string> tokens;
-  do {
-    absl::StatusOr<v1::ListContextsResponse> page = gateway.ListContexts(request);
-    if (!page.ok()) return page;
-    all.mutable_contexts()->MergeFrom(page->contexts());
-    request.set_page_token(page->next_page_token());
-    if (!tokens.insert(request.page_token()).second) {
-      return absl::InternalError("it gave the same page token twice");
-    }
-  } while (!request.page_token().empty());
-  return all;
+  // A gateway from before filters refuses even an empty one.
+  if (filter.ByteSizeLong() > 0) *request.mutable_filter() = filter;
+  request.set_page_token(call.Text("--page-token"));
+  return call.Print(JoinPages(call.gateway, request, call.Integer("--limit", UINT32_MAX)),
+                    ListText);
 }
 
-absl::Status List(const Invocation& call) { return call.Print(AllPages(call.gateway), ListText); }
-
-absl::Status Show(const Invocation& call) {
-  const std::string& text = call.arguments.at("ID");
-  uint64_t id = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), id);
-  if (error != std::errc() || end != text.data() + text.size()) {
-    return absl::InvalidArgumentError(
-        "ID must be a number from \"sluicectl context list\", not \"" + text + '"');
+absl::Status ShowContexts(const Invocation& call) {
+  const auto found = FindContexts(call, "ID");
+  if (!found.ok()) return found.status();
+  const JsonLayout layout = found->size() > 1 ? JsonLayout::kOneLine : JsonLayout::kIndented;
+  absl::Status status;
+  for (const v1::ContextStatus& context : *found) {
+    v1::GetContextResponse response;
+    *response.mutable_context() = context;
+    const char* gap = &context == &found->front() ? "" : "\n";
+    status.Update(call.Print(response, gap + ContextText(context), layout));
   }
-  v1::GetContextRequest request;
-  request.set_context_id(id);
-  return call.Print(call.gateway.GetContext(request), ContextText);
+  return status;
+}
+
+absl::Status ReleaseContexts(const Invocation& call) {
+  const auto found = FindContexts(call, "ID");
+  if (!found.ok()) return found.status();
+  absl::Status status;
+  for (const v1::ContextStatus& context : *found) {
+    v1::ReleaseContextRequest request;
+    request.set_context_id(context.context_id());
+    request.set_cause(call.Text("--cause"));
+    const auto released = call.gateway.Ask<v1::ReleaseContextResponse>(request);
+    // A controller that hears of the first release ends the call's other contexts itself.
+    const bool followed = absl::IsNotFound(released.status()) && &context != &found->front();
+    if (!released.ok() && !followed) return released.status();
+    status.Update(call.Print(request,
+                             absl::StrCat("Released context ", context.context_id(), ".\n"),
+                             JsonLayout::kOneLine));
+  }
+  return status;
 }
 
 }  // namespace
 
-Command ContextCommand() {
-  return {.name = "context",
-          .summary = "Look at contexts, the gateway's state for each call",
-          .verbs = {
-              {.name = "list",
-               .summary = "List all contexts",
-               .examples = {"sluicectl context list",
-                            "sluicectl context list --json | jq -r '.contexts[].call_id'"},
-               .run = List},
-              {.name = "show",
-               .summary = "Show one context, with the state of each protocol of each stream",
-               .examples = {"sluicectl context show 42"},
-               .arguments = {{"ID", "The context's id, from \"sluicectl context list\""}},
-               .run = Show},
-          }};
+std::vector<Command> ContextVerbs() {
+  const Parameter id{.name = "ID", .help = "A context's id, or a SIP Call-ID", .required = true};
+  return {
+      {.name = "list",
+       .summary = "List the contexts that match every filter given",
+       .examples = {"sluicectl context list",
+                    "sluicectl context list --state waiting --min-age 10 --limit 20",
+                    "sluicectl context list --json | jq -r '.contexts[].call_id'"},
+       .parameters = {{"--call-id", "TEXT", "Only those with this SIP Call-ID"},
+                      {"--controller", "NAME", "Only those of this controller"},
+                      {"--realm", "NAME", "Only those with a termination in this realm"},
+                      {"--worker", "N", "Only those of this worker", Kind::kInteger},
+                      {.name = "--state",
+                       .placeholder = "STATE",
+                       .help = "Only those in this state",
+                       .choices = {"established", "waiting", "failed"}},
+                      {"--remote-ip", "IP", "Only those with a peer at this address"},
+                      {"--min-age", "SECONDS", "Only those at least this old", Kind::kInteger},
+                      {"--limit", "N", "At most this many, and a token for the rest",
+                       Kind::kInteger, 1},
+                      {"--page-token", "TOKEN", "Go on where a list with --limit stopped"}},
+       .run = ListContexts},
+      {.name = "show",
+       .summary = "Show a call: each protocol of each stream, and where it is stuck",
+       .examples = {"sluicectl context show 42",
+                    "sluicectl context show a84b4c76e66710@example.com"},
+       .parameters = {id, CallIdFlag()},
+       .run = ShowContexts},
+      {.name = "release",
+       .summary = "End a context, or all those of a Call-ID, and tell the controller",
+       .examples = {"sluicectl context release 42 --cause 'one-way audio'"},
+       .parameters = {id, CallIdFlag(), {"--cause", "TEXT", "Why, for the call's record"}},
+       .run = ReleaseContexts},
+  };
 }
 
 }  // namespace sluice::ctl

@@ -7,14 +7,24 @@
 namespace sluice::ctl {
 
 // Scripts rely on these: add, but never renumber.
-enum ExitCode { kSuccess = 0, kFailed = 1, kBadUsage = 2, kUnreachable = 3, kNotFound = 4 };
+enum ExitCode {
+  kSuccess = 0,
+  kFailed = 1,
+  kBadUsage = 2,
+  kUnreachable = 3,
+  kNotFound = 4,
+  kNotAllowed = 5,
+};
 
-inline constexpr char kExitCodeHelp[] = R"(Exit codes:
-  0  success
-  1  the gateway refused or failed, or the output could not be written
-  2  a wrong command or argument
-  3  the gateway could not be reached, or did not answer in time
-  4  what was asked for does not exist)";
+// By ExitCode.
+inline constexpr const char* kExitCodeMeanings[] = {
+    "success",
+    "the gateway refused or failed, a ping or a wait came to nothing, or output was not written",
+    "a wrong command, argument or input file",
+    "the gateway could not be reached, or did not answer in time",
+    "what was asked for does not exist",
+    "this client is not allowed to do that",
+};
 
 struct Failure {
   ExitCode exit_code;
@@ -22,6 +32,11 @@ struct Failure {
   std::string problem;
   std::string remedy;
 };
+
+// A status that Explain() gives in these very words, with the exit code of `code`.
+absl::Status OwnFailure(const std::string& problem, const std::string& remedy,
+                        absl::StatusCode code = absl::StatusCode::kAborted);
+absl::Status OutputFailure();
 
 // `status` is what a verb returned when run against `target`.
 Failure Explain(const absl::Status& status, const std::string& target);

@@ -1,27 +1,35 @@
 #pragma once
 
-#include <chrono>
-#include <memory>
-#include <string>
+#include <google/protobuf/message.h>
+
+#include <functional>
 
 #include "absl/status/statusor.h"
-#include "sluice/v1/ops.pb.h"
 
 namespace sluice::ctl {
 
 // The gateway's API without gRPC's headers. A failure keeps its gRPC status code.
 class Gateway {
  public:
+  using Message = google::protobuf::Message;
+
   virtual ~Gateway() = default;
 
-  virtual absl::StatusOr<v1::GetStatusResponse> GetStatus(const v1::GetStatusRequest& request) = 0;
-  virtual absl::StatusOr<v1::ListContextsResponse> ListContexts(
-      const v1::ListContextsRequest& request) = 0;
-  virtual absl::StatusOr<v1::GetContextResponse> GetContext(
-      const v1::GetContextRequest& request) = 0;
-};
+  // Calls the method that takes `request`. Each reply is read into `response`, and then
+  // `on_response` says whether to go on. Stopping so, or by an interrupt, gives OK.
+  virtual absl::Status Call(const Message& request, Message& response,
+                            const std::function<bool()>& on_response) = 0;
 
-// Connects on first use. `timeout` is for each request.
-std::unique_ptr<Gateway> Connect(const std::string& target, std::chrono::milliseconds timeout);
+  // For a method with one reply. Cancelled if the user interrupts first.
+  template <typename Response>
+  absl::StatusOr<Response> Ask(const Message& request) {
+    Response response;
+    bool answered = false;
+    absl::Status status = Call(request, response, [&] { return answered = true; });
+    if (!status.ok()) return status;
+    if (!answered) return absl::CancelledError("interrupted before the answer");
+    return response;
+  }
+};
 
 }  // namespace sluice::ctl

@@ -1,16 +1,31 @@
 # All but the connection and the option parser, so that tests need neither gRPC nor CLI11.
 ctl_lib = static_library('sluice_ctl',
+  'capture_verbs.cc',
+  'command.cc',
+  'completion.cc',
+  'connection_point_verbs.cc',
   'context_verbs.cc',
+  'contexts.cc',
+  'event_verbs.cc',
   'failure.cc',
+  'invocation.cc',
+  'manual.cc',
+  'network_verbs.cc',
+  'pacer.cc',
+  'pcapng.cc',
+  'rate_verbs.cc',
+  'setting_verbs.cc',
+  'shell_verbs.cc',
   'status_verbs.cc',
   'target.cc',
   'text.cc',
-  'verb.cc',
-  dependencies: [common_dep, proto_dep])
+  dependencies: [common_dep, proto_dep],
+  override_options: light_optimization)
 ctl_dep = declare_dependency(link_with: ctl_lib, dependencies: [common_dep, proto_dep])
 
 sluicectl = executable('sluicectl',
   'grpc_gateway.cc',
   'main.cc',
-  dependencies: [ctl_dep, rpc_dep, cli11_dep],
+  dependencies: [ctl_dep, rpc_credentials_dep, cli11_dep],
+  override_options: light_optimization,
   install: true)

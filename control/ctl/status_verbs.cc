@@ -1,7 +1,8 @@
 #include <map>
 
+#include "control/ctl/invocation.h"
 #include "control/ctl/text.h"
-#include "control/ctl/verb.h"
+#include "sluice/v1/ops.pb.h"
 
 namespace sluice::ctl {
 namespace {
@@ -12,6 +13,7 @@ std::string StatusText(const v1::GetStatusResponse& status) {
   summary.Add({"Instance:", std::to_string(status.instance_id())});
   summary.Add({"Uptime:", FormatDuration(status.uptime_seconds())});
   summary.Add({"Contexts:", std::to_string(status.contexts())});
+  if (status.settings().draining()) summary.Add({"Draining:", "yes, it makes no new context"});
 
   Table workers({"WORKER", "CPU", "CONTEXTS", "CLOSING", "RX-PACKETS", "TX-PACKETS"});
   for (const v1::WorkerStatus& worker : status.workers()) {
@@ -42,16 +44,16 @@ std::string StatusText(const v1::GetStatusResponse& status) {
 }
 
 absl::Status ShowStatus(const Invocation& call) {
-  return call.Print(call.gateway.GetStatus({}), StatusText);
+  return call.Print(call.gateway.Ask<v1::GetStatusResponse>(v1::GetStatusRequest()), StatusText);
 }
 
 }  // namespace
 
-Command StatusCommand() {
-  return {.name = "status",
-          .summary = "Show the workers, ports, realms, and counters that are not 0",
-          .examples = {"sluicectl status", "sluicectl status --json | jq .counters"},
-          .run = ShowStatus};
+std::vector<Command> StatusVerbs() {
+  return {{.name = "status",
+           .summary = "Show the workers, ports, realms, and counters that are not 0",
+           .examples = {"sluicectl status", "sluicectl status --json | jq .counters"},
+           .run = ShowStatus}};
 }
 
 }  // namespace sluice::ctl

@@ -15,6 +15,9 @@ size_t Width(const std::string& text) {
 
 }  // namespace
 
+Table::Cell::Cell(double value, int decimals, const char* unit)
+    : text(absl::StrFormat("%.*f%s", decimals, value, unit)), is_number(true) {}
+
 void Table::Add(Row row) {
   columns_.resize(std::max(columns_.size(), row.size()));
   for (size_t i = 0; i < row.size(); ++i) {
@@ -47,6 +50,17 @@ std::string FormatDuration(uint64_t seconds) {
   if (hours > 0) return absl::StrFormat("%dh%02dm", hours, minutes % 60);
   if (minutes > 0) return absl::StrFormat("%dm%02ds", minutes, seconds % 60);
   return absl::StrFormat("%ds", seconds);
+}
+
+std::string Counted(uint64_t count, const std::string& noun) {
+  return absl::StrFormat("%d %s%s", count, noun, count == 1 ? "" : "s");
+}
+
+std::string FormatTime(std::time_t time) {
+  std::tm parts = {};
+  char text[32];
+  if (gmtime_r(&time, &parts) == nullptr) return "";
+  return {text, std::strftime(text, sizeof text, "%FT%TZ", &parts)};
 }
 
 }  // namespace sluice::ctl

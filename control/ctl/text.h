@@ -2,6 +2,7 @@
 
 #include <concepts>
 #include <cstdint>
+#include <ctime>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,6 +16,7 @@ class Table {
   struct Cell {
     Cell(std::string value) : text(std::move(value)) {}
     Cell(const char* value) : text(value) {}
+    Cell(double value, int decimals, const char* unit = "");
     Cell(std::unsigned_integral auto value) : text(std::to_string(value)), is_number(true) {}
 
     std::string text;
@@ -44,5 +46,9 @@ class Table {
 
 // The two largest units, as in "3h05m".
 std::string FormatDuration(uint64_t seconds);
+// As in "1 frame" and "2 frames".
+std::string Counted(uint64_t count, const std::string& noun);
+// In UTC, as in "2030-01-31T23:59:00Z".
+std::string FormatTime(std::time_t time);
 
 }  // namespace sluice::ctl

@@ -1,58 +1,22 @@
-#include <google/protobuf/text_format.h>
+#include <gmock/gmock.h>
 #include <gtest/gtest.h>
-
-#include <sstream>
 
 #include "control/ctl/failure.h"
 #include "control/ctl/target.h"
 #include "control/ctl/text.h"
-#include "control/ctl/verb.h"
+#include "tests/unit/ctl/fake_gateway.h"
 
 namespace sluice::ctl {
 namespace {
 
-// Answers in protobuf's text format, by page token or context id.
-class FakeGateway final : public Gateway {
- public:
-  explicit FakeGateway(std::map<std::string, std::string> replies) : replies_(std::move(replies)) {}
-
-  absl::StatusOr<v1::GetStatusResponse> GetStatus(const v1::GetStatusRequest&) override {
-    return Reply<v1::GetStatusResponse>("");
-  }
-  absl::StatusOr<v1::ListContextsResponse> ListContexts(
-      const v1::ListContextsRequest& request) override {
-    return Reply<v1::ListContextsResponse>(request.page_token());
-  }
-  absl::StatusOr<v1::GetContextResponse> GetContext(const v1::GetContextRequest& request) override {
-    return Reply<v1::GetContextResponse>(std::to_string(request.context_id()));
-  }
-
- private:
-  template <typename Response>
-  absl::StatusOr<Response> Reply(const std::string& key) {
-    if (!replies_.contains(key)) return absl::NotFoundError(key);
-    Response response;
-    EXPECT_TRUE(google::protobuf::TextFormat::ParseFromString(replies_.at(key), &response));
-    return response;
-  }
-
-  std::map<std::string, std::string> replies_;
-};
-
-// A new line, the output, and the code of a failure.
-std::string Output(const Command& verb, std::map<std::string, std::string> replies,
-                   const std::string& id = "", bool json = false) {
-  FakeGateway gateway(std::move(replies));
-  std::ostringstream out;
-  const absl::Status status = verb.run({gateway, out, json, {{"ID", id}}});
-  return '\n' + out.str() + (status.ok() ? "" : absl::StatusCodeToString(status.code()));
-}
-
-Command List() { return ContextCommand().verbs.at(0); }
-Command Show() { return ContextCommand().verbs.at(1); }
+using testing::ElementsAre;
+using testing::HasSubstr;
+using testing::Not;
+using testing::StartsWith;
 
 constexpr char kContext[] = R"({
-  context_id: 7 call_id: "a\033[2J\nb" worker: 1 age_seconds: 65
+  context_id: 7 call_id: "a\033[2J\nb" worker: 1 age_seconds: 65 controller: "alg1"
+  diagnosis { state: "failed" termination_id: 1 stream_id: 1 layer: "dtls" reason: "alert \007" }
   terminations { termination_id: 1 realm: "access"
     streams { stream_id: 1 transport: TRANSPORT_UDP_DTLS_SCTP
       local_address { ip: "2001:db8:a::1" port: 20000 }
@@ -75,7 +39,7 @@ TEST(Status, ShowsRaisedCountersInOrder) {
              media_ports_total: 1000 }
     counters { key: "rx_packets" value: 10 } counters { key: "drop_tx_full" value: 0 }
     counters { key: "drop_no_route" value: 3 })";
-  EXPECT_EQ(Output(StatusCommand(), {{"", reply}}), R"(
+  EXPECT_EQ(RunVerb("status", {}, {Reply(reply)}).out, R"(
 Version:   0.1.0
 Instance:  99
 Uptime:    1h05m
@@ -94,42 +58,62 @@ COUNTER        VALUE
 drop_no_route      3
 rx_packets        10
 )");
-  EXPECT_NE(Output(StatusCommand(), {{"", reply}}, "", true).find(R"("drop_tx_full": "0")"),
-            std::string::npos);
+  EXPECT_THAT(RunVerb("status", {{"--json", ""}}, {Reply(reply)}).out,
+              HasSubstr(R"("drop_tx_full": "0")"));
 }
 
 TEST(ContextList, FollowsAllPages) {
-  EXPECT_EQ(Output(List(), {{"", std::string("next_page_token: 'a' contexts ") + kContext},
-                            {"a", "next_page_token: 'b'"},
-                            {"b", "contexts { context_id: 1000 }"}}),
-            R"(
-  ID  WORKER  AGE    REALMS       STREAMS  RX-MESSAGES  RX-BYTES  CALL-ID
-   7       1  1m05s  access,core        3            3       356  a\x1b[2J\x0ab
-1000       0  0s     -                  0            0         0  -
+  const Outcome outcome =
+      RunVerb("context list", {},
+              {Reply(std::string("next_page_token: 'a' contexts ") + kContext),
+               Reply("next_page_token: 'b'"), Reply("contexts { context_id: 1000 }")});
+  EXPECT_EQ(outcome.out, R"(
+  ID  WORKER  AGE    STATE   REALMS       STREAMS  RX-MESSAGES  RX-BYTES  CALL-ID
+   7       1  1m05s  failed  access,core        3            3       356  a\x1b[2J\x0ab
+1000       0  0s     -       -                  0            0         0  -
 )");
-  EXPECT_EQ(Output(List(), {{"", ""}}), "\nNo contexts.\n");
+  EXPECT_EQ(outcome.requests.back(), R"(ListContextsRequest page_token: "b")");
+  EXPECT_EQ(RunVerb("context list", {}, {Reply("")}).out, "\nNo contexts.\n");
 }
 
 TEST(ContextList, PrintsNothingUnlessItHasAllPages) {
-  const std::string page = "contexts { context_id: 1 } next_page_token: 'a'";
-  EXPECT_EQ(Output(List(), {{"", page}}), "\nNOT_FOUND");
-  EXPECT_EQ(Output(List(), {{"", page}, {"a", page}}), "\nINTERNAL");
+  const Turn page = Reply("contexts { context_id: 1 } next_page_token: 'a'");
+  for (const Turn& second : {page, Refusal(absl::InternalError(""))}) {
+    const Outcome outcome = RunVerb("context list", {}, {page, second});
+    EXPECT_EQ(outcome.out, "\n");
+    EXPECT_EQ(outcome.exit_code, kFailed);
+  }
+}
+
+TEST(ContextList, FillsItsLimitFromShortPages) {
+  const Outcome outcome = RunVerb(
+      "context list",
+      {{"--limit", "2"}, {"--page-token", "a"}, {"--worker", "0"}, {"--state", "failed"}},
+      {Reply("contexts {} next_page_token: 'b'"), Reply("contexts {} next_page_token: 'c'")});
+  const std::string filter = R"( filter { worker: 0 state: "failed" })";
+  EXPECT_THAT(outcome.requests,
+              ElementsAre(R"(ListContextsRequest page_size: 2 page_token: "a")" + filter,
+                          R"(ListContextsRequest page_size: 1 page_token: "b")" + filter));
+  EXPECT_THAT(outcome.out, HasSubstr("--page-token c\n"));
 }
 
 TEST(ContextList, PrintsOneJsonObjectWithDefaults) {
-  EXPECT_EQ(Output(List(), {{"", "next_page_token: 'a'"}, {"a", R"(contexts { call_id: "\033" })"}},
-                   "", true),
-            R"(
+  EXPECT_EQ(
+      RunVerb("context list", {{"--json", ""}},
+              {Reply("next_page_token: 'a'"), Reply(R"(contexts { call_id: "\033\342\201\246" })")})
+          .out,
+      R"(
 {
  "contexts": [
   {
    "context_id": "0",
-   "call_id": "\u001b",
+   "call_id": "\u001b\u2066",
    "worker": 0,
    "age_seconds": "0",
    "terminations": [],
    "emergency": false,
-   "priority": 0
+   "priority": 0,
+   "controller": ""
   }
  ],
  "next_page_token": ""
@@ -138,11 +122,16 @@ TEST(ContextList, PrintsOneJsonObjectWithDefaults) {
 }
 
 TEST(ContextShow, ShowsEveryLayer) {
-  EXPECT_EQ(Output(Show(), {{"7", std::string("context ") + kContext}}, "7"), R"(
-Context:  7
-Call-ID:  a\x1b[2J\x0ab
-Worker:   1
-Age:      1m05s
+  EXPECT_EQ(RunVerb("context show", {{"ID", "7"}}, {Reply(std::string("context ") + kContext)}).out,
+            R"(
+Context:     7
+Call-ID:     a\x1b[2J\x0ab
+State:       failed
+Stuck at:    dtls of stream 1 of termination 1
+Reason:      alert \x07
+Controller:  alg1
+Worker:      1
+Age:         1m05s
 
 Termination 1 in realm access
   Stream 1: UDP/DTLS/SCTP
@@ -170,11 +159,79 @@ Termination 2 in realm core
 )");
 }
 
-TEST(ContextShow, TakesOnlyADecimalId) {
-  for (const char* id : {"", "-1", "7x", "0x7", "18446744073709551616"}) {
-    EXPECT_EQ(Output(Show(), {}, id), "\nINVALID_ARGUMENT") << id;
+TEST(ContextShow, TakesANumberAsAnIdAndThenAsACallId) {
+  const Turn two = Reply("contexts { context_id: 1 } contexts { context_id: 2 }");
+  const std::string search = R"(ListContextsRequest filter { call_id: "7" })";
+  const Outcome outcome = RunVerb("context show", {{"ID", "7"}, {"--json", ""}},
+                                  {Refusal(absl::NotFoundError("")), two});
+  EXPECT_THAT(outcome.requests, ElementsAre("GetContextRequest context_id: 7", search));
+  EXPECT_THAT(outcome.out, HasSubstr("}\n{\"context\":{\"context_id\":\"2\""));
+  EXPECT_THAT(RunVerb("context show", {{"ID", "7"}, {"--call-id", ""}}, {two}).requests,
+              ElementsAre(search));
+  for (const char* id : {"-1", "7x", "0x7", "18446744073709551616"}) {
+    EXPECT_EQ(RunVerb("context show", {{"ID", id}}, {Reply("")}).exit_code, kNotFound) << id;
   }
-  EXPECT_EQ(Output(Show(), {}, "18446744073709551615"), "\nNOT_FOUND");
+}
+
+TEST(ContextRelease, EndsEveryContextOfACallId) {
+  const Turn two = Reply("contexts { context_id: 1 } contexts { context_id: 2 }");
+  const Outcome outcome = RunVerb("context release", {{"ID", "a@b"}, {"--cause", "test"}},
+                                  {two, Reply(""), Refusal(absl::NotFoundError(""))});
+  EXPECT_EQ(outcome.requests.back(), R"(ReleaseContextRequest context_id: 2 cause: "test")");
+  EXPECT_EQ(outcome.exit_code, kSuccess);
+  const Outcome refused =
+      RunVerb("context release", {{"ID", "a@b"}}, {two, Refusal(absl::PermissionDeniedError(""))});
+  EXPECT_EQ(refused.exit_code, kNotAllowed);
+  EXPECT_EQ(refused.out, "\n");
+}
+
+TEST(ContextReserve, PicksTheProcedureByTheRemoteSide) {
+  const auto request = [](const std::string& stream) {
+    return RunVerb("context reserve", {{"FILE", "-"}}, {Reply("")},
+                   {.input = R"({"termination": {"streams": [{}, )" + stream + "]}}"})
+        .requests.at(0);
+  };
+  EXPECT_EQ(
+      request(R"({"ice": {"received_ufrag": "abcd"}})"),
+      R"(ReserveConnectionPointRequest termination { streams { } streams { ice { received_ufrag: "abcd" } } })");
+  for (const char* stream : {R"({"remote_connection_address": {"port": 1}})",
+                             R"({"ice": {"received_candidates": [{}]}})",
+                             R"({"ice": {"connectivity_check": "ICE_ROLE_CONTROLLED"}})"}) {
+    EXPECT_THAT(request(stream), StartsWith("ReserveAndConfigure"));
+  }
+}
+
+TEST(ContextReserve, PrintsThePasswordOnlyWhenAsked) {
+  const Turn reply = Reply("connection_point { streams { ice { password: 'hush' } } }");
+  const Surroundings empty{.input = "\xef\xbb\xbf{}"};
+  EXPECT_THAT(RunVerb("context reserve", {{"FILE", "-"}}, {reply}, empty).out,
+              Not(HasSubstr("hush")));
+  for (const char* flag : {"--json", "--show-secrets"}) {
+    EXPECT_THAT(RunVerb("context reserve", {{"FILE", "-"}, {flag, ""}}, {reply}, empty).out,
+                HasSubstr("hush"));
+  }
+}
+
+TEST(ContextConfigure, SaysWhereAFileIsWrongWithoutQuotingIt) {
+  const std::string start = "{\"termination\": {\"streams\": [\n{\"sdes\": {\"local\":\n";
+  const std::pair<std::string, std::string> cases[] = {
+      {start + R"({"key_and_salt": "hush!"}}}]}})", "key_and_salt"},
+      {start + R"({"key_and_salt": "hush" "suite"}}}]}})", "line 3"},
+      {start + R"({"key_and_salt": hush}}}]}})", "line 3"},
+      {start + R"({"key_and_salt": "hush)", "standard input"},
+      {start + R"("hush"}}]}})", "sdes"},
+      {start + R"({"kye": "hush"}}}]}})", "kye"},
+      {R"("hush")", "standard input"},
+      {"", "standard input"},
+      {std::string((1 << 20) + 1, ' '), "1 MiB"},
+  };
+  for (const auto& [input, in_error] : cases) {
+    const Outcome outcome = RunVerb("context configure", {{"FILE", "-"}}, {}, {.input = input});
+    EXPECT_EQ(outcome.exit_code, kBadUsage) << outcome.err;
+    EXPECT_THAT(outcome.err, HasSubstr(in_error));
+    EXPECT_THAT(outcome.err, Not(HasSubstr("hush")));
+  }
+  EXPECT_THAT(RunVerb("context configure", {{"FILE", "/"}}, {}).err, HasSubstr("directory"));
 }
 
 TEST(Text, AlignsByCharactersAndShortensDurations) {
@@ -205,6 +262,9 @@ TEST(Failure, HasAnExitCodeAndARemedy) {
       {absl::NotFoundError("\033"), kNotFound, "list"},
       {absl::InvalidArgumentError("\033"), kBadUsage, "--help"},
       {absl::UnimplementedError(""), kFailed, "--version"},
+      {absl::PermissionDeniedError("\033"), kNotAllowed, "controller"},
+      {absl::ResourceExhaustedError("\033"), kFailed, "limit"},
+      {OwnFailure("\033", "mend it"), kFailed, "mend it"},
       {absl::InternalError("\033"), kFailed, "log"},
   };
   for (const auto& c : cases) {

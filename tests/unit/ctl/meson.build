@@ -1,5 +1,5 @@
 unit_tests += {'ctl': {
-  'sources': files('ctl_test.cc', 'program_test.cc'),
+  'sources': files('ctl_test.cc', 'fake_gateway.cc', 'operation_test.cc', 'program_test.cc'),
   'dependencies': [
     ctl_dep,
     rpc_dep,

@@ -15,7 +15,7 @@
 namespace sluice::ctl {
 namespace {
 
-// Has no ListContexts, and keeps a request for context 2 waiting.
+// Has no ListNeighbours, and keeps a request for context 2 waiting.
 class Ops final : public v1::OpsService::Service {
  public:
   grpc::Status GetStatus(grpc::ServerContext*, const v1::GetStatusRequest*,
@@ -29,6 +29,14 @@ class Ops final : public v1::OpsService::Service {
     if (request->context_id() != 1) return {grpc::NOT_FOUND, "no such context"};
     response->mutable_context()->set_call_id("call");
     return grpc::Status::OK;
+  }
+  grpc::Status ListContexts(grpc::ServerContext*, const v1::ListContextsRequest*,
+                            v1::ListContextsResponse*) override {
+    return grpc::Status::OK;
+  }
+  grpc::Status ReleaseContext(grpc::ServerContext*, const v1::ReleaseContextRequest*,
+                              v1::ReleaseContextResponse*) override {
+    return {grpc::PERMISSION_DENIED, "read-only"};
   }
   void Release() { release_.set_value(); }
 
@@ -50,9 +58,11 @@ TEST(Program, ParsesItsCommandLineAndExitsHonestly) {
   std::string directory = std::filesystem::temp_directory_path() / "sluicectl-XXXXXX";
   ASSERT_NE(mkdtemp(directory.data()), nullptr);
   Ops ops;
+  int port = 0;
   const auto server =
       grpc::ServerBuilder()
           .AddListeningPort("unix:" + directory + "/ops.sock", grpc::InsecureServerCredentials())
+          .AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port)
           .RegisterService(&ops)
           .BuildAndStart();
   ASSERT_NE(server, nullptr);
@@ -70,20 +80,28 @@ TEST(Program, ParsesItsCommandLineAndExitsHonestly) {
       {"--version", 0, "sluicectl " SLUICE_VERSION},
       {"--help", 0, "Exit codes:"},
       {"context show --help", 0, "sluicectl context show 42"},
+      {"ports --json", 0, R"({"ports": [)"},
+      {"manual", 0, R"(.SS context show \fIID\fR)"},
       {"status >/dev/full", 1, "cannot write the output"},
-      {"context list", 1, "does not know this request"},
-      {"", 2, "status context"},
+      {"neighbor list", 1, "does not know this request"},
+      {"", 2, "status stats top port realm neighbour ping context"},
       {"context", 2, "list show"},
-      {"stats", 2, "stats"},
+      {"statistics", 2, "statistics"},
       {"context list status", 2, "status"},
       {"context show", 2, "ID is required"},
-      {"context show x", 2, "ID must be a number"},
+      {"capture", 2, "--output is required"},
+      {"top --count -1", 2, "--count must be a whole number from 1 to 4294967295"},
+      {"log-level loud", 2, "debug, info"},
+      {"status --tls-ca absent.pem --gateway 127.0.0.1:" + std::to_string(port), 2, "absent.pem"},
       {"status --timeout 0", 2, "--timeout"},
       {"status --timeout nan", 2, "--timeout"},
       {"status --gateway ''", 2, "--gateway"},
       {"status --gateway absent.sock", 3, "cannot reach the gateway at unix:absent.sock"},
       {"context show 2 --timeout 0.2", 3, "did not answer in time"},
-      {"context show 3", 4, "no such context"},
+      {"context show 3", 4, R"(no context has the id or Call-ID "3")"},
+      {"context show status", 4, R"(no context has the Call-ID "status")"},
+      {"context show -- -x", 4, R"("-x")"},
+      {"context release 1", 5, "read-only"},
   };
   for (const auto& c : cases) {
     const auto [exit_code, output] = Shell(
