@@ -179,6 +179,23 @@ function suite(lab, offloads) {
     }
   });
 
+  test("the gateway's ping crosses a VLAN and a router, and a capture shows the tag", async () => {
+    const capture = lab.ops.Capture({ port: 'access' }).on('error', () => {});
+    const tagged = [];
+    capture.on('data', ({ frames }) =>
+      tagged.push(...frames.filter(({ data }) => data.toString('hex', 12, 18) === '810000070800')),
+    );
+    await once(capture, 'data');
+    const ping = (realm, ip) => lab.ops.Ping({ realm, ip, timeout_ms: 10_000 });
+    for (const { realm, ip } of [TAGGED[4], TAGGED[6], FAR[4], FAR[6], ...GUESTS]) {
+      assert.equal((await ping(realm, ip)).problem, '');
+    }
+    assert.match((await ping('core', '198.19.0.1')).problem, /^198.51.100.10 reports: .* unreach/);
+    await until('the echo and its reply', () => tagged.length >= 2);
+    assert.deepEqual(tagged.map(({ sent }) => sent), [true, false]);
+    capture.cancel();
+  });
+
   test('the kernel finds the IPv6 address taken', async () => {
     const ip = (...args) => host('core').run('ip', 'address', ...args, 'dev', 'eth0');
     await ip('add', '2001:db8:c::1/128');

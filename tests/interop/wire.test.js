@@ -20,9 +20,19 @@ const RTP = {
 };
 // The kernel picks a queue by a hash, so the odds that none of them is handed over are 2^-32.
 const FLOWS = 32;
+// More than the kernel, a capture and gRPC hold together.
+const FLOOD = 15_000;
 
 const shell = (script) => execFileSync('sh', ['-ec', script], { encoding: 'utf8' });
 const times = (count, make) => Promise.all(Array.from({ length: count }, (_, i) => make(i)));
+
+/** Sends datagrams to a closed port of the gateway, faster than it need take them. */
+function flood(size) {
+  const program = `import socket
+s = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+for _ in range(${FLOOD}): s.sendto(bytes(${size}), ('${GATEWAY.access}', 9))`;
+  execFileSync('ip', ['netns', 'exec', 'sluice-access', 'python3', '-c', program]);
+}
 
 function suite(lab) {
   const hosts = {};
@@ -44,6 +54,7 @@ function suite(lab) {
     stream.on('data', (response) => frames.push(...response.frames));
     const [{ ports }] = await once(stream, 'data');
     return {
+      stream,
       ports,
       frames,
       holding: (text) => frames.filter(({ data }) => data.includes(text)),
@@ -187,6 +198,26 @@ function suite(lab) {
     assert.match(seen.frames[2].drop_reason, /^drop_/);
   });
 
+  lab.test('a client that does not read misses frames, and holds no call up', async () => {
+    const reason = 'drop_udp_port_closed';
+    const dropped = async () => Number((await lab.ops.GetStatus({})).counters[reason]);
+    const slow = await capture({ drop_reason: reason, max_frames: 1_000_000 });
+    let missed = 0;
+    slow.stream.on('data', ({ frames_missed }) => (missed = Number(frames_missed))).pause();
+    const earlier = await dropped();
+    while ((await dropped()) < earlier + FLOOD) flood(1400);
+    const ends = await call();
+    // The flood may still fill the kernel's ring.
+    await until('a reply', async () => !(await lab.ops.Ping({ ip: PEER.access })).problem);
+    await forward(ends, 'meanwhile');
+    slow.stream.resume();
+    const complete = async () => slow.frames.length + missed === (await dropped()) - earlier;
+    await until('every frame to be given or counted', complete);
+    assert.ok(missed > 0 && slow.frames.length > 0);
+    slow.stop();
+    await release(ends);
+  });
+
   lab.test('a fifth capture is refused, and a client that leaves frees its place', async () => {
     const four = await allPlacesFree();
     await assert.rejects(capture({}), /RESOURCE_EXHAUSTED: 4 captures/);
@@ -199,13 +230,10 @@ function suite(lab) {
     const earlier = await access();
     assert.ok(Number(earlier.rx_bytes) > 2000 && Number(earlier.tx_bytes) > 2000);
     assert.equal(earlier.speed_mbps, 10_000);
-    const flood = `import socket
-s = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-for _ in range(20000): s.sendto(b'x', ('${GATEWAY.access}', 9))`;
     const pid = Number(readFileSync(`${STATE_FOLDER}/sluiced.pid`, 'utf8'));
     process.kill(pid, 'SIGSTOP');
     try {
-      execFileSync('ip', ['netns', 'exec', 'sluice-access', 'python3', '-c', flood]);
+      flood(1);
     } finally {
       process.kill(pid, 'SIGCONT');
     }
