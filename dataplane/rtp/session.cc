@@ -192,7 +192,7 @@ bool Session::ReceivesSource(uint32_t ssrc) const {
 }
 
 size_t Session::hot_size(bool sending) const {
-  const void* end = &sink_;
+  const auto* end = static_cast<const void*>(&sink_);
   if (sending) end = encrypted_ ? static_cast<const void*>(&routes_) : &rx_;
   return reinterpret_cast<uintptr_t>(end) - reinterpret_cast<uintptr_t>(this);
 }

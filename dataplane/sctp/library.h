@@ -45,7 +45,7 @@ class Library {
   Heap& heap() { return heap_; }
   // Where the library will look for the association with this verification tag.
   void PrefetchBucket(uint32_t tag) const {
-    if (by_tag_ != nullptr) __builtin_prefetch(by_tag_ + tag % kBuckets);
+    if (by_tag_ != nullptr) __builtin_prefetch(static_cast<void*>(by_tag_ + tag % kBuckets));
   }
   // The one AF_CONN address, which serves as both ends of every association. It is no real
   // pointer, because usrsctp shows it to the peer in its cookie.

@@ -5,7 +5,7 @@ mailbox_lib = static_library('sluice_mailbox', 'mailbox.cc', dependencies: [base
 mailbox_dep = declare_dependency(link_with: mailbox_lib, dependencies: [base_dep, threads_dep])
 
 # Without DPDK's flags, since it must run on a CPU that DPDK cannot use.
-cpu_check_lib = static_library('sluice_cpu_check', 'cpu_check.cc')
+cpu_check_lib = static_library('sluice_cpu_check', 'cpu_check.cc', include_directories: root_inc)
 
 worker_lib = static_library('sluice_worker',
   'dataplane.cc',

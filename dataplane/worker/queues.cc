@@ -47,7 +47,7 @@ void Queues::Receive(net::Host& host, size_t device, std::span<rte_mbuf* const> 
   std::array<net::Socket* const*, kBurst> slots;
   for (size_t i = 0; i < frames.size(); ++i) {
     slots[i] = host.Foresee(device, BytesOf(frames[i]));
-    __builtin_prefetch(slots[i]);
+    __builtin_prefetch(static_cast<const void*>(slots[i]));
   }
   const auto footprint = [&](size_t i) -> const net::Footprint* {
     if (i >= frames.size() || slots[i] == nullptr || *slots[i] == nullptr) return nullptr;
