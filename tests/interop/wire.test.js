@@ -1,14 +1,17 @@
 // Ping, the neighbour table and captures, on two workers against the Linux kernel.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, readFileSync } from 'node:fs';
+import { text as textOf } from 'node:stream/consumers';
 import { before } from 'node:test';
+import { fileURLToPath } from 'node:url';
 
 import { STATE_FOLDER } from '../../demo/lab/lab.js';
 import { describeLab, GATEWAY, until } from './harness/testbed.js';
 
 const SOCKETS = new URL('harness/kernel_sockets.js', import.meta.url);
+const LAB = fileURLToPath(new URL('../../scripts/lab', import.meta.url));
 const PEER = { access: '192.0.2.2', core: '198.51.100.2' };
 const ALL_FRAMES = { max_seconds: 600 };
 const PATIENT = { timeout_ms: 10_000 };
@@ -32,6 +35,20 @@ function flood(size) {
 s = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 for _ in range(${FLOOD}): s.sendto(bytes(${size}), ('${GATEWAY.access}', 9))`;
   execFileSync('ip', ['netns', 'exec', 'sluice-access', 'python3', '-c', program]);
+}
+
+/** Runs `sluicectl capture` with the rest of a command line, and resolves once it is in place. */
+async function captureByShell(rest) {
+  const child = spawn('bash', ['-o', 'pipefail', '-c', `"$0" ctl capture ${rest}`, LAB]);
+  const done = Promise.all([once(child, 'close'), textOf(child.stdout)]);
+  let notes = '';
+  child.stderr.on('data', (chunk) => (notes += chunk));
+  await until(() => `the capture to begin: ${notes}`, () => notes.includes('Capturing'));
+  return async () => {
+    const [[code], output] = await done;
+    assert.equal(code, 0, notes);
+    return output.split('\n').slice(0, -1).map((line) => line.split('\t'));
+  };
 }
 
 function suite(lab) {
@@ -196,6 +213,42 @@ function suite(lab) {
       [['access', false, 'ours'], ['core', true, 'ours'], ['access', false, 'no RTCP']],
     );
     assert.match(seen.frames[2].drop_reason, /^drop_/);
+  });
+
+  lab.test("tshark reads sluicectl's capture, from a file and from a pipe", async () => {
+    const fields = ['interface_name', 'packet_flags_direction', 'comment']
+      .map((field) => `-e frame.${field}`)
+      .join(' ');
+    const tshark = `tshark -n -T fields ${fields} -e ip.dst -e udp.payload -r`;
+    const [ours, other] = [await call(), await call()];
+    const file = `${STATE_FOLDER}/call.pcapng`;
+    const byContext = await captureByShell(
+      `--context ${ours.context_id} --output ${file} >&2 && ${tshark} ${file}`,
+    );
+    const byDrop = await captureByShell(
+      `--drop drop_udp_port_closed --count 1 --output - | ${tshark} -`,
+    );
+    await forward(other, 'b');
+    await forward(ours, 'a');
+    await sendFromNewPort('c', { ip: GATEWAY.access, port: 9 });
+    await Promise.all([ours, other].map(release));
+    const [inbound, outbound] = ['0x00000001', '0x00000002'];
+    assert.deepEqual(await byContext(), [
+      ['access', inbound, '', GATEWAY.access, '61'],
+      ['core', outbound, '', PEER.core, '61'],
+    ]);
+    assert.deepEqual(await byDrop(), [
+      ['access', inbound, 'drop_udp_port_closed', GATEWAY.access, '63'],
+    ]);
+  });
+
+  lab.test("sluicectl ping's exit code tells what happened", async () => {
+    const ping = (...args) => lab.run('ctl', 'ping', '--count', '1', ...args);
+    assert.match(await lab.run('ctl', 'ping', PEER.core, '--interval', '0.01'), /^Reply from/m);
+    await assert.rejects(ping('192.0.2.77'), { code: 1, stdout: /did not answer ARP/ });
+    await assert.rejects(ping('203.0.113.2'), { code: 1, stdout: /no route/ });
+    await assert.rejects(ping('example'), { code: 2 });
+    await assert.rejects(ping(PEER.core, '--realm', 'none'), { code: 4 });
   });
 
   lab.test('a client that does not read misses frames, and holds no call up', async () => {
