@@ -3,6 +3,7 @@
 #include "control/alg/call_table.h"
 #include "control/alg/check.h"
 #include "control/alg/config.h"
+#include "control/alg/reload.h"
 #include "control/common/daemon.h"
 #include "control/sip/network.h"
 #include "control/sip/proxy.h"
@@ -25,18 +26,10 @@ absl::Status Serve(const std::string& config_path) {
   config->monitoring.ApplyToLog();
   RaiseFileLimit();
 
-  std::optional<sip::TlsContext> tls;
-  if (config->tls) {
-    absl::StatusOr<sip::TlsContext> loaded = sip::TlsContext::Load(*config->tls);
-    if (!loaded.ok()) {
-      return absl::InvalidArgumentError(config_path + ": tls." +
-                                        std::string(loaded.status().message()) +
-                                        "; give a readable PEM file without a password");
-    }
-    tls = *std::move(loaded);
-  }
+  auto tls = LoadTls(*config, config_path);
+  if (!tls.ok()) return tls.status();
   const std::unique_ptr<sip::Network> network =
-      sip::Network::Create(config->limits.connections, std::move(tls));
+      sip::Network::Create(config->limits.connections, *std::move(tls));
   for (const sip::Listener& listener : config->listeners) {
     if (const absl::Status status = network->Listen(listener); !status.ok()) {
       return absl::UnavailableError(
@@ -55,7 +48,8 @@ absl::Status Serve(const std::string& config_path) {
 
   LogReady("sluice-alg ready");
   network->Run({.on_message = std::bind_front(&sip::Proxy::Receive, &proxy),
-                .on_fault = std::bind_front(&CallTable::OnDiscard, &calls)});
+                .on_fault = std::bind_front(&CallTable::OnDiscard, &calls),
+                .on_hangup = [&] { Reload(config_path, *network); }});
   LogInfo("sluice-alg stopped; calls in progress: " + std::to_string(calls.size()));
   return absl::OkStatus();
 }

@@ -23,5 +23,6 @@ alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)
 sluice_alg = executable('sluice-alg',
   'grpc_gateway.cc',
   'main.cc',
+  'reload.cc',
   dependencies: [alg_dep, rpc_dep, sip_network_dep],
   install: true)

@@ -8,6 +8,7 @@ common_lib = static_library('sluice_common',
   'monitoring_config.cc',
   'printable.cc',
   'rpc_config.cc',
+  'rpc_pem.cc',
   include_directories: root_inc,
   dependencies: [absl_dep, spdlog_dep, dependency('tomlplusplus', include_type: 'system'),
     dependency('libcrypto')])
@@ -15,7 +16,7 @@ common_dep = declare_dependency(link_with: common_lib, include_directories: root
   dependencies: absl_dep)
 
 # Apart, so that tests of the rest need no gRPC.
-rpc_credentials_deps = [common_dep, grpc_dep, dependency('libcrypto', include_type: 'system')]
+rpc_credentials_deps = [common_dep, grpc_dep]
 rpc_credentials_dep = declare_dependency(
   link_with: static_library('sluice_rpc_credentials', 'rpc_credentials.cc',
     dependencies: rpc_credentials_deps, override_options: light_optimization),

@@ -1,25 +1,8 @@
 #include "control/common/monitoring_config.h"
 
-#include <charconv>
+#include "control/common/listen_address.h"
 
 namespace sluice {
-namespace {
-
-std::optional<SocketAddress> ParseListenAddress(std::string_view text) {
-  const size_t colon = text.rfind(':');
-  if (colon == std::string_view::npos) return std::nullopt;
-  std::string_view host = text.substr(0, colon);
-  const bool bracketed = host.starts_with('[') && host.ends_with(']');
-  if (bracketed) host = host.substr(1, host.size() - 2);
-  const std::optional<IpAddress> ip = IpAddress::Parse(host);
-  uint16_t port = 0;
-  const char* end = text.data() + text.size();
-  const bool whole = std::from_chars(text.data() + colon + 1, end, port).ptr == end;
-  if (!ip || ip->is_v4() == bracketed || !whole || port == 0) return std::nullopt;
-  return SocketAddress{*ip, port};
-}
-
-}  // namespace
 
 MonitoringConfig MonitoringConfig::Read(const ConfigTable& root) {
   MonitoringConfig config;

@@ -29,8 +29,6 @@ struct RpcTls {
 // A client's keys: ca, certificate and key, all or none, and server_name. Opens no file.
 RpcTls ReadRpcTls(const ConfigTable& table);
 
-// What follows needs rpc_credentials_dep.
-
 // The text of the files.
 struct RpcPem {
   std::string ca;
@@ -41,9 +39,9 @@ struct RpcPem {
 // The error names the file that is unreadable, holds the wrong thing or does not match.
 absl::StatusOr<RpcPem> LoadRpcPem(const RpcTls& tls);
 
-// For grpc::CreateCustomChannel. Adds to `arguments` the server's name, keepalive and "no HTTP
-// proxy". A new connection uses the files as they were at most a second before. A `target` that is
-// a Unix socket gets no TLS, which sluiced does not speak there.
+// For grpc::CreateCustomChannel, in rpc_credentials_dep. Adds to `arguments` the server's name,
+// keepalive and "no HTTP proxy". A new connection uses the files as they were at most a second
+// before. A `target` that is a Unix socket gets no TLS, which sluiced does not speak there.
 absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> RpcCredentials(
     const std::string& target, const RpcTls& tls, grpc::ChannelArguments& arguments);
 

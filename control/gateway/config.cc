@@ -215,6 +215,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file, bool try_cpus) {
     control.Fail("socket", "cannot name a Unix socket",
                  "give a path of 1 to 107 bytes, without '%', '?', '#' or a leading \"//\"");
   }
+  config.access = ReadAccess(control);
   config.certificate = ReadCertificate(root.Table("tls"));
   config.admission.transcoders =
       root.Table("transcoding").Integer("streams_per_worker", 0, 100000, 40);

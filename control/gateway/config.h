@@ -6,6 +6,7 @@
 #include "absl/status/statusor.h"
 #include "control/common/config_file.h"
 #include "control/common/monitoring_config.h"
+#include "control/gateway/access.h"
 #include "dataplane/context/admission.h"
 #include "dataplane/crypto/certificate.h"
 #include "dataplane/worker/options.h"
@@ -16,6 +17,7 @@ struct Config {
   static constexpr int64_t kMaxWorkers = 64;
 
   std::string socket;
+  Access access;
   // Null: one is generated at each start.
   std::shared_ptr<const crypto::Certificate> certificate;
   // Of each worker, whose share of the contexts comes from `max_contexts`.

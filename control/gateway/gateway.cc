@@ -19,16 +19,15 @@ Gateway::Gateway() {
 }
 
 absl::StatusOr<std::unique_ptr<Gateway>> Gateway::Start(const Config& config) {
-  const auto identity = tls::Identity::Create(config.certificate ? config.certificate
-                                                                 : crypto::Certificate::Generate());
-  if (!identity.ok()) return identity.status();
+  std::unique_ptr<Gateway> self(new Gateway);
+  SLUICE_RETURN_IF_REFUSED(self->credentials_.Take(config));
+  const auto identity = self->credentials_.current()->media;
   absl::StatusOr<std::unique_ptr<RecordFile>> records = nullptr;
   if (!config.records_file.empty()) records = RecordFile::Open(config.records_file);
   if (!records.ok()) return records.status();
   auto dataplane = worker::Dataplane::Start(config.dataplane);
   if (!dataplane.ok()) return dataplane.status();
 
-  std::unique_ptr<Gateway> self(new Gateway);
   self->records_ = *std::move(records);
   self->max_contexts_ = config.max_contexts;
   self->max_contexts_per_second_ = config.max_contexts_per_second;
@@ -39,7 +38,7 @@ absl::StatusOr<std::unique_ptr<Gateway>> Gateway::Start(const Config& config) {
       shard.load = std::make_unique<RecentLoad>(worker->runtime().scheduler, worker->load());
       return context::Engine::Create(
           {worker->runtime(), worker->host(), worker->offload(), worker->codec_offload(),
-           config.admission, *identity,
+           config.admission, identity,
            std::bind_front(&Gateway::OnEvent, self.get(), std::cref(shard)), config.heartbeat});
     });
     if (!engine.ok()) return engine.status();
@@ -56,6 +55,15 @@ Gateway::~Gateway() {
       shard->load.reset();
     });
   }
+}
+
+absl::Status Gateway::Rotate(const Config& config) {
+  SLUICE_RETURN_IF_REFUSED(credentials_.Take(config));
+  const auto identity = credentials_.current()->media;
+  for (const auto& shard : shards_) {
+    shard->worker.Call([&] { shard->engine->SetIdentity(identity); });
+  }
+  return absl::OkStatus();
 }
 
 void Gateway::OnEvent(const Shard& shard, context::Event event) {

@@ -10,6 +10,7 @@
 #include "absl/status/statusor.h"
 #include "control/gateway/call_log.h"
 #include "control/gateway/config.h"
+#include "control/gateway/credentials.h"
 #include "control/gateway/event_log.h"
 #include "control/gateway/recent_load.h"
 #include "control/gateway/record_file.h"
@@ -82,6 +83,10 @@ class Gateway {
   // Releases every context, and waits up to `patience` for the bearers to close.
   void ReleaseEverything(std::chrono::milliseconds patience);
 
+  // Puts the certificates and client names of `config` in force for what is new, all or none.
+  absl::Status Rotate(const Config& config);
+
+  const Credentials& credentials() const { return credentials_; }
   const worker::Dataplane& dataplane() const { return *dataplane_; }
   const EventLog& events() const { return events_; }
   CallLog& log() { return log_; }
@@ -124,6 +129,7 @@ class Gateway {
   CallLog log_;
   // Null without a file.
   std::unique_ptr<RecordFile> records_;
+  Credentials credentials_;
   EventLog events_;
   // Takes the log's lock, so that no worker has to.
   worker::ServiceThread event_thread_{"events"};

@@ -35,11 +35,12 @@ void LogChoices(const worker::Dataplane& dataplane) {
 
 absl::Status Serve(const std::string& config_path) {
   // Before any thread exists, so that all inherit it and sigwait gets the signal.
-  sigset_t stop;
-  sigemptyset(&stop);
-  sigaddset(&stop, SIGINT);
-  sigaddset(&stop, SIGTERM);
-  pthread_sigmask(SIG_BLOCK, &stop, nullptr);
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGHUP);
+  sigaddset(&signals, SIGINT);
+  sigaddset(&signals, SIGTERM);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 
   const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path));
   if (!config.ok()) return config.status();
@@ -52,13 +53,15 @@ absl::Status Serve(const std::string& config_path) {
   }
   LogChoices((*gateway)->dataplane());
   {
-    const auto server = Server::Start(**gateway, config->socket);
+    const auto server = Server::Start(**gateway, config->socket, config_path);
     if (!server.ok()) return server.status();
     const auto monitor = StartMonitor(config->monitoring.listen, **gateway);
     if (!monitor.ok()) return monitor.status();
     LogReady("sluiced ready on " + config->socket);
     int signal = 0;
-    sigwait(&stop, &signal);
+    while (sigwait(&signals, &signal) == 0 && signal == SIGHUP) {
+      (*server)->ReloadCertificates().IgnoreError();
+    }
   }
   (*gateway)->ReleaseEverything(kClosingTime);
   LogInfo("sluiced stopped");

@@ -1,11 +1,13 @@
 # All that needs neither DPDK nor gRPC.
 gateway_deps = [common_dep, context_dep, mailbox_dep, proto_dep]
 gateway_lib = static_library('sluice_gateway',
+  'access.cc',
   'call_log.cc',
   'channel_requests.cc',
   'command_meter.cc',
   'check.cc',
   'config.cc',
+  'credentials.cc',
   'event_log.cc',
   'gate_requests.cc',
   'host_view.cc',
@@ -25,6 +27,7 @@ gateway_dep = declare_dependency(link_with: gateway_lib, dependencies: gateway_d
 
 sluiced = executable('sluiced',
   'capture_session.cc',
+  'doorman.cc',
   'gateway.cc',
   'iq.cc',
   'main.cc',

@@ -121,6 +121,7 @@ absl::Status Ops::Handle(const v1::GetStatusRequest& request, v1::GetStatusRespo
     (*response.mutable_counters())[std::string(tally.name)] = tally.value;
   }
   AddNetwork(gateway_.dataplane(), response);
+  gateway_.credentials().Describe(response);
   for (size_t index = 0; index < gateway_.workers(); ++index) {
     worker::Worker& worker = *gateway_.dataplane().workers()[index];
     AddWorker(gateway_.OnWorker(index, std::bind_front(TakeSnapshot, std::ref(worker))), response);

@@ -3,11 +3,15 @@
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/grpcpp.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include "control/common/log.h"
+#include "control/gateway/doorman.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/iq.h"
 #include "control/gateway/network_ops.h"
 #include "control/gateway/ops.h"
+#include "control/gateway/requests.h"
 #include "sluice/v1/iq.grpc.pb.h"
 #include "sluice/v1/ops.grpc.pb.h"
 
@@ -17,14 +21,21 @@ namespace {
 constexpr int kMaxRequestBytes = 256 * 1024;
 // Each call holds a thread, so this also bounds the commands in the workers' mailboxes.
 constexpr int kMaxThreads = 256;
+// A peer that has died is found after twice this.
+constexpr int kKeepaliveMs = 15'000;
+constexpr int kLeastClientPingIntervalMs = 500;
+constexpr int kHandshakeTimeoutMs = 10'000;
+static_assert(Doorman::kMaxReaderStreams <= Iq::kMaxWatchers / 2);
 
 grpc::Status ToGrpc(const absl::Status& status) {
   return {static_cast<grpc::StatusCode>(status.code()), std::string(status.message())};
 }
 
+// Who may call a method is decided before it runs: see access.cc.
 #define SLUICE_UNARY(Method)                                                    \
   grpc::Status Method(grpc::ServerContext*, const v1::Method##Request* request, \
                       v1::Method##Response* response) override {                \
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;                  \
     return ToGrpc(handler_.Handle(*request, *response));                        \
   }
 
@@ -55,7 +66,8 @@ class IqService final : public v1::IqService::Service {
 
 class OpsService final : public v1::OpsService::Service {
  public:
-  explicit OpsService(Gateway& gateway) : handler_(gateway), gateway_(gateway) {}
+  OpsService(Gateway& gateway, Server& server)
+      : handler_(gateway), gateway_(gateway), server_(server) {}
 
   SLUICE_UNARY(GetStatus)
   SLUICE_UNARY(ListContexts)
@@ -65,6 +77,7 @@ class OpsService final : public v1::OpsService::Service {
 
   grpc::Status ListNeighbours(grpc::ServerContext*, const v1::ListNeighboursRequest* request,
                               v1::ListNeighboursResponse* response) override {
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
     return ToGrpc(gateway::ListNeighbours(gateway_, *request, *response));
   }
   grpc::Status Ping(grpc::ServerContext* context, const v1::PingRequest* request,
@@ -81,36 +94,76 @@ class OpsService final : public v1::OpsService::Service {
                           .cancel = [&] { context->TryCancel(); }}));
   }
 
+  grpc::Status ReloadCertificates(grpc::ServerContext*,
+                                  const v1::ReloadCertificatesRequest* request,
+                                  v1::ReloadCertificatesResponse* response) override {
+    absl::Status status = CheckFieldsKnown(*request);
+    if (status.ok()) status = server_.ReloadCertificates();
+    if (status.ok()) gateway_.credentials().Describe(*response);
+    return ToGrpc(status);
+  }
+
  private:
   Ops handler_;
   Gateway& gateway_;
+  Server& server_;
 };
 
 class GrpcServer final : public Server {
  public:
-  GrpcServer(Gateway& gateway, const std::string& socket)
-      : gateway_(gateway), iq_(gateway), ops_(gateway) {
+  GrpcServer(Gateway& gateway, std::string config_path)
+      : gateway_(gateway),
+        config_path_(std::move(config_path)),
+        iq_(gateway),
+        ops_(gateway, *this) {}
+
+  absl::Status Listen(const std::string& socket) {
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
-    builder.AddListeningPort("unix:" + socket, grpc::InsecureServerCredentials())
+    int on_socket = 0;
+    builder.AddListeningPort("unix:" + socket, grpc::InsecureServerCredentials(), &on_socket)
         .RegisterService(&iq_)
         .RegisterService(&ops_)
         .AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0)
+        // Or a second gateway on the same port would get half of the connections.
+        .AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0)
+        .AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, kHandshakeTimeoutMs)
+        .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs)
+        .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveMs)
+        .AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1)
+        .AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0)
+        .AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS,
+                            kLeastClientPingIntervalMs)
         .SetMaxReceiveMessageSize(kMaxRequestBytes)
         .SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(kMaxThreads))
         // With the default of 2, a busy server starts and ends a thread for nearly every call.
         .SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 16);
+    doorman_ = Doorman::Post(gateway_.credentials(), builder);
     // The socket is for owner and group only, from its first moment.
     const mode_t mask = umask(0117);
     server_ = builder.BuildAndStart();
     umask(mask);
-    if (!server_) return;
+    const Access access = gateway_.credentials().current()->access;
+    if (on_socket == 0) {
+      return absl::UnavailableError("cannot listen on " + socket +
+                                    "; remove what is there, or set another socket in [control]");
+    }
+    if (!server_) {
+      return absl::UnavailableError("cannot listen on " + access.listen +
+                                    "; set listen in [control] to a free port of this host");
+    }
+    if (access.group && lchown(socket.c_str(), -1, *access.group) != 0) {
+      return absl::UnavailableError("cannot give " + socket + " to the group in [control] (" +
+                                    std::system_category().message(errno) +
+                                    "); make our user a member of it");
+    }
     grpc::HealthCheckServiceInterface* health = server_->GetHealthCheckService();
     health->SetServingStatus(v1::OpsService::service_full_name(), true);
     gateway_.ObserveDraining([health](bool draining) {
       health->SetServingStatus(v1::IqService::service_full_name(), !draining);
     });
+    return absl::OkStatus();
   }
 
   ~GrpcServer() override {
@@ -119,10 +172,25 @@ class GrpcServer final : public Server {
     if (server_) server_->Shutdown(std::chrono::system_clock::now() + std::chrono::seconds(1));
   }
 
-  bool listening() const { return server_ != nullptr; }
+  absl::Status ReloadCertificates() override {
+    const std::scoped_lock lock(reloading_);
+    const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path_));
+    const absl::Status status = config.ok() ? gateway_.Rotate(*config) : config.status();
+    if (!status.ok()) {
+      const std::string problem = "the old certificates stay: " + std::string(status.message());
+      LogError(problem);
+      return absl::FailedPreconditionError(problem);
+    }
+    doorman_->Review();
+    LogInfo("certificates reloaded");
+    return absl::OkStatus();
+  }
 
  private:
   Gateway& gateway_;
+  const std::string config_path_;
+  std::mutex reloading_;
+  std::unique_ptr<Doorman> doorman_;
   IqService iq_;
   OpsService ops_;
   std::unique_ptr<grpc::Server> server_;
@@ -130,11 +198,11 @@ class GrpcServer final : public Server {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Server>> Server::Start(Gateway& gateway, const std::string& socket) {
-  auto server = std::make_unique<GrpcServer>(gateway, socket);
-  if (server->listening()) return server;
-  return absl::UnavailableError("cannot listen on " + socket +
-                                "; remove what is there, or set another socket in [control]");
+absl::StatusOr<std::unique_ptr<Server>> Server::Start(Gateway& gateway, const std::string& socket,
+                                                      const std::string& config_path) {
+  auto server = std::make_unique<GrpcServer>(gateway, config_path);
+  if (absl::Status status = server->Listen(socket); !status.ok()) return status;
+  return server;
 }
 
 }  // namespace sluice::gateway

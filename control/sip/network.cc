@@ -59,9 +59,12 @@ class AsioNetwork final : public Network, private Connection::Owner {
     return absl::OkStatus();
   }
 
+  void SetTls(TlsContext tls) override { tls_ = std::move(tls); }
+
   void Run(Handlers handlers) override {
     handlers_ = std::move(handlers);
     signals_.async_wait([this](const Error&, int) { io_.stop(); });
+    AwaitHangup();
     Tick();
     io_.run();
   }
@@ -98,6 +101,14 @@ class AsioNetwork final : public Network, private Connection::Owner {
     asio::steady_timer pause;
     tcp::endpoint peer;
   };
+
+  void AwaitHangup() {
+    hangups_.async_wait([this](const Error& error, int) {
+      if (error) return;
+      if (handlers_.on_hangup) handlers_.on_hangup();
+      AwaitHangup();
+    });
+  }
 
   void Tick() {
     scheduler_.AdvanceTo(
@@ -242,12 +253,13 @@ class AsioNetwork final : public Network, private Connection::Owner {
   }
 
   const ConnectionLimits limits_;
-  const std::optional<TlsContext> tls_;
+  std::optional<TlsContext> tls_;
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   Scheduler scheduler_;
   Handlers handlers_;
   asio::io_context io_{1};
   asio::signal_set signals_{io_, SIGTERM, SIGINT};
+  asio::signal_set hangups_{io_, SIGHUP};
   asio::steady_timer clock_{io_};
   std::list<UdpPort> udp_ports_;
   std::list<TcpPort> tcp_ports_;

@@ -26,6 +26,8 @@ class Network : public Transport {
     std::function<void(absl::string_view message, const Flow&)> on_message;
     // A connection was refused, or closed for a fault.
     std::function<void(const Flow&, const std::string& reason)> on_fault;
+    // SIGHUP has come.
+    std::function<void()> on_hangup;
   };
 
   // `tls` is needed if a listener is for TLS or WSS.
@@ -33,6 +35,8 @@ class Network : public Transport {
                                          std::optional<TlsContext> tls);
 
   virtual absl::Status Listen(const Listener& listener) = 0;
+  // For new connections. The others go on as they are.
+  virtual void SetTls(TlsContext tls) = 0;
   // Until SIGTERM or SIGINT.
   virtual void Run(Handlers handlers) = 0;
 

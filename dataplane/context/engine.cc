@@ -114,6 +114,10 @@ absl::StatusOr<ConnectionPoint> Engine::ReserveInNewContext(ContextId id,
   return point;
 }
 
+void Engine::SetIdentity(std::shared_ptr<const tls::Identity> identity) {
+  state_->services.identity = std::move(identity);
+}
+
 absl::StatusOr<ConnectionPoint> Engine::Reserve(ContextId id, const ContextSpec& attributes,
                                                 const TerminationSpec& spec) {
   Context* context = state_->Find(id);

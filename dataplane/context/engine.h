@@ -53,6 +53,8 @@ class Engine {
   void ReleaseEverything();
   // A lower limit ends no context.
   void LimitContexts(size_t most);
+  // For new streams. The others keep the certificate whose fingerprint they were given.
+  void SetIdentity(std::shared_ptr<const tls::Identity> identity);
 
   absl::StatusOr<ContextStatus> Status(ContextId id) const;
   absl::StatusOr<ContextAudit> Audit(ContextId id) const;

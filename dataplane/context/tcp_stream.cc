@@ -32,8 +32,7 @@ TcpStream::TcpStream(const Place& place, Transport transport)
 void TcpStream::StartLayers() {
   progress_ = {};
   if (UsesTls(transport())) {
-    const Services& services = place().services;
-    tls_ = std::make_unique<tls::TlsStream>(runtime(), services.offload, services.identity,
+    tls_ = std::make_unique<tls::TlsStream>(runtime(), place().services.offload, identity_,
                                             tcp_.stream(),
                                             static_cast<tls::TlsStream::Observer&>(*this));
   }
@@ -225,7 +224,7 @@ void TcpStream::OnRelayClosed() {
 LocalStream TcpStream::Local() const {
   LocalStream local = Stream::Local();
   tcp_.Describe(local);
-  if (tls_) local.fingerprint = place().services.identity->fingerprint();
+  if (tls_) local.fingerprint = identity_->fingerprint();
   return local;
 }
 

@@ -62,6 +62,8 @@ class TcpStream final : public Stream,
   void OnRelayClosed() override;
 
   TcpPath tcp_;
+  // For each of its connections, since the peer knows only the first fingerprint.
+  const std::shared_ptr<const tls::Identity> identity_ = place().services.identity;
   std::unique_ptr<tls::TlsStream> tls_;
   std::unique_ptr<StreamRelay> relay_;
   Progress progress_;

@@ -22,13 +22,21 @@ const SERVICES = {
   ],
 };
 
-/** A client whose unary methods return promises. `raw` is the client of grpc-js. */
-export function connect(name, address = `unix:${STATE_FOLDER}/sluiced.sock`) {
+/**
+ * A client whose unary methods return promises. `raw` is the client of grpc-js. `tls` has the PEM
+ * of `ca`, `key` and `certificate`, and a `serverName`.
+ */
+export function connect(name, address = `unix:${STATE_FOLDER}/sluiced.sock`, tls = undefined) {
   const [file, fullName] = SERVICES[name];
   const options = { keepCase: true, longs: String, enums: String, defaults: true };
   const service = loadSync(file, { ...options, includeDirs: PROTO_FOLDERS })[fullName];
   const Client = grpc.makeGenericClientConstructor(service, fullName);
-  const raw = new Client(address, grpc.credentials.createInsecure(), {
+  const credentials = tls
+    ? grpc.credentials.createSsl(tls.ca, tls.key, tls.certificate)
+    : grpc.credentials.createInsecure();
+  const raw = new Client(address, credentials, {
+    ...(tls && { 'grpc.ssl_target_name_override': tls.serverName }),
+    'grpc.enable_http_proxy': 0,
     // A connection to the gateway of an earlier lab must not be taken up again.
     'grpc.use_local_subchannel_pool': 1,
   });

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <memory>
+
+#include "control/gateway/credentials.h"
+
+namespace grpc {
+class ServerBuilder;
+}
+
+namespace sluice::gateway {
+
+// Stands before every method of a gRPC server, so that no handler has to ask who calls it. It must
+// outlive the server.
+class Doorman {
+ public:
+  // For all read-only clients together. The other threads and watchers are the controllers'.
+  static constexpr int kMaxReaderCommands = 16;
+  static constexpr int kMaxReaderStreams = 8;
+
+  // Adds the TCP listener to `builder`, if there is one.
+  static std::unique_ptr<Doorman> Post(const Credentials& credentials,
+                                       grpc::ServerBuilder& builder);
+  virtual ~Doorman() = default;
+
+  // After the credentials have changed: ends the streams of clients that have lost their right.
+  virtual void Review() = 0;
+  // The call on this thread was over a limit and has been answered, so its handler need not work.
+  static bool TurnedAway();
+};
+
+}  // namespace sluice::gateway
