@@ -78,7 +78,9 @@ std::optional<std::pair<TerminationId, const StreamStatus*>> PartnerOf(const Con
 
 // The lesser explains more: a failure, then what is no mere consequence, then the lower layer.
 auto PrecedenceOf(const Diagnosis& finding) {
-  return std::tuple(finding.state != Health::kFailed, finding.reason == kClosedHere,
+  // A peer's FIN may only answer ours.
+  const bool may_follow = finding.state == Health::kClosed && finding.layer == "tcp";
+  return std::tuple(finding.state != Health::kFailed, finding.reason == kClosedHere, may_follow,
                     HeightOf(finding.layer), finding.state);
 }
 

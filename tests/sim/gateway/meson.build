@@ -1,5 +1,5 @@
 sim_tests += {'gateway': {
-  'sources': files('admission_test.cc', 'aware_test.cc', 'chain.cc', 'chain_test.cc', 'commands_test.cc', 'ecn_test.cc', 'gate_test.cc', 'text_test.cc', 'voice_test.cc'),
+  'sources': files('admission_test.cc', 'aware_test.cc', 'chain.cc', 'chain_test.cc', 'commands_test.cc', 'ecn_test.cc', 'gate_test.cc', 'operations_test.cc', 'text_test.cc', 'voice_test.cc'),
   'dependencies': [context_dep, ice_dep, tcp_dep],
 }}
 # Apart, since OpenSSL's headers and wolfSSL's cannot be linted as one unit.
