@@ -37,6 +37,11 @@ void CallLog::OnCommand(const std::string& name, const absl::Status& outcome, Lo
 
 void CallLog::Add(LogLevel level, std::string line, LogSubject subject) {
   if (level < CurrentLogLevel()) return;
+  // A refused request may be far longer than a line, and the backlog would hold all of it.
+  constexpr size_t kMostBytes = 1000;
+  for (std::string* text : {&line, &subject.call_id}) {
+    if (text->size() > kMostBytes) *text = text->substr(0, kMostBytes);
+  }
   const bool taken =
       thread_.Post([this, level, line = std::move(line), subject = std::move(subject)]() mutable {
         Write(level, std::move(line), subject);

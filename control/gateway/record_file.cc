@@ -61,10 +61,8 @@ bool RecordFile::WriteRest() {
 }
 
 void RecordFile::Write(std::string line) {
-  // If the path cannot be opened, the file that was moved away is better than none.
-  FollowPath();
   const size_t size = line.size();
-  const bool begins = WriteRest();
+  const bool begins = FollowPath() && WriteRest();
   if (begins) rest_ = std::move(line);
   if (begins && WriteRest()) {
     if (std::exchange(failing_, false)) LogInfo("call records reach " + path_ + " again");

@@ -171,7 +171,6 @@ TEST_F(BackloggedSctp, DeliversWhatItAcknowledgedAfterThePeerAborts) {
   EXPECT_THAT(*b.closed, HasSubstr("aborted"));
   EXPECT_EQ(b.association.state(), "closed");
   EXPECT_EQ(sim.counters[Counter::kSctpFailed], 0);
-  EXPECT_EQ(b.association.state(), "failed");
   EXPECT_TRUE(a.users[1]->closed && !a.closed && !reader.closed);
   reader.Unstall();
   ASSERT_SOON(reader.closed && reader.finished);

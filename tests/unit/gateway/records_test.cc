@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <filesystem>
 #include <future>
 
 #include "control/gateway/record_file.h"
@@ -39,6 +40,23 @@ TEST(Records, ALineHasDurationVolumeQualityAndCause) {
 TEST(Records, AMissingFolderIsRefused) {
   EXPECT_THAT(RecordFile::Open(::testing::TempDir() + "no/such/folder").status().ToString(),
               HasSubstr("records.file: cannot open"));
+}
+
+TEST(Records, TheyAreLostWhileTheFolderIsGone) {
+  const std::string folder = ::testing::TempDir() + "records-folder-" + std::to_string(getpid());
+  std::filesystem::create_directory(folder);
+  const auto file = RecordFile::Open(folder + "/calls").value();
+  const auto add = [&] {
+    file->Add(CallWithStreams(1));
+    file->AwaitIdle(std::chrono::steady_clock::now() + 1min);
+  };
+  std::filesystem::remove_all(folder);
+  add();
+  EXPECT_EQ(file->lost(), 1);
+  std::filesystem::create_directory(folder);
+  add();
+  EXPECT_EQ(std::filesystem::file_size(folder + "/calls"), JsonLine(CallWithStreams(1)).size());
+  std::filesystem::remove_all(folder);
 }
 
 TEST(Records, AFullFileLosesWholeRecordsAndCountsThem) {
