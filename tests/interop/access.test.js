@@ -13,6 +13,7 @@ import { connect } from './harness/grpc.js';
 import { run } from './harness/probe.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const SLUICED = `${process.env.SLUICE_BUILD}/control/gateway/sluiced`;
 const LISTEN = '127.0.0.1:50051';
 const CONFIG = `${STATE_FOLDER}/sluiced.toml`;
 const SOCKET = `${STATE_FOLDER}/sluiced.sock`;
@@ -173,12 +174,45 @@ describe('access', () => {
     assert.deepEqual(await dialAs('users'), { code: 0, output: '' });
   });
 
+  it('sluicectl is a reader or a controller by its certificate', async () => {
+    const { context_id } = await reserve({ transport: 'TRANSPORT_UDP' });
+    const ctl = (name, ...words) =>
+      runInside(
+        ...['gateway', `${process.env.SLUICE_BUILD}/control/ctl/sluicectl`, '--gateway', LISTEN],
+        ...['--tls-ca', `${OURS}/ca.pem`, '--tls-certificate', `${OURS}/${name}.pem`],
+        ...['--tls-key', `${OURS}/${name}.key`, ...words],
+      );
+    const named = ['--tls-name', 'gateway.example.net', 'context'];
+    assert.match((await ctl('noc', ...named, 'list')).output, new RegExp(context_id));
+    assert.match((await ctl('noc', ...named, 'release', context_id)).output, /is read-only/);
+    assert.equal((await ctl('alg', ...named, 'release', context_id)).code, 0);
+    // The gateway's certificate does not hold the address that is dialled.
+    assert.equal((await ctl('alg', 'status')).code, 3);
+  });
+
+  it('a config that would leave TCP open or ambiguous is refused', async () => {
+    const file = `${STATE_FOLDER}/bad.toml`;
+    for (const [good, bad, error] of [
+      [/^ca = .*/m, '', /control.ca: is missing; listen needs mutual TLS/],
+      [/^(ca|certificate|key) = .*/gm, '', /control.ca: is missing; listen needs mutual TLS/],
+      [/^(controllers|readers) = .*/gm, '', /control.controllers: is missing/],
+      ['"noc.example.net"', '"alg.example.net"', /control.readers: .* is a controller too/],
+      ['"noc.example.net"', '"*.example.net"', /control.readers: .* a pattern/],
+      [LISTEN, '127.0.0.1', /control.listen: is not an IP address with a port/],
+      ['"users"', '"no such group"', /control.group: is no group/],
+    ]) {
+      fs.writeFileSync(file, config.replace(good, bad));
+      const { code, output } = await runInside('gateway', SLUICED, '--config', file);
+      assert.match(output, error);
+      assert.equal(code, 1);
+    }
+  });
+
   it('a port that is taken is a clear error', async () => {
     const file = `${STATE_FOLDER}/second.toml`;
     const second = config.replace(SOCKET, `${STATE_FOLDER}/second.sock`);
     fs.writeFileSync(file, second.replace(/net_af_packet(\d)[^"]*/g, 'net_null$1'));
-    const program = `${process.env.SLUICE_BUILD}/control/gateway/sluiced`;
-    const { code, output } = await runInside('gateway', program, '--config', file);
+    const { code, output } = await runInside('gateway', SLUICED, '--config', file);
     assert.match(output, /cannot listen on 127.0.0.1:50051; .*free port/);
     assert.equal(code, 1);
   });
