@@ -20,7 +20,7 @@ struct MethodTally {
       {StatusCode::kOk, 0},
       {StatusCode::kInvalidArgument, 0},
       {StatusCode::kNotFound, 0},
-      {StatusCode::kPermissionDenied, 0},
+
       {StatusCode::kResourceExhausted, 0},
       {StatusCode::kFailedPrecondition, 0},
       {StatusCode::kUnavailable, 0},

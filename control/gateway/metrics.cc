@@ -144,6 +144,9 @@ class GatewayMonitor final : public Monitor {
                 {{"use", certificate.use()}});
     }
     CollectCounters(status, out);
+    for (const Gateway::Tally& tally : gateway_.Tallies()) {
+      out.Counter("sluice_gateway_" + std::string(tally.name) + "_total", tally.help, tally.value);
+    }
     CollectEvents(gateway_.events(), out);
     CollectCommands(out);
   }

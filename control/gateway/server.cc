@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "control/common/log.h"
+#include "control/gateway/command_meter.h"
 #include "control/gateway/doorman.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/iq.h"
@@ -32,11 +33,11 @@ grpc::Status ToGrpc(const absl::Status& status) {
 }
 
 // Who may call a method is decided before it runs: see access.cc.
-#define SLUICE_UNARY(Method)                                                    \
-  grpc::Status Method(grpc::ServerContext*, const v1::Method##Request* request, \
-                      v1::Method##Response* response) override {                \
-    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;                  \
-    return ToGrpc(handler_.Handle(*request, *response));                        \
+#define SLUICE_UNARY(Method)                                                               \
+  grpc::Status Method(grpc::ServerContext*, const v1::Method##Request* request,            \
+                      v1::Method##Response* response) override {                           \
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;                             \
+    return ToGrpc(Metered(#Method, [&] { return handler_.Handle(*request, *response); })); \
   }
 
 class IqService final : public v1::IqService::Service {
@@ -78,12 +79,14 @@ class OpsService final : public v1::OpsService::Service {
   grpc::Status ListNeighbours(grpc::ServerContext*, const v1::ListNeighboursRequest* request,
                               v1::ListNeighboursResponse* response) override {
     if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
-    return ToGrpc(gateway::ListNeighbours(gateway_, *request, *response));
+    return ToGrpc(Metered("ListNeighbours",
+                          [&] { return gateway::ListNeighbours(gateway_, *request, *response); }));
   }
   grpc::Status Ping(grpc::ServerContext* context, const v1::PingRequest* request,
                     v1::PingResponse* response) override {
-    return ToGrpc(
-        gateway::Ping(gateway_, *request, *response, [&] { return context->IsCancelled(); }));
+    return ToGrpc(Metered("Ping", [&] {
+      return gateway::Ping(gateway_, *request, *response, [&] { return context->IsCancelled(); });
+    }));
   }
   grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
                        grpc::ServerWriter<v1::CaptureResponse>* writer) override {
@@ -97,8 +100,10 @@ class OpsService final : public v1::OpsService::Service {
   grpc::Status ReloadCertificates(grpc::ServerContext*,
                                   const v1::ReloadCertificatesRequest* request,
                                   v1::ReloadCertificatesResponse* response) override {
-    absl::Status status = CheckFieldsKnown(*request);
-    if (status.ok()) status = server_.ReloadCertificates();
+    const absl::Status status = Metered("ReloadCertificates", [&] {
+      const absl::Status known = CheckFieldsKnown(*request);
+      return known.ok() ? server_.ReloadCertificates() : known;
+    });
     if (status.ok()) gateway_.credentials().Describe(*response);
     return ToGrpc(status);
   }

@@ -1,1 +1,6 @@
-unit_tests += {'common': {'sources': files('common_test.cc'), 'dependencies': [common_dep]}}
+unit_tests += {
+  'common': {
+    'sources': files('common_test.cc', 'monitor_test.cc'),
+    'dependencies': [common_dep, monitor_dep],
+  },
+}
