@@ -144,6 +144,9 @@ Diagnosis Diagnose(const ContextStatus& context, std::span<const Event> standing
   }
   // A finished file transfer, say, does not hold the rest up.
   if (carries) std::erase_if(findings, [](auto& each) { return each.state == Health::kClosed; });
+  // Among equals the first is named, which should not be one that only waits for its partner.
+  std::ranges::stable_partition(
+      findings, [](auto& each) { return each.reason != "the other leg is not set up"; });
   if (!findings.empty()) return *std::ranges::min_element(findings, {}, PrecedenceOf);
   if (carries) return {};
   return {Health::kWaiting, 0, 0, "context",
