@@ -59,8 +59,10 @@ class Exchange {
     grpc::Status status;
     call->Finish(&status, this);
     Await();
-    return given_up_.value_or(
-        absl::Status(static_cast<absl::StatusCode>(status.error_code()), status.error_message()));
+    if (given_up_) return *given_up_;
+    // A server that is stopping cancels what it has not answered.
+    if (status.error_code() == grpc::CANCELLED) return absl::UnavailableError("it is stopping");
+    return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
   }
 
  private:

@@ -58,7 +58,7 @@ absl::Status ShowIntervals(const Invocation& call, uint64_t default_count,
   while (!call.CountReached(done, default_count) &&
          call.pacer.SleepUntil(call.pacer.Now() + call.Duration("--interval", 1))) {
     auto after = call.gateway.Ask<Reading>(v1::GetStatusRequest());
-    if (absl::IsCancelled(after.status()) && Interrupted()) break;
+    if (absl::IsCancelled(after.status())) break;
     if (!after.ok()) {
       if (!IsOutage(after.status())) return after.status();
       if (outage.ok()) call.Note("The gateway does not answer. Trying again.");

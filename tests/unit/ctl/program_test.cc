@@ -26,6 +26,7 @@ class Ops final : public v1::OpsService::Service {
   grpc::Status GetContext(grpc::ServerContext*, const v1::GetContextRequest* request,
                           v1::GetContextResponse* response) override {
     if (request->context_id() == 2) released_.wait();
+    if (request->context_id() == 4) return grpc::Status::CANCELLED;
     if (request->context_id() != 1) return {grpc::NOT_FOUND, "no such context"};
     response->mutable_context()->set_call_id("call");
     return grpc::Status::OK;
@@ -98,6 +99,7 @@ TEST(Program, ParsesItsCommandLineAndExitsHonestly) {
       {"status --gateway ''", 2, "--gateway"},
       {"status --gateway absent.sock", 3, "cannot reach the gateway at unix:absent.sock"},
       {"context show 2 --timeout 0.2", 3, "did not answer in time"},
+      {"context show 4", 3, "it is stopping"},
       {"context show 3", 4, R"(no context has the id or Call-ID "3")"},
       {"context show status", 4, R"(no context has the Call-ID "status")"},
       {"context show -- -x", 4, R"("-x")"},
