@@ -4,7 +4,7 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import grpc from '@grpc/grpc-js';
 
 import { STATE_FOLDER } from '../../demo/lab/lab.js';
-import { expectChat, hangUp } from './harness/exchange.js';
+import { chatOf, expectChat, hangUp } from './harness/exchange.js';
 import { connect } from './harness/grpc.js';
 import { describeLab, until } from './harness/testbed.js';
 
@@ -134,10 +134,11 @@ describeLab('operations', ['--workers', '2'], (lab) => {
     );
     await hangUp(first);
     await lab.idle();
-    const call = await lab.call('chromium');
+    const dialled = await lab.dial('chromium', { media: ['audio'] });
+    const call = { ...dialled, ...(await chatOf(dialled, 0, 1)) };
     await expectChat(call);
     const [{ context_id, call_id, diagnosis }] = (await lab.ops.ListContexts({})).contexts;
-    assert.equal(diagnosis.state, 'established');
+    assert.equal(diagnosis.state, 'established', diagnosis.reason);
     const half = await reserve();
 
     assert.equal((await update({ draining: true })).contexts, 2);
@@ -162,6 +163,8 @@ describeLab('operations', ['--workers', '2'], (lab) => {
     assert.equal(record.call_id, call_id);
     assert.notEqual(record.diagnosis.state, 'failed');
     assert.ok(record.rx_bytes > 0 && record.duration_seconds > 0);
+    const measured = record.streams.filter(({ quality }) => quality);
+    assert.deepEqual(measured.map(({ transport }) => transport), ['RTP', 'UDP_DTLS_SRTP']);
     assert.equal(recordsOf(context_id).length, 1);
     assert.equal((await lab.ops.GetStatus({})).counters.sctp_failed, '0');
   });
