@@ -16,3 +16,10 @@ rpc_lib = static_library('sluice_rpc', rpc_sources,
   override_options: ['warning_level=0'] + light_optimization)
 rpc_dep = declare_dependency(link_with: rpc_lib, sources: rpc_headers,
   dependencies: [proto_dep, grpc_dep])
+
+subdir('sluice/recovery/v1')
+call_record_dep = declare_dependency(
+  link_with: static_library('sluice_call_record', call_record_sources,
+    include_directories: proto_inc, dependencies: protobuf_dep,
+    override_options: ['warning_level=0'] + light_optimization),
+  sources: call_record_sources[1], include_directories: proto_inc, dependencies: protobuf_dep)

@@ -8,41 +8,10 @@ Auditor::Auditor(Scheduler& scheduler, Gateway& gateway, ThrottledLog& log, Find
     : gateway_(gateway),
       log_(log),
       findings_(std::move(findings)),
-      capacity_retry_(scheduler, [this] { AskCapacity(); }),
       page_retry_(scheduler, [this] { AskPage(); }) {}
 
-void Auditor::Meet(uint64_t instance_id) {
+void Auditor::AuditContexts(uint64_t instance_id, ContextIds expected) {
   instance_id_ = instance_id;
-  versions_.clear();
-  ++round_;
-  page_retry_.Stop();
-  AskCapacity();
-}
-
-bool Auditor::Succeeded(const absl::Status& status, Timer& retry) {
-  if (status.ok()) return true;
-  log_.Warn("an audit of the gateway failed: " + status.ToString());
-  if (!absl::IsUnimplemented(status)) retry.Start(kRetryDelay);
-  return false;
-}
-
-void Auditor::AskCapacity() {
-  gateway_.AuditCapacity([this](const absl::StatusOr<v1::AuditCapacityResponse>& reply) {
-    if (!Succeeded(reply.status(), capacity_retry_) || reply->instance_id() != instance_id_) return;
-    versions_.clear();
-    for (const v1::RealmCapacity& realm : reply->realms()) {
-      const std::optional<IpAddress> ip = IpAddress::Parse(realm.ip());
-      if (ip) versions_[realm.realm()].push_back(interwork::VersionOf(*ip));
-    }
-  });
-}
-
-std::vector<interwork::IpVersion> Auditor::VersionsOf(const std::string& realm) const {
-  const auto found = versions_.find(realm);
-  return found != versions_.end() ? found->second : std::vector<interwork::IpVersion>();
-}
-
-void Auditor::AuditContexts(ContextIds expected) {
   unseen_ = std::move(expected);
   page_.Clear();
   page_retry_.Stop();
@@ -50,13 +19,28 @@ void Auditor::AuditContexts(ContextIds expected) {
   AskPage();
 }
 
+void Auditor::AuditContext(uint64_t context_id) {
+  v1::AuditContextsRequest request;
+  request.set_context_id(context_id);
+  gateway_.AuditContexts(request, [this](const absl::StatusOr<v1::AuditContextsResponse>& reply) {
+    if (!reply.ok() || reply->instance_id() != instance_id_) return;
+    for (const v1::ContextAudit& context : reply->contexts()) findings_.on_context(context);
+  });
+}
+
 void Auditor::AskPage() {
   gateway_.AuditContexts(
       page_, [this, round = round_](const absl::StatusOr<v1::AuditContextsResponse>& reply) {
-        if (round != round_ || !Succeeded(reply.status(), page_retry_)) return;
+        if (round != round_) return;
+        if (!reply.ok()) return OnFailure(reply.status());
         // The watch will tell of a restart.
         if (reply->instance_id() == instance_id_) OnPage(*reply);
       });
+}
+
+void Auditor::OnFailure(const absl::Status& status) {
+  log_.Warn("an audit of a gateway failed: " + status.ToString());
+  if (!absl::IsUnimplemented(status)) page_retry_.Start(kRetryDelay);
 }
 
 void Auditor::OnPage(const v1::AuditContextsResponse& page) {
@@ -66,6 +50,7 @@ void Auditor::OnPage(const v1::AuditContextsResponse& page) {
   }
   page_.set_page_token(page.next_page_token());
   if (!page.next_page_token().empty()) return AskPage();
+  finished_once_ = true;
   for (const uint64_t id : std::exchange(unseen_, {})) findings_.on_missing(id);
 }
 

@@ -19,6 +19,7 @@ Call::Call(const Services& services, std::string call_id, Party caller,
       session_expiry_(services.scheduler, AsTask(&Call::OnSessionTimeout)),
       ack_timer_(services.scheduler, AsTask(&Call::OnAckTimeout)),
       grace_(services.scheduler, AsTask(&Call::OnGraceOver)),
+      recovery_probe_(services.scheduler, AsTask(&Call::OnRecoveryProbe)),
       own_offers_(*this, services.scheduler) {}
 
 std::function<void()> Call::AsTask(void (Call::*method)()) {
@@ -29,29 +30,31 @@ std::function<void()> Call::AsTask(void (Call::*method)()) {
   };
 }
 
-std::shared_ptr<Media> Call::MakeMedia() {
+Media::Observer Call::MediaObserver() {
   const std::weak_ptr<Call> weak = weak_from_this();
-  Media::Observer observer{.on_dead =
-                               [weak] {
-                                 if (const auto self = weak.lock()) self->WatchMedia();
-                               },
-                           .on_lost =
-                               [weak](const std::string& cause) {
-                                 if (const auto self = weak.lock()) self->HangUp(cause);
-                               }};
+  return {.on_dead =
+              [weak] {
+                if (const auto self = weak.lock()) self->WatchMedia();
+              },
+          .on_lost =
+              [weak](const std::string& cause) {
+                if (const auto self = weak.lock()) self->HangUp(cause);
+              }};
+}
+
+std::shared_ptr<Media> Call::MakeMedia() {
   interwork::Circumstances circumstances{precedence_};
   circumstances.signalling[caller_] = interwork::VersionOf(passage_.from.remote.ip);
   circumstances.signalling[Other(caller_)] = interwork::VersionOf(passage_.to.remote.ip);
   circumstances.subscriber = subscriber_;
-  const Auditor& auditor = services_.contexts.auditor();
-  circumstances.realm_versions = {auditor.VersionsOf(services_.policy.access_realm),
-                                  auditor.VersionsOf(services_.policy.core_realm)};
+  circumstances.realm_versions = {services_.pool.VersionsOf(services_.policy.access_realm),
+                                  services_.pool.VersionsOf(services_.policy.core_realm)};
   const sip::Protocol protocol =
       (caller_ == Party::kClient ? passage_.from : passage_.to).local.protocol;
   circumstances.websocket = protocol == sip::Protocol::kWs || protocol == sip::Protocol::kWss;
   circumstances.intercepted = intercepted_;
   return std::make_shared<Media>(services_, tasks_, call_id_, std::move(circumstances),
-                                 std::move(observer));
+                                 MediaObserver());
 }
 
 void Call::NotePriority(const Message& message, Party from) {
@@ -79,6 +82,40 @@ std::shared_ptr<Media> Call::Begin(sip::Passage passage, const Message& invite, 
   if (passage_.registration && passage_.registration->foreign) subscriber_.name.clear();
   if (has_offer) offered_media_ = MakeMedia();
   return offered_media_;
+}
+
+void Call::Recover(const sip::Stack& stack, const CallRecord& record, std::shared_ptr<Lease> lease,
+                   const v1::ContextAudit& context, Duration probe_delay) {
+  confirmed_ = std::make_shared<Fork>(Fork{
+      .tag = std::string(record.ends[Other(caller_)].tag()),
+      .dialog =
+          sip::Dialog(stack, call_id_, record.ends.client, record.ends.core, context.age_seconds()),
+      .media = std::make_shared<Media>(services_, tasks_, call_id_, interwork::Circumstances(),
+                                       MediaObserver()),
+      .invite = {.pending = false}});
+  forks_[confirmed_->tag] = confirmed_;
+  confirmed_->media->Recover(std::move(lease), record.sdps, context);
+  OnRefresh(caller_, record.session_timer);
+  recovery_probe_.Start(probe_delay);
+  LogInfo("the call is taken over from before the restart", subject());
+}
+
+// Only once the ACK has passed, so that one command covers the whole set-up.
+void Call::StoreRecord() {
+  if (ended_ || !confirmed_) return;
+  const Fork& fork = *confirmed_;
+  if (fork.invite.open() || fork.invite.awaits_ack || fork.media->awaits_answer()) return;
+  std::string record =
+      CallRecord{call_id_,
+                 caller_,
+                 {fork.dialog.Save(sip::Side::kAccess), fork.dialog.Save(sip::Side::kCore)},
+                 fork.media->sdps(),
+                 session_timer_}
+          .Encode();
+  if (record.empty()) {
+    return services_.log.Warn("the dialog is too large to survive a restart", subject());
+  }
+  fork.media->Store(std::move(record));
 }
 
 std::shared_ptr<Fork> Call::ForkOf(const Message& response) {
@@ -160,24 +197,32 @@ void Call::OnSessionTimeout() {
   // A proxy sends no BYE here, as the parties have their own timers (RFC 4028 section 8.3).
   if (session_timer_) return End("its session timer");
   session_expiry_.Start(services_.timing.session_interval);
-  for (const Party party : interwork::kParties) Probe(party);
+  for (const Party party : interwork::kParties) Probe(party, /*strict=*/true);
+}
+
+// A party may have sent its BYE while we were down. A client may still have to reconnect.
+void Call::OnRecoveryProbe() {
+  for (const Party party : interwork::kParties) Probe(party, /*strict=*/false);
 }
 
 // Any response but these shows that the party is there, and knows the dialog (RFC 5057
 // section 5.1).
-void Call::Probe(Party party) {
+void Call::Probe(Party party, bool strict) {
   const auto gone = [weak = weak_from_this(), party] {
     const char* name = party == Party::kClient ? "client" : "core";
     if (const auto self = weak.lock()) self->HangUp(absl::StrCat("the ", name, " has vanished"));
   };
   sip::Dialog& dialog = confirmed_->dialog;
   dialog.Send(SideOf(party), dialog.MakeRequest(SideOf(party), "OPTIONS"),
-              {[gone](const Message& response) {
-                 if (response.status == 408 || response.status == 430 || response.status == 481) {
+              {[gone, strict](const Message& response) {
+                 if (response.status == 481 ||
+                     (strict && (response.status == 408 || response.status == 430))) {
                    gone();
                  }
                },
-               [gone](sip::Failure) { gone(); }});
+               [gone, strict](sip::Failure) {
+                 if (strict) gone();
+               }});
 }
 
 void Call::OnAckTimeout() {
@@ -187,6 +232,7 @@ void Call::OnAckTimeout() {
 void Call::OnQuiet() {
   Enqueue([self = shared_from_this()] {
     self->WatchMedia();
+    self->StoreRecord();
     self->own_offers_.Consider();
   });
 }
@@ -217,7 +263,7 @@ void Call::End(const std::string& cause) {
 void Call::HangUp(const std::string& cause, std::optional<Party> spared) {
   if (ended_) return;
   const std::shared_ptr<Call> self = shared_from_this();
-  services_.log.Warn(absl::StrCat("call ", call_id_, ": hanging up: ", cause));
+  services_.log.Warn("hanging up: " + cause, subject());
   End(cause);
   if (!confirmed_) return passage_.abort({500, cause});
   for (const Party party : interwork::kParties) {
@@ -230,7 +276,13 @@ void Call::HangUp(const std::string& cause, std::optional<Party> spared) {
 }
 
 void Call::LogRefusal(const Refusal& refusal) const {
-  services_.log.Warn(absl::StrCat("call ", call_id_, ": ", refusal.status, ", ", refusal.warning));
+  services_.log.Warn(absl::StrCat("refused with ", refusal.status, ", ", refusal.warning),
+                     subject());
+}
+
+LogSubject Call::subject() const {
+  if (confirmed_) return confirmed_->media->subject();
+  return offered_media_ ? offered_media_->subject() : LogSubject{call_id_};
 }
 
 }  // namespace sluice::alg

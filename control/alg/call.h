@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "control/alg/call_record.h"
 #include "control/alg/fork.h"
 #include "control/alg/own_offers.h"
 #include "control/alg/session_timer.h"
@@ -30,6 +31,10 @@ class Call : public std::enable_shared_from_this<Call> {
 
   // Takes the initial INVITE. Returns the media for its offer, or null if it has none.
   std::shared_ptr<Media> Begin(sip::Passage passage, const sip::Message& invite, bool has_offer);
+  // In place of Begin: takes over an answered call of an earlier run. Its parties are asked after
+  // `probe_delay` whether they still know it.
+  void Recover(const sip::Stack& stack, const CallRecord& record, std::shared_ptr<Lease> lease,
+               const v1::ContextAudit& context, Duration probe_delay);
   // The dialog of a response to that INVITE, new if need be. Null if there can be no more.
   std::shared_ptr<Fork> ForkOf(const sip::Message& response);
   std::shared_ptr<Fork> FindFork(absl::string_view tag) const;
@@ -58,6 +63,7 @@ class Call : public std::enable_shared_from_this<Call> {
 
   void LogRefusal(const sip::Refusal& refusal) const;
 
+  LogSubject subject() const;
   const Services& services() const { return services_; }
   Party caller() const { return caller_; }
   bool ended() const { return ended_; }
@@ -67,11 +73,15 @@ class Call : public std::enable_shared_from_this<Call> {
 
  private:
   std::shared_ptr<Media> MakeMedia();
+  Media::Observer MediaObserver();
+  void StoreRecord();
   void WatchMedia();
   void OnGraceOver();
   void OnAckTimeout();
   void OnSessionTimeout();
-  void Probe(Party party);
+  void OnRecoveryProbe();
+  // Unless `strict`, a party that cannot be reached is not taken for gone.
+  void Probe(Party party, bool strict);
   // For a timer's callback, which may end the call.
   std::function<void()> AsTask(void (Call::*method)());
 
@@ -97,6 +107,7 @@ class Call : public std::enable_shared_from_this<Call> {
   Timer session_expiry_;
   Timer ack_timer_;
   Timer grace_;
+  Timer recovery_probe_;
   OwnOffers own_offers_;
 };
 

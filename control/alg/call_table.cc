@@ -1,5 +1,7 @@
 #include "control/alg/call_table.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "control/alg/invite_exchange.h"
 #include "control/alg/update_exchange.h"
@@ -25,32 +27,60 @@ bool MayNegotiate(const std::string& method) {
 
 }  // namespace
 
-CallTable::CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy,
-                     size_t max_calls, Timing timing, PrecedencePolicy precedence,
-                     InterceptionTargets interception)
+CallTable::CallTable(Scheduler& scheduler, Pool& pool, interwork::Policy policy, size_t max_calls,
+                     Timing timing, PrecedencePolicy precedence, InterceptionTargets interception)
     : log_(scheduler),
-      contexts_(scheduler, gateway, log_),
       services_{scheduler,
                 log_,
-                contexts_,
+                pool,
                 std::move(policy),
                 timing,
                 std::move(precedence),
                 std::move(interception)},
-      max_calls_(max_calls) {}
+      max_calls_(max_calls),
+      recall_(scheduler, [this] {
+        for (const auto& retry : std::exchange(waiting_, {})) retry();
+      }) {
+  pool.OnRecovery(std::bind_front(&CallTable::Recover, this));
+}
+
+bool CallTable::Recover(const std::shared_ptr<Lease>& lease, absl::string_view bytes,
+                        const v1::ContextAudit& context) {
+  const std::optional<CallRecord> record = CallRecord::Decode(bytes);
+  if (!record || !stack_.router->ListensOn(record->ends.client.flow.local) ||
+      !stack_.router->ListensOn(record->ends.core.flow.local)) {
+    return false;
+  }
+  const Time now = services_.scheduler.now();
+  last_probe_ = std::max(last_probe_ + kProbeSpacing, now + kFirstProbeDelay);
+  Add(Key(record->call_id, record->ends[record->caller].tag(), record->caller), {})
+      ->Recover(stack_, *record, lease, context, last_probe_ - now);
+  return true;
+}
+
+void CallTable::Recall(sip::Message request, sip::Side from, const std::string& token,
+                       const Recalled& done) {
+  if (const std::shared_ptr<Fork> fork = FindDialog(request, PartyAt(from)).fork) {
+    return done(std::move(request), fork->dialog.Recall(from, token));
+  }
+  if (!services_.pool.recovering() || waiting_.size() == kMaxWaitingRequests) {
+    return done(std::move(request), std::nullopt);
+  }
+  waiting_.emplace_back([this, request = std::move(request), from, token, done]() mutable {
+    Recall(std::move(request), from, token, done);
+  });
+  if (!recall_.running()) recall_.Start(kRecallDelay);
+}
 
 std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request, sip::Side from) {
   const std::string& method = request.method;
   const Party party = PartyAt(from);
-  const Key as_caller(request.call_id(), request.from_tag(), party);
   if (method == "INVITE" && request.to_tag().empty()) {
-    return StartCall(as_caller, services_.precedence.Of(request, from));
+    return StartCall(Key(request.call_id(), request.from_tag(), party),
+                     services_.precedence.Of(request, from));
   }
 
-  Found found = Find(as_caller, request.to_tag());
-  if (!found.call) {
-    found = Find(Key(request.call_id(), request.to_tag(), Other(party)), request.from_tag());
-  }
+  const Found found = FindDialog(request, party);
   const auto& [call, fork] = found;
   if (!call) {
     // A dialog without media here, such as another fork's, may still be confirmed and ended.
@@ -72,6 +102,12 @@ std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request,
 
 bool CallTable::HasPrecedence(const sip::Message& request, sip::Side from) const {
   return request.method == "INVITE" && services_.precedence.Of(request, from).level() > 0;
+}
+
+CallTable::Found CallTable::FindDialog(const sip::Message& request, Party from) const {
+  Found found = Find(Key(request.call_id(), request.from_tag(), from), request.to_tag());
+  if (found.call) return found;
+  return Find(Key(request.call_id(), request.to_tag(), Other(from)), request.from_tag());
 }
 
 CallTable::Found CallTable::Find(const Key& key, absl::string_view callee_tag) const {
@@ -96,11 +132,16 @@ std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key,
   const size_t reserve =
       services_.precedence.reserve_calls * precedence.level() / interwork::Precedence::kMaxPriority;
   if (size_ >= max_calls_ + reserve) return Refuse(call_id, {503, "too many calls"});
-  const auto call = std::make_shared<Call>(services_, call_id, caller, precedence,
-                                           std::bind_front(&CallTable::Remove, this, key));
+  return std::make_shared<InviteExchange>(Add(key, precedence), nullptr, caller);
+}
+
+std::shared_ptr<Call> CallTable::Add(const Key& key, interwork::Precedence precedence) {
+  const auto& [call_id, tag, caller] = key;
+  auto call = std::make_shared<Call>(services_, call_id, caller, precedence,
+                                     std::bind_front(&CallTable::Remove, this, key));
   calls_[key].push_back(call);
   ++size_;
-  return std::make_shared<InviteExchange>(call, nullptr, caller);
+  return call;
 }
 
 void CallTable::Remove(const Key& key, const Call& call) {
@@ -110,7 +151,8 @@ void CallTable::Remove(const Key& key, const Call& call) {
 }
 
 std::shared_ptr<sip::Exchange> CallTable::Refuse(absl::string_view call_id, sip::Refusal refusal) {
-  log_.Warn(absl::StrCat("call ", call_id, ": ", refusal.status, ", ", refusal.warning));
+  log_.Warn(absl::StrCat("refused with ", refusal.status, ", ", refusal.warning),
+            {std::string(call_id)});
   return std::make_shared<RefusingExchange>(std::move(refusal));
 }
 

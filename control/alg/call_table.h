@@ -16,11 +16,20 @@ class CallTable final : public sip::Interceptor {
  public:
   // Of one INVITE that the core has forked to our clients. Each is a call of its own.
   static constexpr size_t kMaxBranches = 16;
+  // Requests of an earlier run's dialogs that wait until the gateways have told of their calls.
+  static constexpr size_t kMaxWaitingRequests = 10'000;
+  static constexpr Duration kRecallDelay = 50ms;
+  // The calls that are taken over are probed one after the other.
+  static constexpr Duration kFirstProbeDelay = 2s;
+  static constexpr Duration kProbeSpacing = 5ms;
 
-  CallTable(Scheduler& scheduler, Gateway& gateway, interwork::Policy policy, size_t max_calls,
+  CallTable(Scheduler& scheduler, Pool& pool, interwork::Policy policy, size_t max_calls,
             Timing timing = {}, PrecedencePolicy precedence = {},
             InterceptionTargets interception = {});
 
+  void OnStart(const sip::Stack& stack) override { stack_ = stack; }
+  void Recall(sip::Message request, sip::Side from, const std::string& token,
+              const Recalled& done) override;
   std::shared_ptr<sip::Exchange> Intercept(const sip::Message& request, sip::Side from) override;
   bool HasPrecedence(const sip::Message& request, sip::Side from) const override;
   void OnDiscard(const sip::Flow& from, const std::string& reason) override;
@@ -36,17 +45,24 @@ class CallTable final : public sip::Interceptor {
     std::shared_ptr<Fork> fork;
   };
 
+  Found FindDialog(const sip::Message& request, Party from) const;
+  bool Recover(const std::shared_ptr<Lease>& lease, absl::string_view bytes,
+               const v1::ContextAudit& context);
+  std::shared_ptr<Call> Add(const Key& key, interwork::Precedence precedence);
   Found Find(const Key& key, absl::string_view callee_tag) const;
   std::shared_ptr<sip::Exchange> StartCall(const Key& key, interwork::Precedence precedence);
   void Remove(const Key& key, const Call& call);
   std::shared_ptr<sip::Exchange> Refuse(absl::string_view call_id, sip::Refusal refusal);
 
   ThrottledLog log_;
-  Contexts contexts_;
   const Services services_;
   const size_t max_calls_;
   absl::flat_hash_map<Key, std::vector<std::shared_ptr<Call>>> calls_;
   size_t size_ = 0;
+  sip::Stack stack_;
+  Time last_probe_;
+  std::vector<std::function<void()>> waiting_;
+  Timer recall_;
 };
 
 }  // namespace sluice::alg

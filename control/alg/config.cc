@@ -39,17 +39,39 @@ Protocol ReadProtocol(const ConfigTable& table, Side side) {
 
 void ReadGateway(const ConfigTable& table, Config& config) {
   constexpr char kExample[] = "unix:/run/sluice/sluiced.sock";
-  const std::vector<std::string> addresses = table.Strings("addresses", kExample);
-  if (addresses.size() == 1 && !addresses[0].empty()) {
-    config.gateway_address = (addresses[0][0] == '/' ? "unix:" : "") + addresses[0];
-  } else {
-    table.Fail("addresses", addresses.size() > 1 ? "a pool is not supported" : "names no gateway",
-               absl::StrCat("give one address, like addresses = [\"", kExample, "\"]"));
+  std::vector<std::string>& addresses = config.gateway_addresses;
+  addresses = table.Strings("addresses", kExample);
+  if (addresses.empty() || std::ranges::count(addresses, "") != 0) {
+    table.Fail("addresses", "names no gateway",
+               absl::StrCat("give one or more, like addresses = [\"", kExample, "\"]"));
+  } else if (addresses.size() > PoolOptions::kMaxGateways) {
+    table.Fail("addresses", "has more than 64 gateways", "share them among several ALGs");
   }
-  config.gateway_timeout = std::chrono::milliseconds(
-      table.Integer("timeout_ms", 100, 10'000, config.gateway_timeout.count()));
+  for (std::string& address : addresses) {
+    if (address.starts_with('/')) address.insert(0, "unix:");
+  }
+  config.gateway_tls = ReadRpcTls(table.Table("tls"));
+  const auto read = [&](std::string_view key, int64_t max, std::chrono::milliseconds& time) {
+    time = std::chrono::milliseconds(table.Integer(key, 100, max, time.count()));
+  };
+  read("timeout_ms", 10'000, config.gateway_timeout);
+  read("health_interval_ms", 10'000, config.pool.health_interval);
+  read("dead_after_ms", 3'600'000, config.pool.dead_after);
+  read("dns_interval_ms", 3'600'000, config.pool.dns_interval);
   config.policy.access_realm = table.String("access_realm", "access");
   config.policy.core_realm = table.String("core_realm", "core");
+}
+
+std::string ReadController(const ConfigTable& table, const std::vector<sip::Listener>& listeners) {
+  constexpr size_t kMaxSize = 256;
+  const auto core = std::ranges::find(listeners, Side::kCore, &sip::Listener::side);
+  std::string name =
+      table.String("controller", "alg-1",
+                   "sluice-alg@" + (core == listeners.end() ? "" : core->address.ToString()));
+  if (name.empty() || name.size() > kMaxSize || !std::ranges::all_of(name, absl::ascii_isprint)) {
+    table.Fail("controller", "cannot name this ALG", "write 1 to 256 printable ASCII characters");
+  }
+  return name;
 }
 
 void ReadPolicy(const ConfigTable& table, Config& config) {
@@ -228,6 +250,7 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file) {
   Config config;
   ReadGateway(root.Table("gateway"), config);
   config.listeners = ReadListeners(root);
+  config.pool.controller = ReadController(root.Table("gateway"), config.listeners);
   config.next_hop = ReadNextHop(root.Table("core"), config.listeners);
   config.tls = ReadTls(root.Table("tls"), config.listeners);
   ReadPolicy(root.Table("policy"), config);

@@ -7,10 +7,12 @@
 
 #include "absl/status/statusor.h"
 #include "control/alg/interception.h"
+#include "control/alg/pool_options.h"
 #include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/common/config_file.h"
 #include "control/common/monitoring_config.h"
+#include "control/common/rpc_credentials.h"
 #include "control/interwork/policy.h"
 #include "control/sip/network.h"
 #include "control/sip/proxy.h"
@@ -23,7 +25,9 @@ struct Limits {
 };
 
 struct Config {
-  std::string gateway_address;
+  std::vector<std::string> gateway_addresses;
+  RpcTls gateway_tls;
+  PoolOptions pool;
   std::chrono::milliseconds gateway_timeout{3000};
   interwork::Policy policy;
   Timing timing;

@@ -6,9 +6,17 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "control/common/rpc_credentials.h"
 #include "control/interwork/commands.h"
 
 namespace sluice::alg {
+
+struct GatewayTarget {
+  // As gRPC takes it.
+  std::string address;
+  // The DNS name under which it was found, if any.
+  std::string name;
+};
 
 // The Iq service of one gateway.
 class Gateway {
@@ -39,7 +47,9 @@ class Gateway {
 using Poster = std::function<void(std::function<void()>)>;
 
 // Connects when needed. A command waits up to `timeout` for the connection and the reply.
-std::unique_ptr<Gateway> ConnectGateway(const std::string& address,
-                                        std::chrono::milliseconds timeout, Poster post);
+// Fails if the files of `tls` cannot be used. No handler runs once the gateway is gone.
+absl::StatusOr<std::shared_ptr<Gateway>> ConnectGateway(const GatewayTarget& target, RpcTls tls,
+                                                        std::chrono::milliseconds timeout,
+                                                        Poster post);
 
 }  // namespace sluice::alg

@@ -12,29 +12,40 @@ namespace {
 
 constexpr int kReconnectDelayMs = 200;
 
-std::shared_ptr<grpc::Channel> MakeChannel(const std::string& address) {
+absl::StatusOr<std::shared_ptr<grpc::Channel>> MakeChannel(const std::string& address,
+                                                           const RpcTls& tls) {
   grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  const auto credentials = RpcCredentials(address, tls, arguments);
+  if (!credentials.ok()) return credentials.status();
+  // We repeat what needs it, and gRPC then keeps no copy of each request.
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_CHANNELZ, 0);
   // gRPC's own delay grows to two minutes, for which a restarted gateway would get no call.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, kReconnectDelayMs);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, kReconnectDelayMs);
-  return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments);
+  return grpc::CreateCustomChannel(address, *credentials, arguments);
 }
 
 absl::Status StatusOf(const grpc::Status& status) {
   return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
 }
 
-v1::ConnectionPoint ResultOf(const v1::ReleaseTerminationResponse&) { return {}; }
-v1::AuditContextsResponse ResultOf(const v1::AuditContextsResponse& response) { return response; }
-v1::AuditCapacityResponse ResultOf(const v1::AuditCapacityResponse& response) { return response; }
-v1::ConnectionPoint ResultOf(const auto& response) { return response.connection_point(); }
+v1::ConnectionPoint ResultOf(v1::ReleaseTerminationResponse&) { return {}; }
+v1::AuditContextsResponse ResultOf(v1::AuditContextsResponse& response) {
+  return std::move(response);
+}
+v1::AuditCapacityResponse ResultOf(v1::AuditCapacityResponse& response) {
+  return std::move(response);
+}
+v1::ConnectionPoint ResultOf(auto& response) {
+  return std::move(*response.mutable_connection_point());
+}
 
 class GrpcGateway final : public Gateway {
  public:
-  GrpcGateway(const std::string& address, std::chrono::milliseconds timeout, Poster post)
-      : stub_(MakeChannel(address)), timeout_(timeout), post_(std::move(post)) {}
+  GrpcGateway(const std::shared_ptr<grpc::Channel>& channel, std::chrono::milliseconds timeout,
+              Poster post)
+      : stub_(channel), timeout_(timeout), post_(std::move(post)) {}
 
   ~GrpcGateway() override {
     for (Rpc& rpc : rpcs_) rpc.context.TryCancel();
@@ -143,7 +154,10 @@ class GrpcGateway final : public Gateway {
   void Poll() {
     void* tag = nullptr;
     for (bool ok = false; queue_.Next(&tag, &ok);) {
-      post_(std::bind_front(std::exchange(*static_cast<Completion*>(tag), nullptr), ok));
+      post_([alive = std::weak_ptr(alive_), ok,
+             completion = std::exchange(*static_cast<Completion*>(tag), nullptr)] {
+        if (!alive.expired()) completion(ok);
+      });
     }
   }
 
@@ -153,14 +167,20 @@ class GrpcGateway final : public Gateway {
   grpc::CompletionQueue queue_;
   std::list<Rpc> rpcs_;
   std::unique_ptr<EventStream> watch_;
+  // What was posted may outlive a gateway that leaves the pool.
+  const std::shared_ptr<bool> alive_ = std::make_shared<bool>();
   std::thread thread_{[this] { Poll(); }};
 };
 
 }  // namespace
 
-std::unique_ptr<Gateway> ConnectGateway(const std::string& address,
-                                        std::chrono::milliseconds timeout, Poster post) {
-  return std::make_unique<GrpcGateway>(address, timeout, std::move(post));
+absl::StatusOr<std::shared_ptr<Gateway>> ConnectGateway(const GatewayTarget& target, RpcTls tls,
+                                                        std::chrono::milliseconds timeout,
+                                                        Poster post) {
+  if (tls.enabled() && tls.server_name.empty()) tls.server_name = target.name;
+  const auto channel = MakeChannel(target.address, tls);
+  if (!channel.ok()) return channel.status();
+  return {std::make_shared<GrpcGateway>(*channel, timeout, std::move(post))};
 }
 
 }  // namespace sluice::alg

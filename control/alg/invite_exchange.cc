@@ -127,7 +127,7 @@ void InviteExchange::TakeOffer(const std::shared_ptr<Fork>& fork, const Message&
     fork->invite.round = fork->media->round();
     Pass(fork, WithSdp(response, fork->invite.response_sdp->sent), done);
   };
-  fork->media->Offer(Other(from_), *sdp, on_offer);
+  fork->media->LateOffer(Other(from_), *sdp, on_offer);
 }
 
 void InviteExchange::Pass(const std::shared_ptr<Fork>& fork, Message response, const Done& done) {

@@ -3,6 +3,7 @@
 #include "control/alg/call_table.h"
 #include "control/alg/check.h"
 #include "control/alg/config.h"
+#include "control/alg/discovery.h"
 #include "control/alg/reload.h"
 #include "control/common/daemon.h"
 #include "control/sip/network.h"
@@ -37,11 +38,22 @@ absl::Status Serve(const std::string& config_path) {
           "; give each [[listen]] a free port on an address of this host");
     }
   }
-  const std::unique_ptr<Gateway> gateway =
-      ConnectGateway(config->gateway_address, config->gateway_timeout,
-                     std::bind_front(&sip::Network::Post, network.get()));
-  CallTable calls(network->scheduler(), *gateway, config->policy, config->limits.calls,
-                  config->timing, config->precedence, config->interception);
+  if (config->gateway_tls.enabled()) {
+    if (const absl::Status status = LoadRpcPem(config->gateway_tls).status(); !status.ok()) {
+      return absl::InvalidArgumentError(config_path +
+                                        ": gateway.tls: " + std::string(status.message()));
+    }
+  }
+  const Poster post = std::bind_front(&sip::Network::Post, network.get());
+  Pool pool(network->scheduler(), config->pool, [&](const GatewayTarget& target) {
+    const auto gateway = ConnectGateway(target, config->gateway_tls, config->gateway_timeout, post);
+    if (!gateway.ok()) LogError("gateway " + target.address + ": " + gateway.status().ToString());
+    return gateway.value_or(nullptr);
+  });
+  Discovery discovery(network->scheduler(), pool, config->gateway_addresses,
+                      config->pool.dns_interval, SystemResolver(post));
+  CallTable calls(network->scheduler(), pool, config->policy, config->limits.calls, config->timing,
+                  config->precedence, config->interception);
   sip::Proxy proxy(network->scheduler(), *network, calls,
                    sip::Router(config->listeners, config->next_hop, sip::RandomHex(32)),
                    config->proxy);

@@ -6,6 +6,7 @@
 #include <string>
 #include <variant>
 
+#include "control/alg/recovered_media.h"
 #include "control/alg/services.h"
 #include "control/alg/task_queue.h"
 #include "control/interwork/session.h"
@@ -32,12 +33,19 @@ class Media : public std::enable_shared_from_this<Media> {
     std::function<void(const std::string& cause)> on_lost;
   };
 
-  Media(const Services& services, std::shared_ptr<TaskQueue> tasks, std::string call_id,
+  Media(const Services& services, std::shared_ptr<TaskQueue> tasks, const std::string& call_id,
         interwork::Circumstances call, Observer observer);
   ~Media();
 
+  // Takes over the context of an earlier run. Its media can then be refreshed, but not changed.
+  void Recover(std::shared_ptr<Lease> lease, LastSdps sdps, const v1::ContextAudit& context);
+  // Has the gateway keep a record of the call, unless it has that one.
+  void Store(std::string record);
+
   // A refused offer leaves everything as it was. After a refused answer the call cannot go on.
   void Offer(Party from, const std::string& sdp, const Done& done);
+  // For an offer in a response, which cannot be refused without ending the call.
+  void LateOffer(Party from, const std::string& sdp, const Done& done);
   void OwnOffer(Party to, const Done& done);
   void Answer(const std::string& sdp, const Done& done);
   void AnswerFirstOffer(const std::string& sdp, const Done& done);
@@ -56,26 +64,38 @@ class Media : public std::enable_shared_from_this<Media> {
   // Why `from` cannot make an offer now, if that is so.
   std::optional<sip::Refusal> CheckTurn(Party from) const;
   std::optional<Party> OfferNeeded() const { return session_.OfferNeeded(); }
-  bool live() const { return session_.HasLiveMedia(); }
+  bool live() const { return recovered_ ? recovered_->HasLiveMedia() : session_.HasLiveMedia(); }
+  LogSubject subject() const { return lease_->subject(); }
+  const LastSdps& sdps() const { return sdps_; }
   // What the gateway said of the last bearer, if it has ended.
   const std::string& last_words() const { return last_words_; }
 
  private:
-  void Open(interwork::Step step, std::optional<Party> offerer, const Done& done);
+  void Hold(std::shared_ptr<Lease> lease);
+  // `offer` is null for one of our own.
+  void Open(interwork::Step step, Party to, const std::string* offer, const Done& done);
+  void Close(interwork::Step step, const std::string& answer, const Done& done);
   void Settle(interwork::Step step, const std::function<void()>& then);
   void Drive(interwork::Step step, bool answer, const Done& done);
   void OnEvent(const v1::Event& event);
 
   const Services& services_;
   const std::shared_ptr<TaskQueue> tasks_;
-  const std::string call_id_;
   const Observer observer_;
   interwork::Session session_;
-  const std::shared_ptr<Lease> lease_ = std::make_shared<Lease>();
+  std::shared_ptr<Lease> lease_;
+  // Set in place of a session that was lost in a restart.
+  std::optional<RecoveredStreams> recovered_;
+  LastSdps sdps_;
+  // What a rollback returns to.
+  std::optional<LastSdps> agreed_sdps_;
+  size_t stored_hash_ = 0;
   Round round_ = 0;
   bool awaits_answer_ = false;
   // Empty for an offer of our own.
   std::optional<Party> offerer_;
+  Party answerer_ = Party::kCore;
+  Party first_answerer_ = Party::kCore;
   std::string last_words_;
   bool released_ = false;
 };

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "control/alg/contexts.h"
 #include "control/alg/interception.h"
+#include "control/alg/pool.h"
 #include "control/alg/precedence.h"
 #include "control/alg/timing.h"
 #include "control/interwork/policy.h"
@@ -12,7 +12,7 @@ namespace sluice::alg {
 struct Services {
   Scheduler& scheduler;
   ThrottledLog& log;
-  Contexts& contexts;
+  Pool& pool;
   interwork::Policy policy;
   Timing timing;
   PrecedencePolicy precedence;

@@ -80,7 +80,10 @@ void UpdateExchange::ReviewResponse(Message response, const Done& done) {
     call_->OnQuiet();
   }
   if (!response.is_success()) return done(WithoutSdp(std::move(response)));
-  if (!offer_) return Pass(WithoutSdp(std::move(response)), done);
+  if (!offer_) {
+    Pass(WithoutSdp(std::move(response)), done);
+    return call_->OnQuiet();
+  }
   if (fork_->media->round() != round_ || fork_->media->released()) {
     return done(sip::MakeResponse(response, {500, "the dialog has lost its media"}));
   }

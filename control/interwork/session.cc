@@ -28,12 +28,6 @@ struct Exchange {
 
 Step NoSdp() { return {std::string()}; }
 
-bool EndsBearer(v1::EventType type) {
-  return type == v1::EVENT_TYPE_TLS_ESTABLISHMENT_FAILURE ||
-         type == v1::EVENT_TYPE_TCP_ESTABLISHMENT_FAILURE ||
-         type == v1::EVENT_TYPE_SCTP_STREAM_RESET || type == v1::EVENT_TYPE_RELEASED_BEARER;
-}
-
 void NoteTerms(const sdp::Description& description, Leg& leg) {
   for (size_t i = 0; i < leg.slots.size() && i < description.media.size(); ++i) {
     leg.slots[i].terms = SectionTerms::Of(description, description.media[i]);
@@ -41,6 +35,12 @@ void NoteTerms(const sdp::Description& description, Leg& leg) {
 }
 
 }  // namespace
+
+bool EndsBearer(v1::EventType type) {
+  return type == v1::EVENT_TYPE_TLS_ESTABLISHMENT_FAILURE ||
+         type == v1::EVENT_TYPE_TCP_ESTABLISHMENT_FAILURE ||
+         type == v1::EVENT_TYPE_SCTP_STREAM_RESET || type == v1::EVENT_TYPE_RELEASED_BEARER;
+}
 
 class Session::State {
  public:

@@ -29,6 +29,9 @@ struct SessionIds {
   std::function<std::string(size_t)> random_bytes;
 };
 
+// Whether such an event says that its stream will carry nothing more.
+bool EndsBearer(v1::EventType type);
+
 // The offers and answers (RFC 3264) of one call. It does no I/O, and does not know which SIP
 // messages carry them. Its user releases the context when the call ends.
 //

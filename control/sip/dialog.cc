@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "control/sip/feature_tags.h"
+#include "control/sip/signer.h"
 
 namespace sluice::sip {
 namespace {
@@ -35,10 +36,59 @@ Dialog::Dialog(const Passage& passage, const Message& invite, const Message& res
   callee.address = std::string(response.Find("To").value_or(""));
   callee.target = invite.uri;
   callee.written = callee.received = callee.invite = invite.cseq().number;
-  Confirm(passage, response);
+  if (passage.registration) access_.identity = passage.registration->identity;
+  Follow(passage, response);
+}
+
+// Requests may have passed since the dialog was saved, so ours leave a gap. It grows with time, to
+// stay above those of a run that restored the same record before.
+Dialog::Dialog(const Stack& stack, std::string call_id, const Saved& access, const Saved& core,
+               uint64_t age_seconds)
+    : transactions_(*stack.transactions), call_id_(std::move(call_id)) {
+  constexpr uint64_t kLeastGap = 1000;
+  constexpr uint64_t kGapPerSecond = 10;
+  // RFC 3261 section 8.1.1.5, with room for later requests.
+  constexpr uint64_t kMaxSequence = INT32_MAX - kLeastGap;
+  for (const Saved* saved : {&access, &core}) {
+    const uint64_t ahead = saved->sequence + kLeastGap + kGapPerSecond * age_seconds;
+    End& end = EndAt(saved->flow.local.side) = {
+        .flow = saved->flow,
+        .address = saved->address,
+        .target = saved->target,
+        .routes = saved->routes,
+        .received = std::max<uint32_t>(saved->sequence, std::min(ahead, kMaxSequence)),
+        .token_digest = saved->token_digest,
+        .identity = saved->identity};
+    if (!end.identity.empty()) end.flow.client = stack.registrations->Identify(end.identity);
+  }
+}
+
+absl::string_view Dialog::Saved::tag() const {
+  return FindParameter(NameAddress::Parse(address).value_or(NameAddress{}).parameters, "tag")
+      .value_or("");
+}
+
+Dialog::Saved Dialog::Save(Side party) const {
+  const End& end = EndAt(party);
+  return {end.flow,     end.address,      end.target,  end.routes,
+          end.received, end.token_digest, end.identity};
+}
+
+std::optional<Flow> Dialog::Recall(Side sender, absl::string_view token) const {
+  if (Digest(token) != EndAt(sender).token_digest) return std::nullopt;
+  return (sender == Side::kAccess ? core_ : access_).flow;
 }
 
 void Dialog::Confirm(const Passage& passage, const Message& response) {
+  Follow(passage, response);
+  // Each party's token names the other.
+  End& callee = EndAt(passage.to.local.side);
+  callee.token_digest = Digest(passage.router->Token(passage.from, call_id_));
+  EndAt(passage.from.local.side).token_digest =
+      Digest(passage.router->Token(callee.flow, call_id_));
+}
+
+void Dialog::Follow(const Passage& passage, const Message& response) {
   End& callee = EndAt(passage.to.local.side);
   callee.flow = passage.router->DialogFlow(response, passage.to);
   callee.routes = passage.router->RoutesBeyondUs(response, passage.to);

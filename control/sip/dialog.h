@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "control/sip/interceptor.h"
 #include "control/sip/registrations.h"
 #include "control/sip/router.h"
 #include "control/sip/transaction_layer.h"
@@ -28,8 +29,31 @@ struct Passage {
 // name. Such a request uses up a CSeq number, so those of the true sender are shifted after it.
 class Dialog {
  public:
+  // What a later run needs of one party.
+  struct Saved {
+    absl::string_view tag() const;
+
+    Flow flow;
+    std::string address;
+    std::string target;
+    std::vector<std::string> routes;
+    // The highest CSeq that it has received.
+    uint32_t sequence = 0;
+    // Of the flow token in its requests.
+    std::string token_digest;
+    // Of its registration, if it has one.
+    std::string identity;
+  };
+
   // `invite` is as the caller sent it, and `response` as the callee did.
   Dialog(const Passage& passage, const Message& invite, const Message& response);
+  // A confirmed dialog of an earlier run, which began `age_seconds` ago.
+  Dialog(const Stack& stack, std::string call_id, const Saved& access, const Saved& core,
+         uint64_t age_seconds);
+
+  Saved Save(Side party) const;
+  // Where a request from `sender` goes, if `token` is the one that it was given.
+  std::optional<Flow> Recall(Side sender, absl::string_view token) const;
 
   // A 2xx sets the callee's route anew (RFC 3261 section 13.2.2.4).
   void Confirm(const Passage& passage, const Message& response);
@@ -60,9 +84,14 @@ class Dialog {
     // An ACK or a PRACK names an INVITE, which may be older than the shift.
     uint32_t invite = 0;
     uint32_t invite_shift = 0;
+    std::string token_digest;
+    std::string identity;
   };
 
   End& EndAt(Side side) { return side == Side::kAccess ? access_ : core_; }
+  const End& EndAt(Side side) const { return side == Side::kAccess ? access_ : core_; }
+  // Takes the way to the callee from its response.
+  void Follow(const Passage& passage, const Message& response);
   Message Compose(Side to, absl::string_view method, uint32_t number) const;
 
   TransactionLayer& transactions_;

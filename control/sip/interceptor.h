@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <variant>
 
@@ -14,6 +15,16 @@ namespace sluice::sip {
 using Verdict = std::variant<Message, Refusal>;
 
 struct Passage;
+class Registrations;
+class Router;
+class TransactionLayer;
+
+// The parts of a proxy that a dialog needs to be saved and restored.
+struct Stack {
+  TransactionLayer* transactions = nullptr;
+  const Router* router = nullptr;
+  const Registrations* registrations = nullptr;
+};
 
 // An application's part in one proxied request. It calls each `done` once, at once or later, in the
 // order in which it got them.
@@ -36,6 +47,15 @@ class Interceptor {
  public:
   virtual ~Interceptor() = default;
 
+  using Recalled = std::function<void(Message request, std::optional<Flow> to)>;
+
+  // Comes first.
+  virtual void OnStart(const Stack&) {}
+  // For a request within a dialog whose flow token this run has not made. `done` gets the request
+  // back, at once or later, with the way to its receiver if the dialog has that token.
+  virtual void Recall(Message request, Side, const std::string& /*token*/, const Recalled& done) {
+    done(std::move(request), std::nullopt);
+  }
   // Null lets the request and its responses pass as they are.
   virtual std::shared_ptr<Exchange> Intercept(const Message& request, Side from) = 0;
   // True for an initial request that may draw on the reserves beyond the proxy's limits.

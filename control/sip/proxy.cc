@@ -55,7 +55,9 @@ Proxy::Proxy(Scheduler& scheduler, Transport& transport, Interceptor& intercepto
            .on_discard = std::bind_front(&Interceptor::OnDiscard, &interceptor),
            .identify = std::bind_front(&Registrations::ClientOn, &registrations_),
            .screen = std::bind_front(&Proxy::Screen, this),
-           .has_precedence = std::bind_front(&Interceptor::HasPrecedence, &interceptor)}) {}
+           .has_precedence = std::bind_front(&Interceptor::HasPrecedence, &interceptor)}) {
+  interceptor.OnStart({&transactions_, &router_, &registrations_});
+}
 
 std::optional<Refusal> Proxy::Screen(const Message& request, const Flow& from) {
   if (from.local.side == Side::kCore) return std::nullopt;
@@ -72,9 +74,10 @@ std::optional<Refusal> Proxy::Screen(const Message& request, const Flow& from) {
                  {{"Retry-After", "1"}}};
 }
 
-std::variant<Flow, Refusal> Proxy::Route(Message& request, const Flow& from) const {
+std::variant<Flow, Refusal> Proxy::Route(Message& request, const Flow& from,
+                                         std::string& unknown_token) const {
   if (std::optional<Refusal> unfit = Admit(request)) return *std::move(unfit);
-  std::variant<Flow, Refusal> route = router_.Route(request, from);
+  std::variant<Flow, Refusal> route = router_.Route(request, from, unknown_token);
   const Flow* to = std::get_if<Flow>(&route);
   if (to == nullptr || !request.to_tag().empty()) return route;
 
@@ -97,7 +100,17 @@ void Proxy::OnRequest(const std::string& id, Message request, const Flow& from) 
   if (request.method == "OPTIONS" && request.to_tag().empty() && router_.IsForUs(request)) {
     return transactions_.Respond(id, MakeResponse(request, 200));
   }
-  const std::variant<Flow, Refusal> route = Route(request, from);
+  std::string unknown_token;
+  const std::variant<Flow, Refusal> route = Route(request, from, unknown_token);
+  if (unknown_token.empty()) return Dispatch(id, std::move(request), from, route);
+  interceptor_.Recall(std::move(request), from.local.side, unknown_token,
+                      [this, id, from, route](Message recalled, std::optional<Flow> to) {
+                        Dispatch(id, std::move(recalled), from, to ? *to : route);
+                      });
+}
+
+void Proxy::Dispatch(const std::string& id, Message request, const Flow& from,
+                     const std::variant<Flow, Refusal>& route) {
   if (const Refusal* refusal = std::get_if<Refusal>(&route)) {
     interceptor_.OnDiscard(from, refusal->warning);
     return transactions_.Respond(id, MakeResponse(request, *refusal));

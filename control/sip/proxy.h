@@ -34,8 +34,11 @@ class Proxy {
 
  private:
   std::optional<Refusal> Screen(const Message& request, const Flow& from);
-  std::variant<Flow, Refusal> Route(Message& request, const Flow& from) const;
+  std::variant<Flow, Refusal> Route(Message& request, const Flow& from,
+                                    std::string& unknown_token) const;
   void OnRequest(const std::string& id, Message request, const Flow& from);
+  void Dispatch(const std::string& id, Message request, const Flow& from,
+                const std::variant<Flow, Refusal>& route);
 
   Scheduler& scheduler_;
   Interceptor& interceptor_;

@@ -50,7 +50,8 @@ void RegisterExchange::OnRequest(Message request, Done done) {
   if (!supports_path_ && without_path_ == WithoutPath::kRefuse) {
     return done(Refusal{421, "list path in Supported", {{"Require", "path"}}});
   }
-  client_ = registrations_.Identify(request, contact_, from_.local.protocol);
+  identity_ = IdentityOf(request, contact_, from_.local.protocol);
+  client_ = registrations_.Identify(identity_);
   if (requested_seconds_ != 0 && !registrations_.HasRoomFor(client_)) {
     return done(Refusal{503, "too many registrations"});
   }
@@ -85,7 +86,8 @@ void RegisterExchange::OnAccepted(const Message& response) {
                        address_of_record_,
                        {route.begin(), route.end()},
                        LacksDataChannels(contact_),
-                       foreign_},
+                       foreign_,
+                       identity_},
                       std::chrono::seconds(std::min(seconds, kMaxSeconds)));
 }
 

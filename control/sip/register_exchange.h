@@ -36,6 +36,7 @@ class RegisterExchange final : public Exchange {
   std::string address_of_record_;
   bool foreign_ = false;
   uint32_t requested_seconds_ = 0;
+  std::string identity_;
   ClientId client_ = 0;
 };
 

@@ -42,14 +42,17 @@ Registrations::Registrations(Scheduler& scheduler, Transport& transport, size_t 
 
 // The Request-URI counts, as it chooses the registrar that vouches for the client, and so does the
 // protocol, so that a dialog never leaves TLS. The instance is that of RFC 5626 section 4.1.
-ClientId Registrations::Identify(const Message& register_request, absl::string_view contact,
-                                 Protocol protocol) const {
+std::string IdentityOf(const Message& register_request, absl::string_view contact,
+                       Protocol protocol) {
   const NameAddress device = NameAddress::Parse(contact).value_or(NameAddress{});
-  const std::string signature = signer_.Sign(
-      absl::StrCat(ToString(protocol), "\n", register_request.uri, "\n",
-                   AddressOfRecord(*register_request.Find("To")), "\n",
-                   FindParameter(device.parameters, "+sip.instance").value_or(device.uri), "\n",
-                   FindParameter(device.parameters, "reg-id").value_or("")));
+  return absl::StrCat(ToString(protocol), "\n", register_request.uri, "\n",
+                      AddressOfRecord(*register_request.Find("To")), "\n",
+                      FindParameter(device.parameters, "+sip.instance").value_or(device.uri), "\n",
+                      FindParameter(device.parameters, "reg-id").value_or(""));
+}
+
+ClientId Registrations::Identify(absl::string_view identity) const {
+  const std::string signature = signer_.Sign(identity);
   ClientId client = 0;
   std::memcpy(&client, signature.data(), sizeof client);
   return client | 1;

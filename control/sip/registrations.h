@@ -28,13 +28,14 @@ class Registrations final : public Transport {
     bool lacks_data_channels = false;
     // The REGISTER went to another domain than the address of record's, which cannot vouch for it.
     bool foreign = false;
+    // What `client` is made from.
+    std::string identity;
   };
 
   Registrations(Scheduler& scheduler, Transport& transport, size_t max_size);
 
-  // The same for each REGISTER of one device for one address of record over one protocol.
-  ClientId Identify(const Message& register_request, absl::string_view contact,
-                    Protocol protocol) const;
+  // `identity` is what IdentityOf gave, in this run or an earlier one.
+  ClientId Identify(absl::string_view identity) const;
   bool HasRoomFor(ClientId client) const;
   void Bind(Binding binding, Duration lifetime);
   void Unbind(ClientId client);
@@ -66,6 +67,10 @@ class Registrations final : public Transport {
   // By flow, then by address of record.
   Index index_;
 };
+
+// The same for each REGISTER of one device for one address of record over one protocol.
+std::string IdentityOf(const Message& register_request, absl::string_view contact,
+                       Protocol protocol);
 
 // The URI in a From or To value, in a form fit for comparing (RFC 3261 section 10.3 step 5).
 std::string AddressOfRecord(absl::string_view name_address);

@@ -42,7 +42,8 @@ std::string RouteEntry(const Listener& listener, absl::string_view token, bool s
 Router::Router(std::vector<Listener> listeners, const Flow& next_hop, absl::string_view key)
     : listeners_(std::move(listeners)), next_hop_(next_hop), signer_(key) {}
 
-std::variant<Flow, Refusal> Router::Route(Message& request, const Flow& from) const {
+std::variant<Flow, Refusal> Router::Route(Message& request, const Flow& from,
+                                          std::string& unknown_token) const {
   const std::string token = PopOwnRoute(request);
   const bool in_dialog = !request.to_tag().empty() && request.method != "REGISTER";
   if (from.local.side == Side::kAccess && (!in_dialog || token.empty())) {
@@ -55,6 +56,7 @@ std::variant<Flow, Refusal> Router::Route(Message& request, const Flow& from) co
   }
   const std::optional<Flow> flow = ReadToken(token, in_dialog ? request.call_id() : kPathScope);
   if (flow && flow->local.side != from.local.side) return *flow;
+  if (!flow && in_dialog) unknown_token = token;
   return Refusal{403, "the flow token in Route is not valid"};
 }
 
@@ -167,6 +169,10 @@ std::optional<Flow> Router::Over(Protocol protocol, const Flow& flow) const {
   const auto found = std::ranges::find_if(listeners_, serves);
   if (found == listeners_.end()) return std::nullopt;
   return Flow{*found, flow.remote};
+}
+
+bool Router::ListensOn(const Listener& listener) const {
+  return std::ranges::count(listeners_, listener) != 0;
 }
 
 bool Router::IsOurs(const std::optional<Uri>& uri) const {

@@ -21,7 +21,10 @@ class Router {
   Router(std::vector<Listener> listeners, const Flow& next_hop, absl::string_view key);
 
   // Takes our own entries off the Route header, and all others too from a client that has no token.
-  std::variant<Flow, Refusal> Route(Message& request, const Flow& from) const;
+  // If it refuses a dialog's token, which may be from an earlier run, it puts it in
+  // `unknown_token`.
+  std::variant<Flow, Refusal> Route(Message& request, const Flow& from,
+                                    std::string& unknown_token) const;
   // True if the request's target is this proxy itself.
   bool IsForUs(const Message& request) const;
   bool IsOurs(const std::optional<Uri>& uri) const;
@@ -42,6 +45,9 @@ class Router {
   Flow DialogFlow(const Message& response, const Flow& to) const;
   // The same peer over another protocol, if we listen for that on the same side.
   std::optional<Flow> Over(Protocol protocol, const Flow& flow) const;
+  bool ListensOn(const Listener& listener) const;
+  // `scope` is the Call-ID of a dialog.
+  std::string Token(const Flow& flow, absl::string_view scope) const;
 
  private:
   bool Listens(Side side, const std::optional<Uri>& uri) const;
@@ -49,7 +55,6 @@ class Router {
   std::string PopOwnRoute(Message& request) const;
   // To the core's node at `name_address`, if we can reach it no less safely than `known`.
   std::optional<Flow> CoreFlow(absl::string_view name_address, const Flow& known) const;
-  std::string Token(const Flow& flow, absl::string_view scope) const;
   std::optional<Flow> ReadToken(absl::string_view token, absl::string_view scope) const;
 
   std::vector<Listener> listeners_;

@@ -49,4 +49,9 @@ bool Signer::Verify(absl::string_view text, absl::string_view signature) const {
          CRYPTO_memcmp(Sign(text).data(), signature.data(), kSize) == 0;
 }
 
+std::string Digest(absl::string_view text) {
+  static const Signer signer("sluice");
+  return signer.Sign(text);
+}
+
 }  // namespace sluice::sip

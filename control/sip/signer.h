@@ -23,4 +23,7 @@ class Signer {
   std::shared_ptr<evp_mac_ctx_st> context_;
 };
 
+// The same in every run. For one thread.
+std::string Digest(absl::string_view text);
+
 }  // namespace sluice::sip

@@ -21,7 +21,9 @@ using ::testing::IsEmpty;
 class FakeGateway final : public Gateway {
  public:
   void Execute(const interwork::Command& command, Done done) override {
-    waiting_.emplace_back(command, std::move(done));
+    const auto* change = std::get_if<v1::ConfigureConnectionPointRequest>(&command);
+    const bool stores = change != nullptr && change->context().has_controller_data();
+    (stores ? storing_ : waiting_).emplace_back(command, std::move(done));
   }
 
   void Watch(const v1::WatchEventsRequest& request, Watcher handlers) override {
@@ -44,11 +46,12 @@ class FakeGateway final : public Gateway {
     news_.clear_event();
     watcher.on_response(news_);
   }
-  void EndStream(uint64_t context_id, uint32_t stream_id) {
+  void EndStream(uint64_t context_id, uint32_t stream_id,
+                 v1::EventType type = v1::EVENT_TYPE_RELEASED_BEARER) {
     news_.set_sequence(news_.sequence() + 1);
     news_.mutable_event()->set_context_id(context_id);
     news_.mutable_event()->set_stream_id(stream_id);
-    news_.mutable_event()->set_type(v1::EVENT_TYPE_RELEASED_BEARER);
+    news_.mutable_event()->set_type(type);
     watcher.on_response(news_);
   }
 
@@ -59,11 +62,33 @@ class FakeGateway final : public Gateway {
     waiting_.pop_front();
     if (!status.ok() && !absl::IsDeadlineExceeded(status)) return done(status);
     const std::string id = std::visit([](const auto& one) { return one.request_id(); }, command);
-    if (!replies_.contains(id)) replies_[id] = Apply(command);
+    if (id.empty() || !replies_.contains(id)) replies_[id] = Apply(command);
     done(status.ok() ? Reply(replies_[id]) : Reply(status));
   }
   void ReplyToAll() {
-    while (!waiting_.empty()) ReplyOnce();
+    while (!waiting_.empty() || !storing_.empty()) {
+      if (waiting_.empty()) waiting_.swap(storing_);
+      ReplyOnce();
+    }
+  }
+  bool asked() const { return !waiting_.empty(); }
+  // As when its controller dies.
+  void Forget() {
+    waiting_.clear();
+    storing_.clear();
+  }
+  // Replies to an audit with all that it holds.
+  void ListContexts(uint64_t age_seconds = 0) {
+    ASSERT_TRUE(audited);
+    v1::AuditContextsResponse page;
+    page.set_instance_id(news_.instance_id());
+    for (const uint64_t id : contexts) {
+      v1::ContextAudit& context = *page.add_contexts() = audits[id];
+      context.set_context_id(id);
+      context.set_age_seconds(age_seconds);
+    }
+    std::exchange(audited, nullptr)(page);
+    ReplyToAll();
   }
   void Restart() {
     contexts.clear();
@@ -71,6 +96,7 @@ class FakeGateway final : public Gateway {
   }
 
   std::set<uint64_t> contexts;
+  std::map<uint64_t, v1::ContextAudit> audits;
   // The core peer's port, as the gateway was last told.
   uint32_t core_port = 0;
   v1::WatchEventsRequest watch_request;
@@ -95,13 +121,37 @@ class FakeGateway final : public Gateway {
         core_port = stream.remote_connection_address().port();
       }
     }
-    return testing::ReplyTo(command, last_context_);
+    v1::ConnectionPoint point = testing::ReplyTo(command, last_context_);
+    std::visit(
+        [&](const auto& one) {
+          if constexpr (requires { one.context(); }) {
+            v1::ContextAudit& audit =
+                audits[one.context_id() != 0 ? one.context_id() : last_context_];
+            audit.mutable_context()->MergeFrom(one.context());
+            if (!one.termination().realm().empty()) *audit.add_terminations() = point;
+          }
+        },
+        command);
+    return point;
   }
 
   std::deque<std::pair<interwork::Command, Done>> waiting_;
+  // Records, which no call waits for.
+  std::deque<std::pair<interwork::Command, Done>> storing_;
   std::map<std::string, v1::ConnectionPoint> replies_;
   uint64_t last_context_ = 0;
   v1::WatchEventsResponse news_;
+};
+
+class FakePool : public Pool {
+ public:
+  FakePool(Scheduler& scheduler, const std::map<std::string, FakeGateway*>& gateways)
+      : Pool(scheduler, {"alg-1"}, [gateways](const GatewayTarget& target) {
+          return std::shared_ptr<Gateway>(gateways.at(target.address), [](Gateway*) {});
+        }) {}
+  FakePool(Scheduler& scheduler, FakeGateway& gateway) : FakePool(scheduler, {{"a", &gateway}}) {
+    SetGateways({{"a"}});
+  }
 };
 
 class CallTest : public testing::ProxyBench {
@@ -141,7 +191,8 @@ class CallTest : public testing::ProxyBench {
   std::string Warning() const { return std::string(last_.message.Find("Warning").value_or("")); }
 
   FakeGateway gateway_;
-  CallTable calls_{simulation_.scheduler, gateway_, {"access", "core"}, 2};
+  FakePool pool_{simulation_.scheduler, gateway_};
+  CallTable calls_{simulation_.scheduler, pool_, {"access", "core"}, 2};
   Message sent_;
   Message invite_;
   Message accepted_;

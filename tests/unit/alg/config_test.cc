@@ -30,7 +30,8 @@ address = "198.51.100.10:5060"
 TEST(Config, ReadsEachKey) {
   const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Parse(kConfig, "alg.toml"));
   ASSERT_TRUE(config.ok()) << config.status();
-  EXPECT_EQ(config->gateway_address, "unix:/run/gw.sock");
+  EXPECT_THAT(config->gateway_addresses, ::testing::ElementsAre("unix:/run/gw.sock"));
+  EXPECT_EQ(config->pool.controller, "sluice-alg@198.51.100.10:5060");
   EXPECT_EQ(config->policy.core_realm, "c");
   EXPECT_EQ(config->policy.dtls_setup, sdp::Setup::kPassive);
   EXPECT_EQ(config->next_hop.remote.ToString(), "198.51.100.2:5070");
@@ -92,7 +93,9 @@ TEST(Config, TakesTheExample) {
 TEST(Config, NamesTheLineAndTheRemedy) {
   const std::tuple<const char*, const char*, const char*> cases[] = {
       {R"("/run/gw.sock")", "", ":2: gateway.addresses: names no gateway; give one"},
-      {R"("/run/gw.sock")", R"("a", "b")", ":2: gateway.addresses: a pool is not supported"},
+      {R"("/run/gw.sock")", R"("a", "")", ":2: gateway.addresses: names no gateway"},
+      {"[core]", "controller = ''\n[core]", ":5: gateway.controller: cannot name"},
+      {"[core]", "dead_after_ms = 0\n[core]", ":5: gateway.dead_after_ms: is out of range"},
       {"198.51.100.2:5070", "core.example", ":6: core.next_hop: is not one host's"},
       {"198.51.100.2:5070", "198.51.100.10", ":6: core.next_hop: is one of our own"},
       {"198.51.100.2:5070", "[2001:db8::2]", ":6: core.next_hop: has no listener"},

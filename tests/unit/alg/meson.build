@@ -1,6 +1,6 @@
 unit_tests += {'alg': {
   'sources': files('call_test.cc', 'config_test.cc', 'dialog_test.cc', 'policy_test.cc',
-    'program_test.cc'),
+    'pool_test.cc', 'program_test.cc'),
   'dependencies': [
     alg_dep,
     rpc_dep,

@@ -119,7 +119,7 @@ class ReserveTest : public testing::ProxyBench {
  protected:
   void Open(size_t calls, bool trust_clients, const sip::ProxyOptions& options = {}) {
     Start(
-        calls_.emplace(simulation_.scheduler, gateway_, interwork::Policy{"access", "core"}, calls,
+        calls_.emplace(simulation_.scheduler, pool_, interwork::Policy{"access", "core"}, calls,
                        Timing{}, PrecedencePolicy{{{"wps.0", 15}, {"wps.4", 5}}, trust_clients, 3}),
         options);
   }
@@ -143,6 +143,7 @@ class ReserveTest : public testing::ProxyBench {
   static constexpr char kBob[] = "sip:bob@ims.example";
   static constexpr char kSos[] = "urn:service:sos.police";
   FakeGateway gateway_;
+  FakePool pool_{simulation_.scheduler, gateway_};
   std::optional<CallTable> calls_;
 };
 
@@ -205,8 +206,9 @@ class OptimisedTest : public testing::ProxyBench {
   }
 
   FakeGateway gateway_;
+  FakePool pool_{simulation_.scheduler, gateway_};
   CallTable calls_{simulation_.scheduler,
-                   gateway_,
+                   pool_,
                    {.access_realm = "access",
                     .core_realm = "core",
                     .optimisation = interwork::Optimisation::kTerminate},
@@ -300,9 +302,10 @@ TEST_F(AuditTest, AHeartbeatReleasesOnlyWhatThisAlgLeftBehind) {
   Tell(EventOf(1, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
   FromClient(ClientRequest(accepted_, "BYE"));
   gateway_.ReplyOnce(absl::InternalError(""));
-  Tell(EventOf(77, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
   EXPECT_THAT(gateway_.contexts, ElementsAre(1, 77));
   Tell(EventOf(1, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
+  EXPECT_EQ(gateway_.audit_request.context_id(), 1);
+  gateway_.ListContexts();
   EXPECT_THAT(gateway_.contexts, ElementsAre(77));
 }
 
@@ -310,8 +313,9 @@ TEST_F(AuditTest, WhatWasLeftAtAnEarlierGatewayIsForgotten) {
   Talk();
   FromClient(ClientRequest(accepted_, "BYE"));
   gateway_.ReplyOnce(absl::InternalError(""));
+  gateway_.audits.clear();
   gateway_.Greet(2);
-  Tell(EventOf(1, v1::EVENT_TYPE_TERMINATION_HEARTBEAT));
+  gateway_.ListContexts();
   EXPECT_THAT(gateway_.contexts, ElementsAre(1));
 }
 
@@ -333,7 +337,7 @@ class SubscriberTest : public CallTest {
   void StartWith(bool trust_unregistered) {
     interwork::Policy policy{"access", "core"};
     policy.applications = {testing::At("198.51.100.2", 8081), "core", "op", trust_unregistered};
-    Start(table_.emplace(simulation_.scheduler, gateway_, policy, 8));
+    Start(table_.emplace(simulation_.scheduler, pool_, policy, 8));
     gateway_.Greet(1);
   }
 

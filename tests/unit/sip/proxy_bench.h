@@ -23,9 +23,10 @@ class ProxyBench : public ::testing::Test, public sip::Transport, protected SipM
     Message message;
   };
 
-  void Start(sip::Interceptor& interceptor, const sip::ProxyOptions& options = {}) {
+  void Start(sip::Interceptor& interceptor, const sip::ProxyOptions& options = {},
+             const std::string& key = "key") {
     proxy_.emplace(simulation_.scheduler, *this, interceptor,
-                   sip::Router({client_.local, core_.local, core_tcp_}, core_, "key"), options);
+                   sip::Router({client_.local, core_.local, core_tcp_}, core_, key), options);
   }
 
   void Send(const sip::Flow& flow, std::string text, std::function<void()> on_failure) override {
