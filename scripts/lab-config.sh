@@ -1,10 +1,31 @@
 # shellcheck shell=bash disable=SC2154
 # The daemons' configs for scripts/lab, which sources this and sets its variables.
 
+control_tls_config() {
+  printf '%s = "%s"\n' ca "$state/tls.crt" certificate "$state/tls.crt" key "$state/tls.key"
+}
+
+control_listener_config() {
+  $discovery || return 0
+  printf 'listen = "%s"\ncontrollers = ["gateways.lab"]\n' "${ipv4[control]}.$media_host:50051"
+  control_tls_config
+}
+
+gateway_addresses() {
+  if $discovery; then
+    echo '"gateways.lab:50051"'
+  elif ((gateways == 2)); then
+    echo "\"unix:$state/sluiced.sock\", \"unix:$state/sluiced2.sock\""
+  else
+    echo "\"unix:$socket\""
+  fi
+}
+
 gateway_config() {
   cat <<END
 [control]
 socket = "$socket"
+$(control_listener_config)
 
 [metrics]
 listen = "0.0.0.0:9480"
@@ -48,6 +69,7 @@ make_certificate() {
   for side in access core; do
     for host in 10 11; do names+=",IP:${ipv4[$side]}.$host,IP:${ipv6[$side]}::$host"; done
   done
+  if $discovery; then names+=,DNS:gateways.lab; fi
   output=$(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 30 \
     -subj "/CN=Sluice lab" -addext "subjectAltName=$names" \
     -keyout "$state/tls.key" -out "$state/tls.crt" 2>&1) || die "$output"
@@ -56,9 +78,11 @@ make_certificate() {
 alg_config() {
   cat <<END
 [gateway]
-addresses = ["unix:$socket"]
+addresses = [$(gateway_addresses)]
 access_realm = "access"
 core_realm = "core"
+$(printf '%s\n' "${alg_gateway[@]}")
+$(if $discovery; then echo '[gateway.tls]' && control_tls_config; fi)
 
 [core]
 next_hop = "$core_host:$([[ $core_transport == tls ]] && echo 5061 || echo 5060)"

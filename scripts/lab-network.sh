@@ -28,6 +28,7 @@ add_silent_namespace() {
 make_network() {
   local side
   add_silent_namespace sluice-switch
+  if $discovery; then ip -n sluice-switch link add name control up type bridge; fi
   for side in access core; do
     add_namespace "sluice-$side"
     ip -n sluice-switch link add name "$side" up type bridge mcast_snooping 0
@@ -42,16 +43,31 @@ END
   done
 }
 
-plug_instance() {
+# plug_control NAMESPACE HOST: into the network between ALGs and gateways, if there is one.
+plug_control() {
+  $discovery || return 0
+  plug "$1" control0 control "control-$2"
+  ip -n "$1" address add "${ipv4[control]}.$2/24" dev control0
+}
+
+plug_gateway() {
   local side
   add_silent_namespace "sluice-gateway$suffix"
-  add_namespace "sluice-alg$suffix"
   for side in access core; do
     plug "sluice-gateway$suffix" "${side}0" "$side" "$side-gateway$suffix"
+  done
+  plug_control "sluice-gateway$suffix" "$media_host"
+}
+
+plug_alg() {
+  local side
+  add_namespace "sluice-alg$suffix"
+  for side in access core; do
     plug "sluice-alg$suffix" "${side}0" "$side" "$side-alg$suffix"
     ip -n "sluice-alg$suffix" -batch - <<END
 address add ${ipv4[$side]}.$sip_host/24 dev ${side}0
 address add ${ipv6[$side]}::$sip_host/64 dev ${side}0 nodad
 END
   done
+  plug_control "sluice-alg$suffix" "$sip_host"
 }

@@ -68,7 +68,6 @@ void Contexts::Reserve(const std::shared_ptr<Lease>& lease, interwork::Command c
     if (reply.ok()) {
       Adopt(lease, *reply);
     } else if (IsUnanswered(reply.status())) {
-      health_.NoteSilence(reply.status());
       Reclaim(*sent, lease->call_id, 1);
     } else if (absl::IsFailedPrecondition(reply.status())) {
       health_.NoteDraining(true);

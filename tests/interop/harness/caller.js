@@ -41,6 +41,13 @@ export async function invite(user, sdp) {
   return new OutgoingCall(agent.newDialog('alice', user, { flow }), sdp);
 }
 
+/** Registers on the flow that `open` gives for our agent, and moves all calls there. */
+export async function moveTo(open) {
+  const flow = await (connection = open(agent));
+  await agent.register('alice', flow);
+  for (const dialog of agent.dialogs.values()) dialog.flow = flow;
+}
+
 /** On a connection of its own. `onInvite` gets the dialog and the INVITE of each call. */
 export async function listenAs(user, onInvite) {
   const own = new UserAgent(onInvite);

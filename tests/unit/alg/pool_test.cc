@@ -303,6 +303,13 @@ TEST_F(PoolTest, AProbeEndsARecoveredCallThatAPartyHasForgotten) {
 TEST_F(PoolTest, ARecoveredCallEndsWithItsSessionTimerOrItsMedia) {
   Talk("90;refresher=uac");
   Talk();
+  b_.audits[1].clear_terminations();
+  v1::ConnectionPoint& point = *b_.audits[1].add_terminations();
+  for (const v1::Transport transport : {v1::TRANSPORT_UDP_DTLS_SCTP, v1::TRANSPORT_DATA_CHANNEL}) {
+    v1::LocalStream& stream = *point.add_streams();
+    stream.set_stream_id(point.streams_size());
+    stream.set_transport(transport);
+  }
   Restart();
   b_.EndStream(1, 2);
   simulation_.RunFor(89s);
