@@ -152,7 +152,8 @@ inline void Host::HandleIp(Arrival arrival, IpHeader& ip, Packet& frame) {
   const size_t worker = WorkerFor(*interface, ip.protocol, arrival.PayloadOf(ip, frame));
   if (worker != worker_) return HandOver(worker, arrival, frame);
 
-  ip.segment_verified = arrival.verified;
+  // Some drivers, such as i40e, also call a checksum good that the NIC could not get at.
+  ip.segment_verified = arrival.verified && ip.size == (ip.source.is_v4() ? kIpv4Size : kIpv6Size);
   interface->SetSender(ip.source, frame.data() + 6);
   frame.RemovePrefix(arrival.header_size + ip.size);
   frame.Truncate(ip.payload_size);

@@ -147,6 +147,17 @@ TEST_F(Ipv6Test, WalksABoundedChainOfExtensionHeaders) {
   }
 }
 
+TEST_F(Ipv6Test, TakesTheDevicesWordForAChecksumOnlyWithoutExtensionHeaders) {
+  Bytes damaged = Intercept(AsBytes("hello")).at(0);
+  damaged.back() ^= 1;
+  for (const Bytes& frame : {Extended(damaged, 43, {17, 0, 4, 0, 0, 0, 0, 0}),
+                             Extended(damaged, 44, {17, 0, 0, 0, 0, 0, 0, 1}), damaged}) {
+    a.hosts[2]->Receive(0, sim.packets.Copy(frame), true);
+  }
+  EXPECT_EQ(count(Counter::kDropL4Checksum), 2);
+  EXPECT_EQ(got_a.payloads.size(), 1);
+}
+
 TEST_F(Ipv6Test, NamesEachDrop) {
   const Bytes good = Intercept(AsBytes("hello")).at(0);
   const std::pair<Counter, std::function<void(Bytes&)>> cases[] = {
