@@ -12,7 +12,10 @@ import { describeLab, GATEWAY, until } from './harness/testbed.js';
 const PEER = new URL('harness/reconnecting.js', import.meta.url);
 const ALG = { access: '192.0.2.10', core: '198.51.100.10' };
 const SECOND_ALG = '192.0.2.11';
-const SIGNALS = ['--alg-gateway', 'dead_after_ms=2000', '--alg-gateway', 'health_interval_ms=200'];
+const SHORT_WAITS = [
+  ...['--alg-gateway', 'dead_after_ms=2000', '--alg-gateway', 'health_interval_ms=200'],
+  ...['--alg-policy', 'media_grace_ms=2000'],
+];
 
 const stateFile = (name) => readFileSync(`${STATE_FOLDER}/${name}`, 'utf8');
 const timesLogged = (text) => stateFile('sluice-alg.log').split(text).length - 1;
@@ -86,7 +89,7 @@ function describePool(name, options, body) {
       });
     body(lab, { connect, place, fill, recorded });
   };
-  describeLab(name, [...options, ...SIGNALS], withPeers, { core: false });
+  describeLab(name, [...options, ...SHORT_WAITS], withPeers, { core: false });
 }
 
 describePool('a pool of two', ['--gateways', '2'], (lab, { connect, place, fill, recorded }) => {
@@ -111,18 +114,21 @@ describePool('a pool of two', ['--gateways', '2'], (lab, { connect, place, fill,
     const transports = ['ws', 'tcp', 'udp'];
     const clients = await Promise.all(transports.map((transport) => connect(transport)));
     const pairs = await Promise.all(clients.map((client) => times(2, () => place(client))));
-    const [overTcp, forgotten] = await times(2, () => place(clients[0]));
+    const [overTcp, forgotten, crashed] = await times(3, () => place(clients[0]));
     const user = lab.newUser();
     const ringing = await clients[0].call(user);
     await lab.core.nextCall(user);
     const calls = [...pairs.flat(), overTcp];
-    await recorded([...calls, forgotten]);
+    await recorded([...calls, forgotten, crashed]);
 
     await underLoad(calls, async () => {
       await lab.run('kill-alg');
       await lab.core.forget(forgotten.id);
+      await crashed.caller.crash();
+      await crashed.bob.disconnected();
       await lab.run('restart-alg');
-      await until('the orphans to go', () => timesLogged('releasing the context') === 2);
+      await until('the orphans to go', () => timesLogged('releasing the context') === 3);
+      assert.equal(await crashed.callee.ended(), 'BYE');
       await forgotten.bob.disconnected();
       for (const index of [0, 1]) await clients[index].connect(transports[index], ALG.access);
       // The core's offer of the same media passes, and one of other media does not.

@@ -217,7 +217,7 @@ TEST_F(PoolTest, FollowsDnsAndKeepsItsListWhenALookupFails) {
   const Discovery discovery(simulation_.scheduler, *pool_, {"gw.example:7000", kAddressB}, 10s,
                             [&](const std::string& host, auto done) {
                               EXPECT_EQ(host, "gw.example");
-                              found = done;
+                              found = std::move(done);
                             });
   const auto look_up = [&](const Discovery::Addresses& addresses) {
     simulation_.RunFor(11s);
