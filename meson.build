@@ -41,6 +41,7 @@ subdir('proto')
 subdir('dataplane')
 subdir('control')
 subdir('bench')
+subdir('deploy')
 if get_option('tests')
   subdir('tests')
 endif

@@ -40,7 +40,8 @@ as_root() {
   if ((EUID == 0)); then
     "$@"
   elif command -v sudo >/dev/null; then
-    sudo env "PATH=$PATH" "SLUICE_BUILD=$SLUICE_BUILD" "SLUICE_USER=$EUID:$(id -g)" "$@"
+    sudo env "PATH=$PATH" "SLUICE_BUILD=$SLUICE_BUILD" "SLUICE_USER=$EUID:$(id -g)" \
+      "SLUICE_PROGRAMS=${SLUICE_PROGRAMS-}" "$@"
   else
     die "this needs root and sudo is not installed; run it as root"
   fi

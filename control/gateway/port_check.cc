@@ -63,7 +63,7 @@ class PortCheck {
   void KernelInterface() {
     const bool xdp = arguments_[0].starts_with("net_af_xdp");
     Capability(CAP_NET_RAW, "CAP_NET_RAW");
-    if (xdp) Capability(CAP_NET_ADMIN, "CAP_NET_ADMIN");
+    Capability(CAP_NET_ADMIN, "CAP_NET_ADMIN");
     const std::string queues_key = xdp ? "queue_count" : "qpairs";
     size_t queues = 0;
     if (!absl::SimpleAtoi(Argument(queues_key, "1"), &queues) || queues < options_.workers ||

@@ -54,7 +54,6 @@ const FAULTS = [
   [(h) => h.write(`${PCI}/${NIC}/class`, '0x010802'), /^error driver: .*no network controller/],
   [(h) => h.bind(NIC, 'ice'), /^error driver: .*bound to ice.*sluice-prepare-host 0000:3b:00.0$/],
   [(h) => h.bind(NIC, 'igb_uio'), /^warning driver: .*needs root/],
-  [(h) => h.bind(NIC, 'mlx5_core'), /^error capability: .*CAP_NET_ADMIN/],
   [(h) => h.remove(`${PCI}/${NIC}/iommu_group`), /^error iommu: .*intel_iommu=on/],
   [(h) => h.device('0000:3b:00.2', 'ice', 40), /^error iommu: .*uses 0000:3b:00.2/],
   [(h) => h.remove('dev/vfio/41'), /^error vfio: port core: there is no \/dev\/vfio\/41/],
@@ -104,7 +103,21 @@ describe('sluiced --check', () => {
     host.write('sys/class/net/eth1/mtu', 1400);
     host.write('proc/self/status', 'CapEff:\t4000');
     const findings = await on('net_af_packet0,iface=eth1,qpairs=2');
-    assertFindings(findings, /CAP_NET_RAW/, /ip link set eth1 up$/, /eth1 mtu 1500/);
+    assertFindings(findings, /NET_RAW/, /NET_ADMIN/, /ip link set eth1 up$/, /eth1 mtu 1500/);
+  });
+
+  it('leaves a Mellanox NIC with the kernel', async (t) => {
+    const host = new FakeHost(t);
+    host.bind(NIC, 'mlx5_core');
+    assertFindings(await check(host, example('sluiced')));
+  });
+
+  it('needs the folder of the call records', async (t) => {
+    const host = new FakeHost(t);
+    const config = `${example('sluiced')}\n[records]\nfile = "/log/calls.jsonl"`;
+    assertFindings(await check(host, config), /^error records: there is no folder \/log;/);
+    host.folder('log');
+    assertFindings(await check(host, config));
   });
 
   it('judges its certificate', async (t) => {

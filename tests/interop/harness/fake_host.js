@@ -17,7 +17,7 @@ export class FakeHost {
   constructor(t) {
     t.after(() => rmSync(this.root, { recursive: true }));
     this.write('proc/cpuinfo', 'flags\t\t: sse4_2 aes pclmulqdq avx2');
-    this.write('proc/self/status', 'CapEff:\t0000000000006000');
+    this.write('proc/self/status', 'CapEff:\t0000000000007000');
     this.write('proc/self/limits', 'Max locked memory     8388608     8388608     bytes');
     this.write(`${CPU}/online`, '0-7');
     this.write(`${CPU}/isolated`, '2-7');
