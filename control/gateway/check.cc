@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "control/common/credential_check.h"
+#include "control/common/own_address.h"
 #include "control/gateway/config.h"
 #include "dataplane/worker/pool_plan.h"
 
@@ -161,6 +162,16 @@ void CheckMemlock(const HostView& host, const worker::Options& options, Findings
       "start it with sluiced.service, or with CAP_IPC_LOCK or ulimit -l unlimited");
 }
 
+void CheckRealmAddresses(const worker::Options& options, Findings& findings) {
+  for (const net::InterfacePlan& realm : options.interfaces) {
+    const std::string ip = realm.address.ip.ToString();
+    if (!KernelHasAddress(ip)) continue;
+    findings.Warn("address",
+                  StrCat("realm ", realm.realm, ": the kernel may answer for ", ip, " too"),
+                  "remove it from the host's interfaces, or give the realm another");
+  }
+}
+
 // The daemon makes the folders that are missing.
 void CheckWritable(const HostView& host, std::string_view topic, const std::string& file,
                    Findings& findings) {
@@ -202,6 +213,7 @@ void Check(const CheckRequest& request, Findings& findings) {
   CheckHugepages(host, config->dataplane, running, findings);
   CheckMemlock(host, config->dataplane, findings);
   CheckPorts(host, config->dataplane, findings);
+  if (host.is_live()) CheckRealmAddresses(config->dataplane, findings);
   if (running) {
     findings.Ok("socket", "a gateway is serving " + config->socket);
   } else {

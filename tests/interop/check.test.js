@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { describe, it } from 'node:test';
+import { fileURLToPath } from 'node:url';
 
 import { CPU, FakeHost, NICS, PCI } from './harness/fake_host.js';
 import { run } from './harness/probe.js';
@@ -114,7 +116,7 @@ describe('sluiced --check', () => {
 
   it('needs the folder of the call records', async (t) => {
     const host = new FakeHost(t);
-    const config = `${example('sluiced')}\n[records]\nfile = "/log/calls.jsonl"`;
+    const config = example('sluiced').replace('[records]', '[records]\nfile = "/log/calls.jsonl"');
     assertFindings(await check(host, config), /^error records: there is no folder \/log;/);
     host.folder('log');
     assertFindings(await check(host, config));
@@ -147,10 +149,34 @@ describe('sluiced --check', () => {
   });
 });
 
+it('the ALG needs its addresses from the kernel, and the gateway does not', async () => {
+  const script = `ip link set lo up && ip address add 192.0.2.1 dev lo && exec "$@"`;
+  const checkExample = (program) => {
+    const config = fileURLToPath(
+      new URL(`../../deploy/${basename(program)}.toml`, import.meta.url),
+    );
+    return run(
+      'unshare',
+      '--net',
+      'sh',
+      '-c',
+      script,
+      'sh',
+      program,
+      '--check',
+      '--config',
+      config,
+    );
+  };
+  assert.match((await checkExample(ALG)).output, /^error +address +.*not have 192\.0\.2\.10$/m);
+  const { output } = await checkExample(SLUICED);
+  assert.deepEqual(output.match(/answer for \S+/g), ['answer for 192.0.2.1']);
+});
+
 describe('sluice-alg --check', () => {
   it('judges the config and its certificates', async (t) => {
     const host = new FakeHost(t);
-    const plain = example('sluice-alg');
+    const plain = example('sluice-alg').replace(/[\d.]+\.10:/g, '127.0.0.1:');
     const secured = ({ certificate, key }) => {
       const tls = `[tls]\ncertificate = "${certificate}"\nprivate_key = "${key}"`;
       return check(host, `${plain.replace('"ws"', '"wss"')}\n${tls}`, ALG, []);
