@@ -46,6 +46,8 @@ describe('packages from a fresh clone', () => {
   const folder = mkdtempSync(`${tmpdir()}/sluice-packages-`);
   const system = new ScratchSystem();
   const units = {};
+  /** The files in the folders of deploy/, such as the dashboard and the alert rules. */
+  let deployed;
   const setting = (daemon, key) => new RegExp(`^${key}=(.*)$`, 'm').exec(units[daemon])?.[1];
 
   /** A command prefix that gives the user, groups and capabilities of a daemon's unit. */
@@ -72,6 +74,8 @@ describe('packages from a fresh clone', () => {
     async () => {
       const clone = await cloneProject(folder);
       await execute(`${clone}/scripts/package`, `${folder}/packages`);
+      const listing = await execute('git', '-C', clone, 'ls-files', 'deploy/*/*');
+      deployed = listing.stdout.trim().split('\n');
       rmSync(clone, { recursive: true });
       for (const name of ['layers', 'programs']) mkdirSync(`${folder}/${name}`);
       await system.start(`${folder}/layers`, [process.env.SLUICE_BUILD, PROJECT]);
@@ -163,14 +167,14 @@ describe('packages from a fresh clone', () => {
         (page) => `${page}.gz`,
       ),
       ...['completions/sluicectl', '_sluicectl', 'sluicectl.fish', 'sluice/v1/iq.proto'],
-      ...[
-        'grafana/sluice.json',
-        'sluice.rules.yml',
-        'sluice-gateway/copyright',
-        'logrotate.d/sluiced',
-      ],
+      ...['sluice-gateway/copyright', 'logrotate.d/sluiced'],
     ]) {
       assert.ok(files.includes(`/${name}\n`), name);
+    }
+    const examples = deployed.filter((name) => !/^deploy\/(debian|man|systemd)\//.test(name));
+    assert.ok(examples.length > 0);
+    for (const name of examples) {
+      assert.ok(files.includes(`${name.replace('deploy', '/usr/share/sluice')}\n`), name);
     }
     await system.sh(
       'sluiced --check --no-host; sluice-alg --check --no-host; sluice-pktgen --help',
