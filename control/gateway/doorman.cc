@@ -7,6 +7,7 @@
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/server_interceptor.h>
 
+#include <atomic>
 #include <set>
 #include <span>
 
@@ -153,10 +154,13 @@ struct Visit {
 class GrpcDoorman final : public Doorman {
  public:
   explicit GrpcDoorman(const Credentials& credentials)
-      : credentials_(credentials), tls_(std::make_shared<MutualTls>(credentials, refusals_)) {}
+      : credentials_(credentials),
+        tls_(std::make_shared<MutualTls>(credentials, refusals_)),
+        controllers_(credentials.current()->access.controllers) {}
 
   const std::shared_ptr<grpc::ServerCredentials>& tls() const { return tls_; }
   SharedThrottle& commands() { return commands_; }
+  bool has_lost_controller() const { return has_lost_controller_; }
   Client Identify(const std::vector<std::string>& names) const {
     return credentials_.current()->access.Identify(names);
   }
@@ -192,6 +196,10 @@ class GrpcDoorman final : public Doorman {
 
   void Review() override {
     const std::scoped_lock lock(mutex_);
+    for (const std::string& name :
+         std::exchange(controllers_, credentials_.current()->access.controllers)) {
+      if (std::ranges::count(controllers_, name) == 0) has_lost_controller_ = true;
+    }
     for (Visit* visit : visits_) {
       visit->client = Identify(visit->names);
       if (visit->stream && !visit->client.MayCall(visit->method)) {
@@ -214,6 +222,9 @@ class GrpcDoorman final : public Doorman {
   std::shared_ptr<grpc::ServerCredentials> tls_;
   std::mutex mutex_;
   std::set<Visit*> visits_;
+  // As of the last review.
+  std::vector<std::string> controllers_;
+  std::atomic<bool> has_lost_controller_ = false;
 };
 
 // Lives on a call's thread for as long as the call holds it.
@@ -273,7 +284,9 @@ class Escorts final : public grpc::experimental::ServerInterceptorFactoryInterfa
     turned_away = false;
     const std::string_view method = info->method() != nullptr ? info->method() : "";
     if (method.starts_with("/grpc.health.")) return nullptr;
-    if (!IsForReaders(method) && !IsOperatorsCommand(method)) return nullptr;
+    // One that was struck off may have sent a call's headers before, and held its request back.
+    const bool doubtful = doorman_.has_lost_controller() && method.starts_with("/sluice.");
+    if (!doubtful && !IsForReaders(method) && !IsOperatorsCommand(method)) return nullptr;
     return new Escort(doorman_, *info);
   }
 

@@ -25,7 +25,7 @@ class Doorman {
 
   // After the credentials have changed: ends the streams of clients that have lost their right.
   virtual void Review() = 0;
-  // The call on this thread was over a limit and has been answered, so its handler need not work.
+  // The call on this thread has been refused and answered, so its handler must do nothing.
   static bool TurnedAway();
 };
 

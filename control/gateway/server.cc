@@ -53,6 +53,7 @@ class IqService final : public v1::IqService::Service {
 
   grpc::Status WatchEvents(grpc::ServerContext* context, const v1::WatchEventsRequest* request,
                            grpc::ServerWriter<v1::WatchEventsResponse>* writer) override {
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
     const absl::Status status = handler_.Watch(
         *request, [&](const auto& response) { return writer->Write(response); },
         [&] { return stopping || context->IsCancelled(); });
@@ -84,12 +85,14 @@ class OpsService final : public v1::OpsService::Service {
   }
   grpc::Status Ping(grpc::ServerContext* context, const v1::PingRequest* request,
                     v1::PingResponse* response) override {
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
     return ToGrpc(Metered("Ping", [&] {
       return gateway::Ping(gateway_, *request, *response, [&] { return context->IsCancelled(); });
     }));
   }
   grpc::Status Capture(grpc::ServerContext* context, const v1::CaptureRequest* request,
                        grpc::ServerWriter<v1::CaptureResponse>* writer) override {
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
     return ToGrpc(
         gateway::Capture(gateway_, *request,
                          {.write = [&](const auto& response) { return writer->Write(response); },
@@ -100,6 +103,7 @@ class OpsService final : public v1::OpsService::Service {
   grpc::Status ReloadCertificates(grpc::ServerContext*,
                                   const v1::ReloadCertificatesRequest* request,
                                   v1::ReloadCertificatesResponse* response) override {
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
     const absl::Status status = Metered("ReloadCertificates", [&] {
       const absl::Status known = CheckFieldsKnown(*request);
       return known.ok() ? server_.ReloadCertificates() : known;
@@ -179,7 +183,9 @@ class GrpcServer final : public Server {
 
   absl::Status ReloadCertificates() override {
     const std::scoped_lock lock(reloading_);
-    const absl::StatusOr<Config> config = ReadConfig(ConfigFile::Load(config_path_));
+    // Trying a CPU would take it from its worker for a moment.
+    const absl::StatusOr<Config> config =
+        ReadConfig(ConfigFile::Load(config_path_), /*try_cpus=*/false);
     const absl::Status status = config.ok() ? gateway_.Rotate(*config) : config.status();
     if (!status.ok()) {
       const std::string problem = "the old certificates stay: " + std::string(status.message());

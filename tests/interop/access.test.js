@@ -163,6 +163,21 @@ describe('access', () => {
     assert.match(logOf('sluiced'), /client "alg.example.net" at \S+ calls ReloadCertificates/);
   });
 
+  it('a controller that is struck off cannot finish the calls that it had begun', async () => {
+    const { context_id } = await reserve({ transport: 'TRANSPORT_UDP' });
+    const controller = await client('alg');
+    const held = [
+      await controller.hold('ops', 'Ping', { ip: '198.51.100.77' }),
+      await controller.hold('iq', 'ReleaseTermination', { context_id, all_terminations: true }),
+    ];
+    fs.writeFileSync(CONFIG, config.replace('"alg.example.net"', '"next.example.net"'));
+    await ops.ReloadCertificates({});
+    for (const call of held) assert.equal(await call.finish(), 'PERMISSION_DENIED');
+    const { neighbours } = await ops.ListNeighbours({ realm: 'core' });
+    assert.deepEqual(neighbours.filter(({ ip }) => ip === '198.51.100.77'), []);
+    await ops.ReleaseContext({ context_id });
+  });
+
   it('the socket is for its owner and group', async () => {
     const program = `require('net').connect('${SOCKET}', process.exit)
       .on('error', ({ code }) => console.log(code))`;

@@ -1,5 +1,6 @@
 // Clients of the gateway's TCP listener. They run in its namespace.
 import { readFileSync } from 'node:fs';
+import http2 from 'node:http2';
 
 import grpc from '@grpc/grpc-js';
 
@@ -37,6 +38,29 @@ class Stream {
   }
 }
 
+/** A call whose headers are sent at once, and whose request is sent later. */
+class HeldCall {
+  #stream;
+  #frame;
+  #status;
+
+  constructor(session, { path, requestSerialize }, request) {
+    const message = requestSerialize(request);
+    this.#frame = Buffer.concat([Buffer.alloc(5), message]);
+    this.#frame.writeUInt32BE(message.length, 1);
+    const headers = { ':method': 'POST', ':path': path, 'content-type': 'application/grpc' };
+    this.#stream = session.request({ ...headers, te: 'trailers' }).resume();
+    const note = (fields) => (this.#status ??= grpc.status[fields['grpc-status']]);
+    this.#stream.on('response', note).on('trailers', note).on('error', () => {});
+  }
+
+  /** Resolves to the name of the status. */
+  finish() {
+    this.#stream.end(this.#frame);
+    return until('the status', () => this.#status);
+  }
+}
+
 /** It has one connection for each service. */
 class Client {
   #services = {};
@@ -61,6 +85,17 @@ class Client {
     const call = client[method]();
     call.write(request);
     return new Stream(call);
+  }
+
+  /** Resolves once the gateway has seen the call's headers. */
+  async hold(service, method, request = {}) {
+    const [address, { ca, key, certificate: cert, serverName: servername }] = this.#target;
+    const session = http2.connect(`https://${address}`, { ca, key, cert, servername });
+    session.on('error', () => {});
+    opened.push({ raw: { close: () => session.destroy() } });
+    const held = new HeldCall(session, this.#service(service).service[method], request);
+    await new HeldCall(session, this.#service('ops').service.GetStatus, {}).finish();
+    return held;
   }
 
   /** Resolves to the name of the status, with its details or the first response. */
