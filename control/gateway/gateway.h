@@ -15,6 +15,7 @@
 #include "control/gateway/recent_load.h"
 #include "control/gateway/record_file.h"
 #include "control/gateway/settings.h"
+#include "control/gateway/sliding_limit.h"
 #include "dataplane/context/engine.h"
 #include "dataplane/worker/dataplane.h"
 #include "dataplane/worker/service_thread.h"
@@ -122,7 +123,7 @@ class Gateway {
   std::atomic<uint32_t> max_contexts_per_second_ = 0;
   std::function<void(bool)> on_draining_;
   std::mutex rate_mutex_;
-  RateLimit rate_;
+  SlidingLimit rate_;
   std::atomic<uint64_t> refused_draining_ = 0;
   std::atomic<uint64_t> refused_rate_ = 0;
   std::atomic<uint64_t> calls_ended_ = 0;

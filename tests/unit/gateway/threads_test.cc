@@ -5,6 +5,7 @@
 
 #include "control/gateway/event_log.h"
 #include "control/gateway/replay_cache.h"
+#include "control/gateway/sliding_limit.h"
 #include "dataplane/worker/idle_pacer.h"
 #include "dataplane/worker/load_meter.h"
 #include "dataplane/worker/service_thread.h"
@@ -27,6 +28,17 @@ TEST(LoadMeterTest, CountsWorkButNeitherSleepNorEmptyPolls) {
     ++expected[std::ranges::find(LoadMeter::kBounds, bound) - LoadMeter::kBounds.begin()];
   }
   EXPECT_EQ(meter.passes(), expected);
+}
+
+TEST(SlidingLimitTest, HoldsAcrossTheTurnOfASecond) {
+  SlidingLimit limit;
+  EXPECT_TRUE(limit.Allow(Time(1900ms), 2));
+  EXPECT_TRUE(limit.Allow(Time(1950ms), 2));
+  EXPECT_FALSE(limit.Allow(Time(2000ms), 2));
+  EXPECT_FALSE(limit.Allow(Time(2899ms), 2));
+  EXPECT_TRUE(limit.Allow(Time(2900ms), 2));
+  EXPECT_FALSE(limit.Allow(Time(2900ms), 2));
+  EXPECT_TRUE(limit.Allow(Time(2900ms), 3));
 }
 
 TEST(MailboxTest, KeepsEachWritersOrder) {
