@@ -14,13 +14,17 @@ using InForce = v1::UpdateSettingsResponse;
 constexpr Seconds kDrainPollPeriod{0.2};
 
 // From the status, which a read-only client may ask for too.
-absl::StatusOr<InForce> ReadSettings(const Invocation& call) {
+absl::StatusOr<InForce> ReadSettings(const Invocation& call, uint64_t* closing_streams = nullptr) {
   const auto status = call.gateway.Ask<v1::GetStatusResponse>(v1::GetStatusRequest());
   if (!status.ok()) return status.status();
   if (!status->has_settings()) return absl::UnimplementedError("its status has no settings");
   InForce now;
   *now.mutable_settings() = status->settings();
   now.set_contexts(status->contexts());
+  if (closing_streams != nullptr) {
+    *closing_streams = 0;
+    for (const auto& worker : status->workers()) *closing_streams += worker.closing_streams();
+  }
   return now;
 }
 
@@ -47,17 +51,26 @@ absl::Status Drain(const Invocation& call) {
   if (!now.ok() || !call.Has("--wait")) return call.Print(now, DrainText);
   if (now->contexts() > 0) call.Note("Waiting for " + Counted(now->contexts(), "context") + '.');
   const Seconds deadline = call.pacer.Now() + call.Duration("--wait", 0);
-  while (now->contexts() > 0 && now->settings().draining() && call.pacer.Now() < deadline &&
+  // A released stream may still be delivering, which a stop would cut short.
+  uint64_t closing = 0;
+  if (now->contexts() == 0) now = ReadSettings(call, &closing);
+  while (now.ok() && now->contexts() + closing > 0 && now->settings().draining() &&
+         call.pacer.Now() < deadline &&
          call.pacer.SleepUntil(std::min(deadline, call.pacer.Now() + kDrainPollPeriod))) {
-    now = ReadSettings(call);
-    if (!now.ok()) return now.status();
+    now = ReadSettings(call, &closing);
   }
+  if (!now.ok()) return now.status();
   absl::Status printed = call.Print(now, DrainText);
   if (!now->settings().draining()) {
     return OwnFailure("the gateway no longer drains",
                       "It was resumed or restarted. Drain it again.");
   }
-  if (now->contexts() == 0) return printed;
+  if (now->contexts() + closing == 0) return printed;
+  if (now->contexts() == 0) {
+    return OwnFailure(
+        "the wait ended with " + Counted(closing, "released stream") + " still closing",
+        "It still drains. Wait again.");
+  }
   return OwnFailure("the wait ended with " + Counted(now->contexts(), "context") + " left",
                     R"(It still drains. Wait again, or use "sluicectl context release".)");
 }

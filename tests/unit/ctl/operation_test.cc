@@ -122,6 +122,17 @@ TEST(Drain, SucceedsOnlyIfItStillDrainsAndNoContextIsLeft) {
   EXPECT_EQ(wait(Outage()), kUnreachable);
 }
 
+TEST(Drain, WaitsForReleasedStreamsToClose) {
+  const Turn empty = Reply("settings { draining: true }");
+  const Turn closing =
+      Reply("settings { draining: true } workers {} workers { closing_streams: 2 }");
+  EXPECT_EQ(RunVerb("drain", {{"--wait", "9"}}, {empty, closing, closing, empty}).exit_code,
+            kSuccess);
+  const Outcome late = RunVerb("drain", {{"--wait", "0"}}, {empty, closing});
+  EXPECT_EQ(late.exit_code, kFailed);
+  EXPECT_THAT(late.err, EndsWith("2 released streams still closing"));
+}
+
 TEST(Limit, ChangesOnlyWhatIsGiven) {
   EXPECT_EQ(RunVerb("limit set", {{"--contexts-per-second", "0"}}, {Reply("")}).requests.at(0),
             "UpdateSettingsRequest settings { max_contexts_per_second: 0 }");
