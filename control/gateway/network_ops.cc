@@ -89,10 +89,11 @@ class EchoAnswer {
     if (!given_.exchange(true)) promise_.set_value({worker::Now(), std::move(problem)});
   }
   std::optional<Value> Await(Time limit, const std::function<bool()>& ended) {
-    for (Time now = worker::Now(); now < limit && !ended(); now = worker::Now()) {
-      const Duration wait = std::min<Duration>(limit - now, 100ms);
+    // At least once, since this thread may not have run again until after the limit.
+    do {
+      const Duration wait = std::min<Duration>(limit - worker::Now(), 100ms);
       if (future_.wait_for(wait) == std::future_status::ready) return future_.get();
-    }
+    } while (worker::Now() < limit && !ended());
     return std::nullopt;
   }
 

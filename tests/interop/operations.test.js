@@ -134,6 +134,8 @@ describeLab('operations', ['--workers', '2'], (lab) => {
     );
     await hangUp(first);
     await lab.idle();
+    const sctpFailures = async () => (await lab.ops.GetStatus({})).counters.sctp_failed;
+    const earlierFailures = await sctpFailures();
     const dialled = await lab.dial('chromium', { media: ['audio'] });
     const call = { ...dialled, ...(await chatOf(dialled, 0, 1)) };
     await expectChat(call);
@@ -166,6 +168,6 @@ describeLab('operations', ['--workers', '2'], (lab) => {
     const measured = record.streams.filter(({ quality }) => quality);
     assert.deepEqual(measured.map(({ transport }) => transport), ['RTP', 'UDP_DTLS_SRTP']);
     assert.equal(recordsOf(context_id).length, 1);
-    assert.equal((await lab.ops.GetStatus({})).counters.sctp_failed, '0');
+    assert.equal(await sctpFailures(), earlierFailures);
   });
 });
