@@ -38,7 +38,7 @@ Media::Observer Call::MediaObserver() {
               },
           .on_lost =
               [weak](const std::string& cause) {
-                if (const auto self = weak.lock()) self->HangUp(cause);
+                if (const auto self = weak.lock()) self->HangUp(cause, Ending::kMediaLost);
               }};
 }
 
@@ -167,6 +167,7 @@ void Call::Confirm(const std::shared_ptr<Fork>& fork, const Message& response) {
   fork->update.reset();
   fork->media->NoteAnswered();
   confirmed_ = fork;
+  ++services_.tally.answered;
   for (const auto& [tag, other] : std::exchange(forks_, {{fork->tag, fork}})) {
     if (other->media != fork->media) other->media->Release("another fork's 2xx");
   }
@@ -174,8 +175,8 @@ void Call::Confirm(const std::shared_ptr<Fork>& fork, const Message& response) {
   passage_ = {};
 }
 
-void Call::EndFork(Fork& fork, const std::string& cause) {
-  if (&fork == confirmed_.get()) return End(cause);
+void Call::EndFork(Fork& fork, const std::string& cause, Ending ending) {
+  if (&fork == confirmed_.get()) return End(cause, ending);
   if (fork.media != offered_media_) fork.media->Release(cause);
   if (FindFork(fork.tag).get() == &fork) forks_.erase(std::string(fork.tag));
 }
@@ -195,7 +196,7 @@ std::optional<SessionTimer> Call::TimerTowards(Party to) const {
 
 void Call::OnSessionTimeout() {
   // A proxy sends no BYE here, as the parties have their own timers (RFC 4028 section 8.3).
-  if (session_timer_) return End("its session timer");
+  if (session_timer_) return End("its session timer", Ending::kTimeout);
   session_expiry_.Start(services_.timing.session_interval);
   for (const Party party : interwork::kParties) Probe(party, /*strict=*/true);
 }
@@ -210,7 +211,8 @@ void Call::OnRecoveryProbe() {
 void Call::Probe(Party party, bool strict) {
   const auto gone = [weak = weak_from_this(), party] {
     const char* name = party == Party::kClient ? "client" : "core";
-    if (const auto self = weak.lock()) self->HangUp(absl::StrCat("the ", name, " has vanished"));
+    if (const auto self = weak.lock())
+      self->HangUp(absl::StrCat("the ", name, " has vanished"), Ending::kTimeout);
   };
   sip::Dialog& dialog = confirmed_->dialog;
   dialog.Send(SideOf(party), dialog.MakeRequest(SideOf(party), "OPTIONS"),
@@ -226,7 +228,7 @@ void Call::Probe(Party party, bool strict) {
 }
 
 void Call::OnAckTimeout() {
-  if (confirmed_->invite.awaits_ack) HangUp("a 2xx got no ACK");
+  if (confirmed_->invite.awaits_ack) HangUp("a 2xx got no ACK", Ending::kTimeout);
 }
 
 void Call::OnQuiet() {
@@ -249,22 +251,24 @@ void Call::OnGraceOver() {
   if (media.live()) return;
   if (media.awaits_answer() || confirmed_->invite.open()) return WatchMedia();
   HangUp(
-      absl::StrCat("no media is left", media.last_words().empty() ? "" : ": ", media.last_words()));
+      absl::StrCat("no media is left", media.last_words().empty() ? "" : ": ", media.last_words()),
+      Ending::kNoMedia);
 }
 
-void Call::End(const std::string& cause) {
+void Call::End(const std::string& cause, Ending ending) {
   if (std::exchange(ended_, true)) return;
   const std::shared_ptr<Call> self = shared_from_this();
+  ++services_.tally.ended[static_cast<size_t>(ending)];
   on_end_(*this);
   if (offered_media_) offered_media_->Release(cause);
   for (const auto& [tag, fork] : std::exchange(forks_, {})) fork->media->Release(cause);
 }
 
-void Call::HangUp(const std::string& cause, std::optional<Party> spared) {
+void Call::HangUp(const std::string& cause, Ending ending, std::optional<Party> spared) {
   if (ended_) return;
   const std::shared_ptr<Call> self = shared_from_this();
   services_.log.Warn("hanging up: " + cause, subject());
-  End(cause);
+  End(cause, ending);
   if (!confirmed_) return passage_.abort({500, cause});
   for (const Party party : interwork::kParties) {
     if (party == spared) continue;
@@ -276,6 +280,7 @@ void Call::HangUp(const std::string& cause, std::optional<Party> spared) {
 }
 
 void Call::LogRefusal(const Refusal& refusal) const {
+  ++services_.tally.refusals[refusal.status];
   services_.log.Warn(absl::StrCat("refused with ", refusal.status, ", ", refusal.warning),
                      subject());
 }

@@ -45,7 +45,7 @@ class Call : public std::enable_shared_from_this<Call> {
   // The first 2xx wins, and the other dialogs are forgotten.
   void Confirm(const std::shared_ptr<Fork>& fork, const sip::Message& response);
   // Ends the call if the dialog is the confirmed one.
-  void EndFork(Fork& fork, const std::string& cause);
+  void EndFork(Fork& fork, const std::string& cause, Ending ending);
 
   // Takes the Resource-Priority of a message from `from`, if it has one that counts.
   void NotePriority(const sip::Message& message, Party from);
@@ -57,9 +57,10 @@ class Call : public std::enable_shared_from_this<Call> {
   void OnQuiet();
 
   // Releases the media, and leaves the signalling to the parties.
-  void End(const std::string& cause);
+  void End(const std::string& cause, Ending ending);
   // Also sends BYE, but not to `spared`, or fails the INVITE of a call that is not confirmed.
-  void HangUp(const std::string& cause, std::optional<Party> spared = std::nullopt);
+  void HangUp(const std::string& cause, Ending ending = Ending::kFailure,
+              std::optional<Party> spared = std::nullopt);
 
   void LogRefusal(const sip::Refusal& refusal) const;
 

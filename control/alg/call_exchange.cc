@@ -57,7 +57,8 @@ void CallExchange::EndRefresh(Fork& fork, Message& response) {
 
 void CallExchange::NoteFailure(const Message& response) {
   if (response.status == 408 || response.status == 481) {
-    call_->EndFork(*fork_, absl::StrCat(response.status, " to ", response.cseq().method));
+    call_->EndFork(*fork_, absl::StrCat(response.status, " to ", response.cseq().method),
+                   Ending::kTimeout);
   }
 }
 
@@ -69,10 +70,11 @@ void CallExchange::Refuse(sip::Refusal refusal, const Done& done) const {
 void CallExchange::RefuseResponse(const Message& response, sip::Refusal refusal,
                                   const Done& done) const {
   const std::string cause = refusal.warning;
-  if (!fork_) call_->End(cause);
+  if (!fork_) call_->End(cause, Ending::kRefused);
   Refuse(std::move(refusal), done);
   // The proxy itself ends the dialog at the sender of a refused 2xx.
-  call_->HangUp(cause, response.is_success() ? std::optional(Other(from_)) : std::nullopt);
+  call_->HangUp(cause, Ending::kFailure,
+                response.is_success() ? std::optional(Other(from_)) : std::nullopt);
 }
 
 }  // namespace sluice::alg

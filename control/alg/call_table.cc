@@ -32,6 +32,7 @@ CallTable::CallTable(Scheduler& scheduler, Pool& pool, interwork::Policy policy,
     : log_(scheduler),
       services_{scheduler,
                 log_,
+                tally_,
                 pool,
                 std::move(policy),
                 timing,
@@ -94,7 +95,8 @@ std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request,
     // The session is over whatever the response may be (RFC 3261 section 15.1.1).
     call->Enqueue([found, party] {
       found.call->EndFork(*found.fork,
-                          party == Party::kClient ? "the client's BYE" : "the core's BYE");
+                          party == Party::kClient ? "the client's BYE" : "the core's BYE",
+                          Ending::kBye);
     });
   }
   return std::make_shared<CallExchange>(call, fork, party);
@@ -132,6 +134,7 @@ std::shared_ptr<sip::Exchange> CallTable::StartCall(const Key& key,
   const size_t reserve =
       services_.precedence.reserve_calls * precedence.level() / interwork::Precedence::kMaxPriority;
   if (size_ >= max_calls_ + reserve) return Refuse(call_id, {503, "too many calls"});
+  ++tally_.started;
   return std::make_shared<InviteExchange>(Add(key, precedence), nullptr, caller);
 }
 
@@ -153,10 +156,12 @@ void CallTable::Remove(const Key& key, const Call& call) {
 std::shared_ptr<sip::Exchange> CallTable::Refuse(absl::string_view call_id, sip::Refusal refusal) {
   log_.Warn(absl::StrCat("refused with ", refusal.status, ", ", refusal.warning),
             {std::string(call_id)});
+  ++tally_.refusals[refusal.status];
   return std::make_shared<RefusingExchange>(std::move(refusal));
 }
 
 void CallTable::OnDiscard(const sip::Flow& from, const std::string& reason) {
+  ++tally_.discards[static_cast<size_t>(from.local.side)];
   log_.Warn(absl::StrCat(ToString(from.local.protocol), " ", from.remote.ToString(), ": ", reason));
 }
 

@@ -35,6 +35,7 @@ class CallTable final : public sip::Interceptor {
   void OnDiscard(const sip::Flow& from, const std::string& reason) override;
 
   size_t size() const { return size_; }
+  const CallTally& tally() const { return tally_; }
 
  private:
   // The Call-ID, the caller's tag, and its side, which alone tells apart the two passes of a call
@@ -55,6 +56,7 @@ class CallTable final : public sip::Interceptor {
   std::shared_ptr<sip::Exchange> Refuse(absl::string_view call_id, sip::Refusal refusal);
 
   ThrottledLog log_;
+  CallTally tally_;
   const Services services_;
   const size_t max_calls_;
   absl::flat_hash_map<Key, std::vector<std::shared_ptr<Call>>> calls_;

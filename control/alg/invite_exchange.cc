@@ -11,7 +11,7 @@ using sip::Message;
 using sip::Refusal;
 
 void InviteExchange::OnCancel() {
-  if (!fork_) call_->End("CANCEL");
+  if (!fork_) call_->End("CANCEL", Ending::kCancelled);
 }
 
 void InviteExchange::ReviewRequest(Message request, const Done& done) {
@@ -44,7 +44,7 @@ std::optional<Refusal> InviteExchange::CheckTurn() const {
 }
 
 void InviteExchange::RefuseRequest(Refusal refusal, const Done& done) {
-  if (!fork_) call_->End("a refused offer");
+  if (!fork_) call_->End("a refused offer", Ending::kRefused);
   Refuse(std::move(refusal), done);
 }
 
@@ -52,7 +52,7 @@ void InviteExchange::ReviewResponse(Message response, const Done& done) {
   if (response.status >= 300) return ReviewFailure(std::move(response), done);
   std::shared_ptr<Fork> fork = fork_ ? fork_ : call_->ForkOf(response);
   if (fork && !fork_ && response.status == 199) {  // RFC 6228
-    call_->EndFork(*std::exchange(fork, nullptr), "199");
+    call_->EndFork(*std::exchange(fork, nullptr), "199", Ending::kRejected);
   }
   if (over_ || !fork || call_->ended()) {
     if (!response.is_success()) return done(WithoutSdp(std::move(response)));
@@ -72,7 +72,7 @@ void InviteExchange::ReviewFailure(Message response, const Done& done) {
       NoteFailure(response);
       call_->OnQuiet();
     } else {
-      call_->End(absl::StrCat(response.status, " to INVITE"));
+      call_->End(absl::StrCat(response.status, " to INVITE"), Ending::kRejected);
     }
   }
   done(WithoutSdp(std::move(response)));

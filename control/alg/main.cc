@@ -4,6 +4,7 @@
 #include "control/alg/check.h"
 #include "control/alg/config.h"
 #include "control/alg/discovery.h"
+#include "control/alg/metrics.h"
 #include "control/alg/reload.h"
 #include "control/common/daemon.h"
 #include "control/sip/network.h"
@@ -54,12 +55,20 @@ absl::Status Serve(const std::string& config_path) {
                       config->pool.dns_interval, SystemResolver(post));
   CallTable calls(network->scheduler(), pool, config->policy, config->limits.calls, config->timing,
                   config->precedence, config->interception);
-  sip::Proxy proxy(network->scheduler(), *network, calls,
+  SipMeter meter(*network);
+  sip::Proxy proxy(network->scheduler(), meter, calls,
                    sip::Router(config->listeners, config->next_hop, sip::RandomHex(32)),
                    config->proxy);
 
+  const auto monitor = StartMonitor({*config, *network, meter, proxy, calls, pool});
+  if (!monitor.ok()) return monitor.status();
+  const auto receive = [&](absl::string_view message, const sip::Flow& from) {
+    meter.OnReceived(message, from);
+    proxy.Receive(message, from);
+  };
+
   LogReady("sluice-alg ready");
-  network->Run({.on_message = std::bind_front(&sip::Proxy::Receive, &proxy),
+  network->Run({.on_message = receive,
                 .on_fault = std::bind_front(&CallTable::OnDiscard, &calls),
                 .on_hangup = [&] { Reload(config_path, *network); }});
   LogInfo("sluice-alg stopped; calls in progress: " + std::to_string(calls.size()));

@@ -29,6 +29,8 @@ alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)
 sluice_alg = executable('sluice-alg',
   'grpc_gateway.cc',
   'main.cc',
+  'metrics.cc',
+  'sip_meter.cc',
   'reload.cc',
-  dependencies: [alg_dep, rpc_dep, rpc_credentials_dep, sip_network_dep],
+  dependencies: [alg_dep, monitor_dep, rpc_dep, rpc_credentials_dep, sip_network_dep],
   install: true)

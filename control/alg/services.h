@@ -1,5 +1,6 @@
 #pragma once
 
+#include "control/alg/call_tally.h"
 #include "control/alg/interception.h"
 #include "control/alg/pool.h"
 #include "control/alg/precedence.h"
@@ -12,6 +13,7 @@ namespace sluice::alg {
 struct Services {
   Scheduler& scheduler;
   ThrottledLog& log;
+  CallTally& tally;
   Pool& pool;
   interwork::Policy policy;
   Timing timing;

@@ -69,6 +69,9 @@ class AsioNetwork final : public Network, private Connection::Owner {
     io_.run();
   }
 
+  size_t ConnectionsOn(Side side) const override {
+    return connections_[static_cast<size_t>(side)].size();
+  }
   Scheduler& scheduler() override { return scheduler_; }
   void Post(std::function<void()> task) override { asio::post(io_, std::move(task)); }
 

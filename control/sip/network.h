@@ -40,6 +40,7 @@ class Network : public Transport {
   // Until SIGTERM or SIGINT.
   virtual void Run(Handlers handlers) = 0;
 
+  virtual size_t ConnectionsOn(Side side) const = 0;
   virtual Scheduler& scheduler() = 0;
   // Runs `task` on the network's thread. Any thread may call this.
   virtual void Post(std::function<void()> task) = 0;

@@ -31,6 +31,7 @@ class Proxy {
   void Receive(absl::string_view text, const Flow& from) { transactions_.Receive(text, from); }
 
   size_t transaction_count() const { return transactions_.size(); }
+  size_t registration_count() const { return registrations_.size(); }
 
  private:
   std::optional<Refusal> Screen(const Message& request, const Flow& from);
