@@ -62,12 +62,17 @@ void ReadGateway(const ConfigTable& table, Config& config) {
   config.policy.core_realm = table.String("core_realm", "core");
 }
 
+std::string DefaultController(const std::vector<sip::Listener>& listeners) {
+  const auto core = std::ranges::find(listeners, Side::kCore, &sip::Listener::side);
+  const auto access = std::ranges::find(listeners, Side::kAccess, &sip::Listener::side);
+  if (core == listeners.end() || access == listeners.end()) return "sluice-alg";
+  // The ALGs of other hosts may have the same loopback address.
+  return "sluice-alg@" + (core->address.ip.is_unicast() ? core : access)->address.ToString();
+}
+
 std::string ReadController(const ConfigTable& table, const std::vector<sip::Listener>& listeners) {
   constexpr size_t kMaxSize = 256;
-  const auto core = std::ranges::find(listeners, Side::kCore, &sip::Listener::side);
-  std::string name =
-      table.String("controller", "alg-1",
-                   "sluice-alg@" + (core == listeners.end() ? "" : core->address.ToString()));
+  std::string name = table.String("controller", "alg-1", DefaultController(listeners));
   if (name.empty() || name.size() > kMaxSize || !std::ranges::all_of(name, absl::ascii_isprint)) {
     table.Fail("controller", "cannot name this ALG", "write 1 to 256 printable ASCII characters");
   }

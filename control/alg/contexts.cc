@@ -138,6 +138,8 @@ std::shared_ptr<Lease> Contexts::Adopt(const v1::ContextAudit& context) {
   auto lease = std::make_shared<Lease>();
   lease->call_id = context.context().call_id();
   Adopt(lease, point);
+  // An audit names its instance, so this is sure even while the watch is down.
+  lease->instance_id = position_.instance_id();
   return lease;
 }
 

@@ -7,15 +7,21 @@
 #include "control/common/log.h"
 
 namespace sluice::alg {
+namespace {
+
+constexpr Duration kSilenceStep = 250ms;
+
+}  // namespace
 
 Health::Health(Scheduler& scheduler, Gateway& gateway, std::string address,
                const PoolOptions& options, Observer observer)
-    : gateway_(gateway),
+    : scheduler_(scheduler),
+      gateway_(gateway),
       address_(std::move(address)),
       options_(options),
       observer_(std::move(observer)),
       next_check_(scheduler, [this] { Check(); }),
-      death_(scheduler, [this] { OnDeath(); }) {
+      death_(scheduler, [this] { OnWaited(); }) {
   Check();
 }
 
@@ -46,7 +52,9 @@ void Health::NoteSilence(const absl::Status& status) {
   if (std::exchange(silent_, true)) return;
   LogWarning(absl::StrCat("gateway ", address_, " is unreachable: ", status.ToString()));
   // One that has never answered has no calls, and may be about to start.
-  if (met_) death_.Start(options_.dead_after);
+  if (!met_) return;
+  patience_ = options_.dead_after;
+  AwaitDeath();
 }
 
 void Health::NoteDraining(bool draining) {
@@ -54,7 +62,19 @@ void Health::NoteDraining(bool draining) {
   LogInfo(absl::StrCat("gateway ", address_, draining ? " is draining" : " takes calls again"));
 }
 
-void Health::OnDeath() {
+void Health::AwaitDeath() {
+  patience_at_ = scheduler_.now();
+  death_.Start(std::min(patience_, kSilenceStep));
+}
+
+// While we were stalled ourselves we could hear no answer, so a step that comes late counts for
+// little. Each step asks again, as the next regular check may be too late.
+void Health::OnWaited() {
+  patience_ -= std::min<Duration>(scheduler_.now() - patience_at_, 2 * kSilenceStep);
+  if (patience_ > Duration::zero()) {
+    AwaitDeath();
+    return Check();
+  }
   dead_ = true;
   LogError(absl::StrCat("gateway ", address_, " is taken for dead"));
   observer_.on_death();

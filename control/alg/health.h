@@ -41,8 +41,10 @@ class Health {
 
  private:
   void OnChecked(const absl::StatusOr<v1::AuditCapacityResponse>& reply);
-  void OnDeath();
+  void AwaitDeath();
+  void OnWaited();
 
+  const Scheduler& scheduler_;
   Gateway& gateway_;
   const std::string address_;
   const PoolOptions& options_;
@@ -54,6 +56,9 @@ class Health {
   bool silent_ = false;
   bool dead_ = false;
   bool draining_ = false;
+  // What is left of `dead_after`, and when that was so.
+  Duration patience_{};
+  Time patience_at_;
   Timer next_check_;
   Timer death_;
 };

@@ -38,6 +38,13 @@ TEST(Config, ReadsEachKey) {
   EXPECT_EQ(config->next_hop.local, config->listeners[1]);
 }
 
+TEST(Config, NamesAnAlgAfterNoAddressThatEveryHostHas) {
+  const absl::StatusOr<Config> config = ReadConfig(
+      ConfigFile::Parse(absl::StrReplaceAll(kConfig, {{"198.51.100.", "127.0.0."}}), "alg.toml"));
+  ASSERT_TRUE(config.ok()) << config.status();
+  EXPECT_EQ(config->pool.controller, "sluice-alg@192.0.2.10:8080");
+}
+
 TEST(Config, ReadsThePolicyForAudioAndVideo) {
   const std::string keys =
       "[policy]\naccess_media = 'rtp'\ncore_media = 'sdes'\nlater_media = false\n"

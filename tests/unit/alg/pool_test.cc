@@ -203,6 +203,42 @@ TEST_F(PoolTest, AShortSilenceEndsNoCall) {
   EXPECT_EQ(ToClient(), "");
 }
 
+TEST_F(PoolTest, OurOwnStallIsNotTheGatewaysSilence) {
+  Talk();
+  Check(a_, absl::DeadlineExceededError(""));
+  simulation_.scheduler.AdvanceTo(simulation_.scheduler.now() + 20s);
+  EXPECT_EQ(States(), "unreachable up");
+  Report(a_);
+  simulation_.RunFor(20s);
+  EXPECT_EQ(ToClient(), "");
+}
+
+TEST_F(PoolTest, OneFailedCheckIsNoDeathHoweverRareTheChecks) {
+  const PoolOptions options{.health_interval = 10s, .dead_after = 5s};
+  FakeGateway gateway;
+  Health health(simulation_.scheduler, gateway, kAddressA, options, {[] {}, [] {}});
+  health.NoteAnswer();
+  Check(gateway, absl::DeadlineExceededError(""));
+  simulation_.RunFor(1s);
+  ASSERT_TRUE(gateway.measured);
+  Report(gateway);
+  simulation_.RunFor(5s);
+  EXPECT_EQ(health.state(), GatewayState::kUp);
+}
+
+TEST_F(PoolTest, ACallTakenOverWhileTheWatchWasDownIsReleasedAfterItsGatewaysDeath) {
+  Talk();
+  Crash();
+  Boot();
+  a_.watcher.on_end(absl::UnavailableError(""));
+  a_.ListContexts();
+  simulation_.RunFor(11s);
+  EXPECT_EQ(States(), "dead up");
+  Report(a_);
+  a_.ListContexts();
+  EXPECT_EQ(Held(), "0 0");
+}
+
 TEST_F(PoolTest, AnOperatorsReleaseEndsTheCall) {
   Talk();
   a_.EndStream(1, 0, v1::EVENT_TYPE_CONTEXT_RELEASED);
