@@ -60,8 +60,9 @@ class Exchange {
     call->Finish(&status, this);
     Await();
     if (given_up_) return *given_up_;
-    // A server that is stopping cancels what it has not answered.
-    if (status.error_code() == grpc::CANCELLED) return absl::UnavailableError("it is stopping");
+    if (status.error_code() == grpc::CANCELLED) {
+      return absl::UnavailableError("it is stopping, or gave up on a reader that had stalled");
+    }
     return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
   }
 

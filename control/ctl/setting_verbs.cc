@@ -42,7 +42,7 @@ absl::StatusOr<InForce> SetDraining(const Invocation& call, bool draining) {
 
 std::string DrainText(const InForce& now) {
   if (!now.settings().draining()) return "Taking new contexts.\n";
-  if (now.contexts() == 0) return "Drained: no context is left.\n";
+  if (now.contexts() == 0) return "Draining: no context is left.\n";
   return "Draining: " + Counted(now.contexts(), "context") + " left.\n";
 }
 
