@@ -38,7 +38,8 @@ struct StockEnd {
   }
 
   static int Verify(int, WOLFSSL_X509_STORE_CTX* store) {
-    const crypto::Fingerprint shown = crypto::Fingerprint::Of(tls::wolfssl::LeafCertificate(*store));
+    const crypto::Fingerprint shown =
+        crypto::Fingerprint::Of(tls::wolfssl::LeafCertificate(*store));
     return shown == static_cast<StockEnd*>(store->userCtx)->expected ? 1 : 0;
   }
 
