@@ -40,6 +40,7 @@ foreach folder : ['examples', 'grafana', 'kubernetes', 'nginx', 'prometheus']
   install_subdir(folder, install_dir: data / 'sluice')
 endforeach
 install_data('../proto/sluice/v1/iq.proto', '../proto/sluice/v1/ops.proto',
+  '../proto/sluice/v1/batch.proto',
   install_dir: data / 'sluice/proto/sluice/v1')
 install_data('../README.md', '../LICENSE', install_dir: data / 'doc/sluice')
 install_subdir('../docs', install_dir: data / 'doc/sluice')

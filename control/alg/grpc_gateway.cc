@@ -4,7 +4,9 @@
 #include <list>
 #include <thread>
 
+#include "control/alg/batcher.h"
 #include "control/alg/gateway.h"
+#include "sluice/v1/batch.grpc.pb.h"
 #include "sluice/v1/iq.grpc.pb.h"
 
 namespace sluice::alg {
@@ -37,6 +39,7 @@ v1::AuditContextsResponse ResultOf(v1::AuditContextsResponse& response) {
 v1::AuditCapacityResponse ResultOf(v1::AuditCapacityResponse& response) {
   return std::move(response);
 }
+v1::RunCommandsResponse ResultOf(v1::RunCommandsResponse& response) { return std::move(response); }
 v1::ConnectionPoint ResultOf(auto& response) {
   return std::move(*response.mutable_connection_point());
 }
@@ -45,7 +48,7 @@ class GrpcGateway final : public Gateway {
  public:
   GrpcGateway(const std::shared_ptr<grpc::Channel>& channel, std::chrono::milliseconds timeout,
               Poster post)
-      : stub_(channel), timeout_(timeout), post_(std::move(post)) {}
+      : stub_(channel), batch_stub_(channel), timeout_(timeout), post_(std::move(post)) {}
 
   ~GrpcGateway() override {
     for (Rpc& rpc : rpcs_) rpc.context.TryCancel();
@@ -55,16 +58,16 @@ class GrpcGateway final : public Gateway {
   }
 
   void Execute(const interwork::Command& command, Done done) override {
-    std::visit([&](const auto& request) { Start(request, std::move(done)); }, command);
+    batcher_.Execute(command, NextDeadline(), std::move(done));
   }
 
   void AuditContexts(const v1::AuditContextsRequest& request,
                      Audited<v1::AuditContextsResponse> done) override {
-    Start(request, std::move(done));
+    Start(request, NextDeadline(), std::move(done));
   }
 
   void AuditCapacity(Audited<v1::AuditCapacityResponse> done) override {
-    Start(v1::AuditCapacityRequest(), std::move(done));
+    Start(v1::AuditCapacityRequest(), NextDeadline(), std::move(done));
   }
 
   void Watch(const v1::WatchEventsRequest& request, Watcher watcher) override {
@@ -112,11 +115,25 @@ class GrpcGateway final : public Gateway {
   auto Send(Rpc& rpc, const v1::AuditCapacityRequest& request) {
     return stub_.AsyncAuditCapacity(&rpc.context, request, &queue_);
   }
+  auto Send(Rpc& rpc, const v1::RunCommandsRequest& request) {
+    return batch_stub_.AsyncRunCommands(&rpc.context, request, &queue_);
+  }
+
+  Batcher::Deadline NextDeadline() const { return std::chrono::system_clock::now() + timeout_; }
+
+  void StartSingle(const interwork::Command& command, Batcher::Deadline deadline, Done done) {
+    std::visit([&](const auto& request) { Start(request, deadline, std::move(done)); }, command);
+  }
+
+  void StartBatch(const v1::RunCommandsRequest& request, Batcher::Deadline deadline,
+                  Batcher::BatchDone done) {
+    Start(request, deadline, std::move(done));
+  }
 
   template <typename Request, typename Callback>
-  void Start(const Request& request, Callback done) {
+  void Start(const Request& request, Batcher::Deadline deadline, Callback done) {
     const auto rpc = rpcs_.emplace(rpcs_.end());
-    rpc->context.set_deadline(std::chrono::system_clock::now() + timeout_);
+    rpc->context.set_deadline(deadline);
     rpc->context.set_wait_for_ready(true);
     Await(rpc, *Send(*rpc, request), std::move(done));
   }
@@ -162,6 +179,9 @@ class GrpcGateway final : public Gateway {
   }
 
   v1::IqService::Stub stub_;
+  v1::BatchService::Stub batch_stub_;
+  Batcher batcher_{{std::bind_front(&GrpcGateway::StartSingle, this),
+                    std::bind_front(&GrpcGateway::StartBatch, this)}};
   std::chrono::milliseconds timeout_;
   Poster post_;
   grpc::CompletionQueue queue_;

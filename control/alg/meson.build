@@ -3,6 +3,7 @@ alg_deps = [call_record_dep, dependency('zlib', include_type: 'system'), threads
   common_dep, interwork_dep, sip_dep]
 alg_lib = static_library('sluice_alg',
   'auditor.cc',
+  'batcher.cc',
   'call.cc',
   'call_exchange.cc',
   'call_record.cc',

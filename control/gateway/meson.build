@@ -26,6 +26,7 @@ gateway_lib = static_library('sluice_gateway',
 gateway_dep = declare_dependency(link_with: gateway_lib, dependencies: gateway_deps)
 
 sluiced = executable('sluiced',
+  'batch.cc',
   'capture_session.cc',
   'doorman.cc',
   'gateway.cc',

@@ -146,12 +146,16 @@ absl::Status CheckValueKnown(const google::protobuf::Message& message,
 
 }  // namespace
 
+absl::Status CheckOwnFieldsKnown(const google::protobuf::Message& message) {
+  const auto& unknown = message.GetReflection()->GetUnknownFields(message);
+  if (unknown.empty()) return absl::OkStatus();
+  return context::NotBuilt("(field " + std::to_string(unknown.field(0).number()) + ")",
+                           "this gateway does not know it");
+}
+
 absl::Status CheckFieldsKnown(const google::protobuf::Message& message) {
+  SLUICE_RETURN_IF_REFUSED(CheckOwnFieldsKnown(message));
   const google::protobuf::Reflection& reflection = *message.GetReflection();
-  if (const auto& unknown = reflection.GetUnknownFields(message); !unknown.empty()) {
-    return context::NotBuilt("(field " + std::to_string(unknown.field(0).number()) + ")",
-                             "this gateway does not know it");
-  }
   std::vector<const google::protobuf::FieldDescriptor*> fields;
   reflection.ListFields(message, &fields);
   for (const auto* field : fields) {

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "control/common/log.h"
+#include "control/gateway/batch.h"
 #include "control/gateway/command_meter.h"
 #include "control/gateway/doorman.h"
 #include "control/gateway/gateway.h"
@@ -13,6 +14,7 @@
 #include "control/gateway/network_ops.h"
 #include "control/gateway/ops.h"
 #include "control/gateway/requests.h"
+#include "sluice/v1/batch.grpc.pb.h"
 #include "sluice/v1/iq.grpc.pb.h"
 #include "sluice/v1/ops.grpc.pb.h"
 
@@ -42,7 +44,7 @@ grpc::Status ToGrpc(const absl::Status& status) {
 
 class IqService final : public v1::IqService::Service {
  public:
-  explicit IqService(Gateway& gateway) : handler_(gateway) {}
+  explicit IqService(Iq& handler) : handler_(handler) {}
 
   SLUICE_UNARY(ReserveConnectionPoint)
   SLUICE_UNARY(ConfigureConnectionPoint)
@@ -63,7 +65,21 @@ class IqService final : public v1::IqService::Service {
   std::atomic<bool> stopping = false;
 
  private:
-  Iq handler_;
+  Iq& handler_;
+};
+
+class BatchService final : public v1::BatchService::Service {
+ public:
+  explicit BatchService(Iq& handler) : handler_(handler) {}
+
+  grpc::Status RunCommands(grpc::ServerContext*, const v1::RunCommandsRequest* request,
+                           v1::RunCommandsResponse* response) override {
+    if (Doorman::TurnedAway()) return grpc::Status::CANCELLED;
+    return ToGrpc(RunBatch(handler_, *request, *response));
+  }
+
+ private:
+  Iq& handler_;
 };
 
 class OpsService final : public v1::OpsService::Service {
@@ -123,7 +139,7 @@ class GrpcServer final : public Server {
   GrpcServer(Gateway& gateway, std::string config_path)
       : gateway_(gateway),
         config_path_(std::move(config_path)),
-        iq_(gateway),
+        procedures_(gateway),
         ops_(gateway, *this) {}
 
   absl::Status Listen(const std::string& socket) {
@@ -133,6 +149,7 @@ class GrpcServer final : public Server {
     int on_socket = 0;
     builder.AddListeningPort("unix:" + socket, grpc::InsecureServerCredentials(), &on_socket)
         .RegisterService(&iq_)
+        .RegisterService(&batch_)
         .RegisterService(&ops_)
         .AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0)
         // Or a second gateway on the same port would get half of the connections.
@@ -202,7 +219,9 @@ class GrpcServer final : public Server {
   const std::string config_path_;
   std::mutex reloading_;
   std::unique_ptr<Doorman> doorman_;
-  IqService iq_;
+  Iq procedures_;
+  IqService iq_{procedures_};
+  BatchService batch_{procedures_};
   OpsService ops_;
   std::unique_ptr<grpc::Server> server_;
 };

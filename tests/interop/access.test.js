@@ -131,7 +131,7 @@ describe('access', () => {
   it('of all methods, a reader has only its own and an unlisted client has none', async () => {
     const [reader, stranger] = [await client('noc'), await client('stranger')];
     const allowed = [];
-    for (const service of ['iq', 'ops', 'health', 'reflection']) {
+    for (const service of ['iq', 'batch', 'ops', 'health', 'reflection']) {
       for (const method of await reader.methods(service)) {
         assert.equal((await stranger.call(service, method)).status, 'PERMISSION_DENIED', method);
         const { status } = await reader.call(service, method);

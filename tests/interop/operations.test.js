@@ -39,6 +39,29 @@ describeLab('operations', ['--workers', '2'], (lab) => {
     await until('its operator service', () => lab.ops.GetStatus({}).catch(() => false));
   }
 
+  lab.test('each command of a batch applies or is refused by itself', async () => {
+    const { RunCommands, raw } = connect('batch');
+    const { context_id } = await reserve();
+    const all = { context_id, all_terminations: true };
+    const tooMany = RunCommands({ commands: Array(65).fill({ release: all }) });
+    await assert.rejects(tooMany, { code: INVALID_ARGUMENT, details: /^commands: / });
+    const { results } = await RunCommands({
+      commands: [
+        { reserve: { context_id, termination } },
+        { configure: { context_id, termination_id: 9 } },
+        {},
+        { release: all },
+        { release: all },
+      ],
+    });
+    raw.close();
+    const codes = results.map(({ code }) => code);
+    assert.deepEqual(codes, [0, NOT_FOUND, INVALID_ARGUMENT, 0, NOT_FOUND]);
+    assert.equal(results[0].connection_point.termination_id, 2);
+    assert.match(results[1].message, /^termination_id: /);
+    assert.equal(results[3].context_released, true);
+  });
+
   lab.test('a call is recorded when the gateway stops', async () => {
     lab.events.stop();
     const file = `${STATE_FOLDER}/sluiced.toml`;

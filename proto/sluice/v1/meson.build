@@ -5,7 +5,7 @@ proto_sources = []
 proto_headers = []
 rpc_sources = []
 rpc_headers = []
-foreach name : ['iq', 'ops']
+foreach name : ['iq', 'ops', 'batch']
   generated = custom_target(name + '_proto',
     input: name + '.proto',
     depend_files: 'iq.proto',

@@ -14,6 +14,7 @@ const PROTO_FOLDERS = [
 ];
 const SERVICES = {
   iq: ['sluice/v1/iq.proto', 'sluice.v1.IqService'],
+  batch: ['sluice/v1/batch.proto', 'sluice.v1.BatchService'],
   ops: ['sluice/v1/ops.proto', 'sluice.v1.OpsService'],
   health: ['grpc/health/v1/health.proto', 'grpc.health.v1.Health'],
   reflection: [

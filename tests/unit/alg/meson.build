@@ -1,5 +1,5 @@
 unit_tests += {'alg': {
-  'sources': files('call_test.cc', 'config_test.cc', 'dialog_test.cc', 'policy_test.cc',
+  'sources': files('batcher_test.cc', 'call_test.cc', 'config_test.cc', 'dialog_test.cc', 'policy_test.cc',
     'pool_test.cc', 'program_test.cc'),
   'dependencies': [
     alg_dep,
