@@ -26,7 +26,7 @@ std::atomic<LogFormat> line_format = LogFormat::kText;
 std::string Shortened(std::string_view text) { return Printable(text.substr(0, kMaxLineSize)); }
 
 // Printable text has no other character that JSON must escape.
-std::string Quoted(std::string_view text) {
+std::string JsonText(std::string_view text) {
   return '"' + absl::StrReplaceAll(Shortened(text), {{"\\", "\\\\"}, {"\"", "\\\""}}) + '"';
 }
 
@@ -44,9 +44,9 @@ void WriteAlways(LogLevel level, std::string_view line, const LogSubject& subjec
   static spdlog::logger text_logger = MakeLogger(LogFormat::kText);
   static spdlog::logger json_logger = MakeLogger(LogFormat::kJson);
   const bool json = line_format == LogFormat::kJson;
-  std::string fields = json ? R"("message":)" + Quoted(line) : Shortened(line);
+  std::string fields = json ? R"("message":)" + JsonText(line) : Shortened(line);
   if (!subject.call_id.empty()) {
-    absl::StrAppend(&fields, json ? R"(,"call_id":)" : " call_id=", Quoted(subject.call_id));
+    absl::StrAppend(&fields, json ? R"(,"call_id":)" : " call_id=", JsonText(subject.call_id));
   }
   if (subject.context_id != 0) {
     absl::StrAppend(&fields, json ? R"(,"context_id":)" : " context_id=", subject.context_id);

@@ -43,6 +43,10 @@ function chunksOf(stream) {
   return chunks;
 }
 
+/** tshark takes a ";" early in a body for a part of Content-Type, and then calls it malformed. */
+const withPlainBody = (chunk) =>
+  chunk.replace(/(?<=\r\n\r\n)[^]*(?=\r\n-------\S+\r\n$)/, (body) => 'x'.repeat(body.length));
+
 /** tshark reads only the first chunk of a segment, so each is given a segment of its own. */
 function decode(chunks) {
   const hex = (chunk) => Buffer.from(chunk, 'latin1').toString('hex').replace(/../g, ' $&');
@@ -72,7 +76,7 @@ export async function closedConnection(capture, port) {
     return !both.includes(undefined) && both;
   });
   const [sent, received] = streams.map(chunksOf);
-  const chunks = decode([...sent, ...received]);
+  const chunks = decode([...sent, ...received].map(withPlainBody));
   assert.deepEqual([...segments, ...chunks].filter((frame) => frame['_ws.malformed']), []);
   return { segments, sent: chunks.slice(0, sent.length) };
 }
