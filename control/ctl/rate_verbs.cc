@@ -134,7 +134,9 @@ std::optional<uint64_t> PassPercentile(const v1::WorkerStatus& before,
   if (total == 0) return std::nullopt;
   uint64_t seen = 0;
   for (const auto& [bound, rise] : rises) {
-    if (bound != 0 && (seen += rise) * 100 >= total * 99) return bound;
+    if (bound == 0) continue;
+    seen += rise;
+    if (seen * 100 >= total * 99) return bound;
   }
   return 0;
 }
