@@ -47,7 +47,9 @@ def connect(arguments: argparse.Namespace) -> grpc.Channel:
     return grpc.secure_channel(arguments.gateway, credentials, options)
 
 
-def add_leg(iq: iq_pb2_grpc.IqServiceStub, context_id: int, realm: str, peer: iq_pb2.Address) -> int:
+def add_leg(
+    iq: iq_pb2_grpc.IqServiceStub, context_id: int, realm: str, peer: iq_pb2.Address
+) -> int:
     """Says where the peer must send. Returns the context's id; an id of 0 asks for a new one."""
     codecs = [iq_pb2.Codec(payload_type=8, name="PCMA", clock_rate=8000)]
     # Streams with the same id in one context are connected.
