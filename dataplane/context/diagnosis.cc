@@ -107,7 +107,9 @@ Diagnosis Diagnose(TerminationId termination, const StreamStatus& stream,
   if (failed != stream.layers.end()) return at(Health::kFailed, *failed, failed->detail);
   for (const LayerStatus& layer : stream.layers) {
     const Health health = HealthOf(layer);
-    if (health == Health::kEstablished) continue;
+    // Media flows over a valid pair before its nomination (RFC 8445 section 12.1).
+    const bool has_pair = layer.name == "ice" && layer.state == "checking" && stream.remote;
+    if (health == Health::kEstablished || has_pair) continue;
     if (unsecured != nullptr) return at(Health::kFailed, layer, *unsecured);
     if (health == Health::kWaiting) return at(health, layer, AwaitedBy(layer, stream));
     return at(health, layer, ending != nullptr ? *ending : kClosedHere);

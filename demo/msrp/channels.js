@@ -110,13 +110,23 @@ class ChannelParty extends Party {
     this.session.promise.then(action, () => {});
   }
 
+  /** @param {Uint8Array<ArrayBuffer>} chunk */
+  #write(chunk) {
+    try {
+      this.#channel.send(chunk);
+    } catch (error) {
+      // A channel can be closed before its event says so. That event then ends the session.
+      if (this.#channel.readyState === 'open' && !/is closed/.test(`${error}`)) throw error;
+    }
+  }
+
   /** @param {number} maxChunkSize */
   #begin(maxChunkSize) {
     if (this.isClosed) return;
     const channel = this.#channel;
     const session = new MsrpSession(
       {
-        write: (chunk) => channel.send(chunk),
+        write: (chunk) => this.#write(chunk),
         writable: () => drained(channel),
         close: () => this.close(),
         maxChunkSize,

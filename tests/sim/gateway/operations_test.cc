@@ -62,6 +62,13 @@ TEST_F(Operations, TheDiagnosisClimbsTheLadder) {
   Expect(far, State::kClosed, "channel", "the peer closed the data channel");
 }
 
+TEST_F(Operations, AValidPairHoldsNothingUpBeforeItsNomination) {
+  context::StreamStatus stream{.layers = {{"ice", "checking"}, {"dtls", "established"}}};
+  EXPECT_EQ(Diagnose(1, stream, {}).layer, "ice");
+  stream.remote.emplace();
+  EXPECT_EQ(Diagnose(1, stream, {}).state, State::kEstablished);
+}
+
 TEST_F(Operations, BrokenMsrpIsBlamedAndNotWhatItCloses) {
   ConnectAll();
   Chat();
