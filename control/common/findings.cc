@@ -5,16 +5,14 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_replace.h"
+#include "control/common/json_string.h"
 #include "control/common/printable.h"
 
 namespace sluice {
 namespace {
 
 std::string JsonMember(const char* name, const std::string& value) {
-  return absl::StrCat("\"", name, "\": \"",
-                      absl::StrReplaceAll(Printable(value), {{"\\", "\\\\"}, {"\"", "\\\""}}),
-                      "\"");
+  return absl::StrCat("\"", name, "\": ", JsonString(value));
 }
 
 std::string Counted(size_t count, const char* noun) {

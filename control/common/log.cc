@@ -7,7 +7,7 @@
 #include <atomic>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
+#include "control/common/json_string.h"
 #include "control/common/monitoring_config.h"
 #include "control/common/printable.h"
 
@@ -25,10 +25,7 @@ std::atomic<LogFormat> line_format = LogFormat::kText;
 
 std::string Shortened(std::string_view text) { return Printable(text.substr(0, kMaxLineSize)); }
 
-// Printable text has no other character that JSON must escape.
-std::string JsonText(std::string_view text) {
-  return '"' + absl::StrReplaceAll(Shortened(text), {{"\\", "\\\\"}, {"\"", "\\\""}}) + '"';
-}
+std::string JsonText(std::string_view text) { return JsonString(text.substr(0, kMaxLineSize)); }
 
 spdlog::logger MakeLogger(LogFormat format) {
   spdlog::logger logger("", std::make_shared<spdlog::sinks::stderr_sink_mt>());

@@ -224,7 +224,7 @@ void Check(const CheckRequest& request, Findings& findings) {
     CheckIdentity(control, "certificate", "key", findings);
     CheckAuthority(control, "ca", findings);
   }
-  CheckRecordsFile(host, file.root().Table("records").String("file", "", ""), findings);
+  CheckRecordsFile(host, config->records_file, findings);
 }
 
 }  // namespace sluice::gateway

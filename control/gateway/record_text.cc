@@ -7,8 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_replace.h"
-#include "control/common/printable.h"
+#include "control/common/json_string.h"
 #include "control/gateway/enums.h"
 
 namespace sluice::gateway {
@@ -24,11 +23,7 @@ class JsonObject {
     absl::StrAppend(&members_, members_.empty() ? "\"" : ",\"", key, "\":", json);
     return *this;
   }
-  // Printable text has no other character that JSON must escape.
-  JsonObject& Text(const char* key, std::string_view text) {
-    return Raw(key,
-               '"' + absl::StrReplaceAll(Printable(text), {{"\\", "\\\\"}, {"\"", "\\\""}}) + '"');
-  }
+  JsonObject& Text(const char* key, std::string_view text) { return Raw(key, JsonString(text)); }
   JsonObject& Decimal(const char* key, double number) {
     return Raw(key, absl::StrFormat("%.3f", number));
   }
