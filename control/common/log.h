@@ -31,6 +31,8 @@ void LogDebug(const std::string& line, const LogSubject& subject = {});
 void LogInfo(const std::string& line, const LogSubject& subject = {});
 void LogWarning(const std::string& line, const LogSubject& subject = {});
 void LogError(const std::string& line, const LogSubject& subject = {});
+// A line of level "info" that no level holds back, since scripts wait for it.
+void LogReady(const std::string& line);
 
 // For warnings that a peer can cause at will.
 class ThrottledLog {

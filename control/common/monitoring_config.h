@@ -19,7 +19,4 @@ struct MonitoringConfig {
   std::optional<SocketAddress> listen;
 };
 
-// A line of level "info" that no level holds back, since scripts wait for it.
-void LogReady(const std::string& line);
-
 }  // namespace sluice

@@ -1,5 +1,5 @@
 SLUICE_COUNTER(kSctpEstablished, "sctp_established", "SCTP associations established")
-SLUICE_COUNTER(kSctpFailed, "sctp_failed", "SCTP associations and attempts that were aborted by the peer, timed out or stalled")
+SLUICE_COUNTER(kSctpFailed, "sctp_failed", "SCTP associations and attempts that timed out, stalled or were aborted over a fault")
 SLUICE_COUNTER(kSctpRetransmissions, "sctp_retransmissions", "SCTP DATA chunks sent again")
 SLUICE_COUNTER(kSctpStreamsRefused, "sctp_streams_refused", "SCTP streams reset because they were opened in band or never signalled")
 SLUICE_COUNTER(kSctpChannelsBeyondPeer, "sctp_channels_beyond_peer", "Channels closed because the peer takes no stream with so high an id")
