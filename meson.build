@@ -18,6 +18,17 @@ add_project_arguments(
   '-Wno-missing-field-initializers',  # designated initializers leave members at their defaults
   '-Wno-restrict',  # GCC 12 warns falsely inside std::string (GCC bug 105329)
   language: 'cpp')
+# Sanitizers check more than the hardening does, and would report its aborts without a cause.
+if get_option('b_sanitize') != 'none'
+  add_project_arguments('-D_GLIBCXX_ASSERTIONS', language: 'cpp')
+elif get_option('optimization') != '0'
+  add_project_arguments('-fstack-protector-strong', '-fstack-clash-protection', language: 'cpp')
+  add_project_link_arguments('-Wl,-z,relro,-z,now', language: 'cpp')
+endif
+if get_option('fuzz')
+  add_project_arguments('-fsanitize=fuzzer-no-link', '-fno-sanitize-recover=all', '-w',
+    language: 'cpp')
+endif
 if find_program('mold', required: false).found()
   add_project_link_arguments('-fuse-ld=mold', language: 'cpp')
 endif

@@ -18,6 +18,7 @@ endforeach
 foreach area : ['tcp', 'dtls', 'sctp', 'gateway']
   subdir('sim' / area)
 endforeach
+subdir('fuzz')
 
 test_programs = []
 foreach suite, tests : {'unit': unit_tests, 'sim': sim_tests}

@@ -1,0 +1,3 @@
+fuzz_targets += {
+  'bfcp': {'sources': files('bfcp.cc'), 'dependencies': [bfcp_dep]},
+}
