@@ -1,5 +1,6 @@
 // Joins libFuzzer to the one target that a program holds.
 
+#include <csignal>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
@@ -11,6 +12,8 @@
 extern "C" int LLVMFuzzerInitialize(int* /*argc*/, char*** /*argv*/) {
   using namespace sluice;
   fuzz::Check(fuzz::Targets().size() == 1, "one target in a program");
+  // A run is limited by CPU time, so that a busy machine does not shorten it. SIGUSR1 ends it well.
+  std::signal(SIGXCPU, [](int) { std::raise(SIGUSR1); });
   const char* folder = std::getenv("SLUICE_WRITE_SEEDS");
   if (folder == nullptr) return 0;
   int number = 0;
