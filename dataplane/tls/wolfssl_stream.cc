@@ -103,9 +103,17 @@ class TlsSession final : public StreamSession {
     return acceptable && !self.certificate_.empty() ? 1 : 0;
   }
 
+  // RFC 8446 section 4.6.2. We never offer this, but the library would sign for it, on the worker.
+  static int MayShowCertificate(WOLFSSL* ssl, void*) {
+    auto& self = *static_cast<TlsSession*>(wolfSSL_GetIOReadCtx(ssl));
+    self.asked_late_ = self.wire_ != nullptr;
+    return self.asked_late_ ? 0 : 1;
+  }
+
  private:
   // Empty if the library only needs more input.
   std::string Failure(int result) const {
+    if (asked_late_) return "the peer asked for a certificate after the handshake";
     const int error = wolfSSL_get_error(session_.get(), result);
     if (error == WOLFSSL_ERROR_WANT_READ) return {};
     WOLFSSL_ALERT_HISTORY alerts = {};
@@ -122,6 +130,7 @@ class TlsSession final : public StreamSession {
   Bytes output_;
   size_t sent_ = 0;
   Bytes certificate_;
+  bool asked_late_ = false;
 };
 
 }  // namespace
@@ -141,6 +150,7 @@ absl::StatusOr<Contexts> NewStreamContexts(const crypto::Certificate& certificat
       wolfSSL_CTX_no_ticket_TLSv13(contexts->server.get()) != 0) {
     return absl::InternalError("this wolfSSL lacks TLS 1.2 or 1.3");
   }
+  wolfSSL_CTX_set_cert_cb(contexts->client.get(), TlsSession::MayShowCertificate, nullptr);
   return contexts;
 }
 

@@ -212,5 +212,25 @@ TEST_P(KeyUpdates, AreAnsweredOnlyWhileTheWireHasRoom) {
 INSTANTIATE_TEST_SUITE_P(AsServer, KeyUpdates,
                          ::testing::Values(std::tuple(tls::Role::kServer, TLS1_3_VERSION)));
 
+using LateCertificateRequest = BarePeer;
+
+TEST_P(LateCertificateRequest, FailsAndIsNotSigned) {
+  Start(*shown);
+  ASSERT_EQ(wolfSSL_negotiate(session.get()), WOLFSSL_SUCCESS);
+  // Only a client can be told to allow it, and we did not offer it.
+  wolfSSL_set_connect_state(session.get());
+  wolfSSL_allow_post_handshake_auth(session.get());
+  wolfSSL_set_accept_state(session.get());
+  ASSERT_EQ(wolfSSL_request_certificate(session.get()), WOLFSSL_SUCCESS);
+  wolfSSL_write(session.get(), "x", 1);  // Sends the request, if the library has held it back.
+  end.Take(sent, SIZE_MAX);
+  sim.RunFor(1ms);
+  EXPECT_EQ(end.failure, "the peer asked for a certificate after the handshake");
+  EXPECT_LT(end.sent.size(), 64) << "only an alert is that short";
+}
+
+INSTANTIATE_TEST_SUITE_P(AsClient, LateCertificateRequest,
+                         ::testing::Values(std::tuple(tls::Role::kClient, TLS1_3_VERSION)));
+
 }  // namespace
 }  // namespace sluice::testing
