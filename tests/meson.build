@@ -11,7 +11,7 @@ subdir('support')
 unit_tests = {}
 sim_tests = {}
 foreach area : ['base', 'crypto', 'net', 'tcp', 'ice', 'tls', 'sctp', 'rtp', 'srtp', 'codec',
-                'http', 'msrp', 't140', 'common', 'gateway',
+                'http', 'msrp', 't140', 'worker', 'common', 'gateway',
                 'sdp', 'sip', 'interwork', 'alg', 'ctl', 'pktgen']
   subdir('unit' / area)
 endforeach

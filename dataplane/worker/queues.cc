@@ -2,6 +2,8 @@
 
 #include <rte_ethdev.h>
 
+#include "dataplane/net/checksum.h"
+
 namespace sluice::worker {
 namespace {
 
@@ -11,6 +13,36 @@ constexpr uint64_t kAwaitsTap = RTE_MBUF_F_FIRST_FREE;
 
 ByteView BytesOf(const rte_mbuf* mbuf) {
   return {rte_pktmbuf_mtod(mbuf, const uint8_t*), mbuf->data_len};
+}
+
+// ixgbe's vector code gives at most 32 frames a call. The worker would take that for an empty
+// queue, and sleep.
+uint16_t ReceiveBurst(uint16_t port, uint16_t queue, rte_mbuf** frames) {
+  constexpr uint16_t kDriverLimit = 32;
+  const uint16_t count = rte_eth_rx_burst(port, queue, frames, Queues::kBurst);
+  if (count != kDriverLimit) return count;
+  return count + rte_eth_rx_burst(port, queue, frames + count, Queues::kBurst - count);
+}
+
+// The checksum field holds the sum of the pseudo-header.
+void SumHere(rte_mbuf* mbuf) {
+  const bool udp = (mbuf->ol_flags & RTE_MBUF_F_TX_L4_MASK) == RTE_MBUF_F_TX_UDP_CKSUM;
+  const MutableByteView frame(rte_pktmbuf_mtod(mbuf, uint8_t*), mbuf->data_len);
+  const MutableByteView segment = frame.subspan(mbuf->l2_len + mbuf->l3_len);
+  const uint16_t sum = net::Checksum().Add(segment).Finish();
+  Store16(&segment[udp ? 6 : 16], udp && sum == 0 ? 0xffff : sum);
+  mbuf->ol_flags = 0;
+}
+
+// Returns how many frames may be sent. Some NICs want another start for the checksum than the
+// pseudo-header's. ENA offers the offload if it has it for one IP version, and refuses the other.
+uint16_t PrepareBurst(uint16_t port, uint16_t queue, rte_mbuf** frames, uint16_t count) {
+  uint16_t ready = 0;
+  for (;;) {
+    ready += rte_eth_tx_prepare(port, queue, frames + ready, count - ready);
+    if (ready == count || (frames[ready]->ol_flags & RTE_MBUF_F_TX_L4_MASK) == 0) return ready;
+    SumHere(frames[ready]);
+  }
 }
 
 }  // namespace
@@ -86,7 +118,7 @@ size_t Queues::PollSources(net::Host& host) {
   size_t total = 0;
   for (size_t device = 0; device < outboxes_.size(); ++device) {
     const Port& port = outboxes_[device].port;
-    const uint16_t count = rte_eth_rx_burst(port.id, queue_, burst.data(), kBurst);
+    const uint16_t count = ReceiveBurst(port.id, queue_, burst.data());
     if constexpr (kTapped) {
       for (rte_mbuf* mbuf : std::span(burst).first(count)) {
         Watch(device, mbuf, [&] { ReceiveOne(host, device, mbuf, port.verifies_checksums); });
@@ -175,11 +207,9 @@ uint16_t Queues::SendTapped(Outbox& outbox, uint16_t count) {
 
 void Queues::Flush(Outbox& outbox) {
   const uint16_t size = std::exchange(outbox.size, 0);
-  // Some NICs want another start for the checksum than the pseudo-header's.
-  const uint16_t ready =
-      outbox.port.computes_checksums
-          ? rte_eth_tx_prepare(outbox.port.id, queue_, outbox.frames.data(), size)
-          : size;
+  const uint16_t ready = outbox.port.computes_checksums
+                             ? PrepareBurst(outbox.port.id, queue_, outbox.frames.data(), size)
+                             : size;
   const uint16_t sent = tap_.active()
                             ? SendTapped(outbox, ready)
                             : rte_eth_tx_burst(outbox.port.id, queue_, outbox.frames.data(), ready);
