@@ -4,6 +4,7 @@
 #include <rte_ethdev.h>
 
 #include <algorithm>
+#include <mutex>
 #include <set>
 
 #include "dataplane/net/nd.h"
@@ -76,7 +77,9 @@ rte_eth_conf Device::ChooseOffloads(const rte_eth_dev_info& info, uint16_t queue
   constexpr uint64_t kVerify = RTE_ETH_RX_OFFLOAD_UDP_CKSUM | RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
   constexpr uint64_t kCompute = RTE_ETH_TX_OFFLOAD_UDP_CKSUM | RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
   rte_eth_conf configuration{};
-  port_.verifies_checksums = checksum_offload_ && (info.rx_offload_capa & kVerify) == kVerify;
+  // To virtio this offload also means that the host may leave its own frames without a checksum.
+  port_.verifies_checksums = checksum_offload_ && (info.rx_offload_capa & kVerify) == kVerify &&
+                             !fixed_.driver.starts_with("net_virtio");
   if (port_.verifies_checksums) {
     configuration.rxmode.offloads = kVerify;
     fixed_.offloads.emplace_back("rx-checksum");
@@ -156,6 +159,9 @@ void Device::Steer(size_t index, const net::Plan& plan) {
 }
 
 DeviceStatus Device::Status() const {
+  // Drivers take no lock: they add registers that clear when read, or ask through one mailbox.
+  static std::mutex one_reader;
+  const std::scoped_lock lock(one_reader);
   DeviceStatus status = fixed_;
   rte_eth_link link{};
   status.link_up = rte_eth_link_get_nowait(port_.id, &link) == 0 && link.link_status != 0;
