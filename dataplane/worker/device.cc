@@ -25,20 +25,27 @@ std::vector<MacAddress> MulticastGroups(size_t device, const net::Plan& plan) {
   return {groups.begin(), groups.end()};
 }
 
-absl::StatusOr<uint16_t> Attach(const std::string& arguments) {
+std::optional<uint16_t> FindPort(const std::string& arguments) {
+  const std::string name = arguments.substr(0, arguments.find(','));
+  rte_dev_iterator iterator{};
+  if (rte_eth_iterator_init(&iterator, name.c_str()) != 0) return std::nullopt;
+  const uint16_t port_id = rte_eth_iterator_next(&iterator);
+  rte_eth_iterator_cleanup(&iterator);
+  return port_id < RTE_MAX_ETHPORTS ? std::optional(port_id) : std::nullopt;
+}
+
+absl::StatusOr<uint16_t> Attach(const DeviceOptions& options) {
+  const std::string& arguments = options.arguments;
+  if (!options.is_virtual()) {
+    if (const std::optional<uint16_t> port_id = FindPort(arguments)) return *port_id;
+  }
   const int result = rte_dev_probe(arguments.c_str());
   if (result != 0) {
     return DpdkError("DPDK cannot open \"" + arguments +
                          "\"; check that the device exists, its driver, and our right to use it",
                      result);
   }
-  const std::string name = arguments.substr(0, arguments.find(','));
-  rte_dev_iterator iterator{};
-  if (rte_eth_iterator_init(&iterator, name.c_str()) == 0) {
-    const uint16_t port_id = rte_eth_iterator_next(&iterator);
-    rte_eth_iterator_cleanup(&iterator);
-    if (port_id < RTE_MAX_ETHPORTS) return port_id;
-  }
+  if (const std::optional<uint16_t> port_id = FindPort(arguments)) return *port_id;
   return absl::UnavailableError("\"" + arguments + "\" is no Ethernet device");
 }
 
@@ -49,7 +56,7 @@ absl::Status OfPort(const std::string& name, const absl::Status& status) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Device>> Device::Open(const DeviceOptions& options) {
-  const absl::StatusOr<uint16_t> port_id = Attach(options.arguments);
+  const absl::StatusOr<uint16_t> port_id = Attach(options);
   if (!port_id.ok()) return OfPort(options.name, port_id.status());
   return std::unique_ptr<Device>(new Device(*port_id, options));
 }

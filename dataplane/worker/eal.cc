@@ -2,6 +2,7 @@
 
 #include <rte_eal.h>
 #include <rte_errno.h>
+#include <rte_pci.h>
 #include <sched.h>
 
 #include <algorithm>
@@ -12,7 +13,15 @@
 namespace sluice::worker {
 namespace {
 
-std::vector<std::string> Arguments(const Options& options, int cpu) {
+bool IsOnPci(const DeviceOptions& device) {
+  rte_pci_addr address{};
+  const std::string name = device.arguments.substr(0, device.arguments.find(','));
+  return rte_pci_addr_parse(name.c_str(), &address) == 0;
+}
+
+}  // namespace
+
+std::vector<std::string> EalArguments(const Options& options, int cpu) {
   std::vector<std::string> arguments = {"sluice", "--no-telemetry", "--log-level=*:warning",
                                         "--lcores=0@" + std::to_string(cpu)};
   if (options.hugepages) {
@@ -26,15 +35,18 @@ std::vector<std::string> Arguments(const Options& options, int cpu) {
   const bool has_pci = !std::ranges::all_of(options.devices, &DeviceOptions::is_virtual);
   // An allow list that matches nothing keeps DPDK from taking every device that it could.
   arguments.emplace_back(has_pci ? "--allow=ffff:ff:1f.7" : "--no-pci");
+  // DPDK chooses between physical and virtual addresses by the NICs that it sees now. One that
+  // needs the first, as under VFIO without an IOMMU, could not be attached later.
+  for (const DeviceOptions& device : options.devices) {
+    if (IsOnPci(device)) arguments.push_back("--allow=" + device.arguments);
+  }
   return arguments;
 }
-
-}  // namespace
 
 absl::Status StartEal(const Options& options) {
   cpu_set_t allowed;
   sched_getaffinity(0, sizeof allowed, &allowed);
-  std::vector<std::string> arguments = Arguments(options, sched_getcpu());
+  std::vector<std::string> arguments = EalArguments(options, sched_getcpu());
   std::vector<char*> pointers;
   pointers.reserve(arguments.size());
   for (std::string& argument : arguments) pointers.push_back(argument.data());

@@ -1,1 +1,4 @@
-unit_tests += {'worker': {'sources': files('queues_test.cc'), 'dependencies': [worker_dep, dpdk_dep]}}
+unit_tests += {'worker': {
+  'sources': files('eal_test.cc', 'queues_test.cc'),
+  'dependencies': [worker_dep, dpdk_dep],
+}}
