@@ -27,6 +27,9 @@ Dialog::Dialog(const Passage& passage, const Message& invite, const Message& res
   caller.flow = passage.from;
   caller.address = std::string(invite.Find("From").value_or(""));
   caller.target = UriIn(caller.address);
+  if (!Uri::Parse(caller.target) && !caller.target.starts_with("tel:")) {
+    caller.target = "sip:anonymous@anonymous.invalid";
+  }
   Retarget(passage.from.local.side, invite.Top("Contact"));
   for (const absl::string_view route : invite.Values("Record-Route")) {
     caller.routes.emplace_back(route);

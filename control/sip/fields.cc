@@ -145,7 +145,10 @@ std::optional<Uri> UriOf(absl::string_view name_address) {
 std::optional<Via> Via::Parse(absl::string_view text) {
   const auto [head, parameters] = CutAt(text, ";");
   const std::vector<absl::string_view> protocol = absl::StrSplit(head, '/');
-  if (protocol.size() != 3) return std::nullopt;
+  if (protocol.size() != 3 || !IsToken(StripAsciiWhitespace(protocol[0])) ||
+      !IsToken(StripAsciiWhitespace(protocol[1]))) {
+    return std::nullopt;
+  }
   const auto [transport, host] = CutAt(StripAsciiWhitespace(protocol[2]), " \t");
   const std::optional<HostPort> sent_by = HostPort::Parse(StripAsciiWhitespace(host));
   if (!IsToken(transport) || !sent_by) return std::nullopt;

@@ -79,6 +79,19 @@ std::string QuotedString(absl::string_view text) {
   return quoted + '"';
 }
 
+// A target may come from a Route, a Contact or a From, where a space does not end it.
+std::string EscapedUri(absl::string_view uri) {
+  std::string escaped;
+  for (const char letter : uri) {
+    if (absl::ascii_isgraph(letter)) {
+      escaped += letter;
+    } else {
+      absl::StrAppend(&escaped, "%", absl::Hex(static_cast<uint8_t>(letter), absl::kZeroPad2));
+    }
+  }
+  return escaped;
+}
+
 auto Named(absl::string_view name) {
   return [name](const Header& header) { return header.Is(name); };
 }
@@ -166,7 +179,7 @@ void Message::CopyFrom(const Message& other, absl::string_view name) {
 }
 
 std::string Message::ToString() const {
-  std::string text = is_request() ? absl::StrCat(method, " ", uri, " SIP/2.0\r\n")
+  std::string text = is_request() ? absl::StrCat(method, " ", EscapedUri(uri), " SIP/2.0\r\n")
                                   : absl::StrCat("SIP/2.0 ", status, " ", reason, "\r\n");
   for (const Header& header : headers) {
     if (!header.Is("Content-Length"))

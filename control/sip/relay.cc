@@ -197,7 +197,8 @@ void Relay::HangUp(const Message& response) {
   Message ack = MakeSibling(request_, "ACK");
   ack.Set("To", *response.Find("To"));
   ack.Set("CSeq", absl::StrCat(response.cseq().number, " ACK"));  // The exchange may shift it.
-  if (const auto contact = NameAddress::Parse(response.Top("Contact"))) {
+  if (const auto contact = NameAddress::Parse(response.Top("Contact"));
+      contact && Uri::Parse(contact->uri)) {
     ack.uri = std::string(contact->uri);
   }
   Flow flow = path_.to;

@@ -24,6 +24,19 @@ TEST(Parser, WritesWhatItRead) {
   EXPECT_EQ(Parse(kRequest + "extra").message.ToString(), kRequest);
 }
 
+// Stamping would take such a protocol for a parameter, and leave a Via that cannot be read.
+TEST(Parser, RefusesAViaWhoseProtocolIsNoToken) {
+  for (const char* protocol : {"rport=/2.0/UDP", "received=SIP/2.0/UDP", "SIP//UDP"}) {
+    EXPECT_EQ(Parse(Edited("SIP/2.0/UDP", protocol)).fault.value_or(Refusal{}).status, 400);
+  }
+}
+
+TEST(Parser, NoTargetBreaksTheRequestLine) {
+  Message request = Parse(kRequest).message;
+  request.uri = "sip:a b\r\n\xc3@ims.example";
+  EXPECT_EQ(Parse(request.ToString()).message.uri, "sip:a%20b%0d%0a%c3@ims.example");
+}
+
 TEST(Parser, ReadsCompactFoldedAndQuotedHeaders) {
   const Parsed parsed = Parse(
       "SIP/2.0 200 \r\n"
