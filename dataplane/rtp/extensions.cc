@@ -90,6 +90,9 @@ ExtensionMap::ExtensionMap(const Media& from, const Media& to)
 }
 
 bool ExtensionMap::Rewrite(Packet& packet, const Header& header) const {
+  // The last byte counts the padding, so it may not be one that is rewritten.
+  const bool padded = (packet.data()[0] & Header::kPaddingBit) != 0;
+  if (padded && packet.size() == header.payload_offset) return false;
   Elements received;
   if (!ReadElements(packet.view(), header, received)) return false;
   Elements sent;

@@ -167,6 +167,8 @@ void Session::SendRtcp(Packet packet) {
   }
   packet.Truncate(size);
   if (size == 0) return;
+  // Behind a part that was removed may lie what the peer would take for RTP, whatever the mode.
+  if (!IsRtcp(packet.view())) return runtime_.Count(Counter::kDropRtcpMalformed);
   if (ecn_) ecn_->OnSendingRtcp(packet);
   TransmitRtcp(std::move(packet), partner_ == nullptr);
 }

@@ -192,6 +192,23 @@ TEST_F(SessionTest, SendsOnlyAllowedAppPackets) {
   EXPECT_EQ(sim.counters[Counter::kDropRtcpApp], 3);
 }
 
+TEST_F(SessionTest, LetsNoMediaHideBehindAnRtcpPartThatIsRemoved) {
+  core.session.set_mode({.sends = false});
+  // Its sequence number is also its length as a part.
+  const Bytes media = RtpPacket({0, false, 3, 0, 7}, "talk");
+  client.Rtcp(Joined({RtcpPacket(204, 0, {7, 5}), media}));
+  EXPECT_TRUE(core.rtcp.empty());
+  EXPECT_EQ(sim.counters[Counter::kDropRtcpMalformed], 1);
+}
+
+TEST_F(SessionTest, DropsAPacketWhosePaddingCountLiesInItsExtension) {
+  Bytes packet = RtpPacket({0, false, 1, 0, 7}, "", {0xbe, 0xde, 0, 0});
+  packet[0] |= Header::kPaddingBit;
+  client.Rtp(packet);
+  EXPECT_TRUE(core.rtp.empty());
+  EXPECT_EQ(sim.counters[Counter::kDropRtpMalformed], 1);
+}
+
 TEST_F(SessionTest, CountsBrokenRtcp) {
   Bytes cut = RtcpPacket(201, 0, {7});
   cut.pop_back();
