@@ -5,6 +5,13 @@
 #include "dataplane/apps/t140/redundancy.h"
 
 namespace sluice::t140 {
+namespace {
+
+size_t LargestBlock(const Format& format) {
+  return Sender::kMaxTextInPacket / (format.generations + 1);
+}
+
+}  // namespace
 
 Sender::Sender(Runtime& runtime, RtpOutput& output, std::function<void()> on_tick)
     : runtime_(runtime),
@@ -27,7 +34,7 @@ void Sender::Write(ByteView text) {
 void Sender::Tick() {
   if (output_.CanSend()) {
     const TextQueue::Front front =
-        queue_.Peek(pace_.Allowance(runtime_.now()), kMaxTextInPacket / (format_.generations + 1));
+        queue_.Peek(pace_.Allowance(runtime_.now()), LargestBlock(format_));
     if (front.characters > 0 || owed_ > 0) SendBlock(front.text);
     pace_.Spend(runtime_.now(), front.characters);
     queue_.Pop(front);
@@ -57,7 +64,9 @@ Bytes Sender::WithRedundancy(ByteView text) const {
   for (const Sent& sent : std::span(history_).last(format_.generations)) {
     const int64_t age = now - sent.time.time_since_epoch() / 1ms;
     // One that is too old for its header, or was never sent, is there as an empty block.
-    const bool fits = sent.time != Time() && age <= Block::kMaxAge;
+    // So is one that was cut for fewer generations, and would take the packet beyond its size.
+    const bool fits =
+        sent.time != Time() && age <= Block::kMaxAge && sent.text.size() <= LargestBlock(format_);
     blocks.push_back(fits ? Block{sent.text, static_cast<uint32_t>(age)} : Block());
   }
   blocks.push_back({text});

@@ -159,6 +159,21 @@ TEST_F(Text, CutsPacketsAtCharacterBounds) {
   EXPECT_EQ(channel.text, text);
 }
 
+TEST_F(Text, KeepsPacketsSmallWhenGenerationsAreAddedInMidText) {
+  Configure({kRed, Format{.text_type = 98, .cps = kMaxCps}});
+  const std::string text(3000, 'x');
+  Type(text, 400ms);
+  Configure({kRed, Format{.text_type = 98, .red_type = 100, .generations = 2, .cps = kMaxCps}});
+  sim.RunFor(5s);
+  std::string primaries;
+  for (const Sent& packet : sent) {
+    EXPECT_LE(packet.payload.size(), Sender::kMaxTextInPacket + 9);
+    const bool plain = packet.payload_type == 98;
+    primaries += AsText(plain ? packet.payload : ParseRedundancy(packet.payload, 98)->back().text);
+  }
+  EXPECT_EQ(primaries, text);
+}
+
 TEST_F(Text, KeepsToThePeersCpsWithBackPressure) {
   Configure({kRed, Format{.text_type = 98, .cps = 20}});
   EXPECT_TRUE(Type(Repeat("é", 1200), 0s));
