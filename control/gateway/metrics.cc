@@ -6,6 +6,7 @@
 #include "control/gateway/gateway.h"
 #include "control/gateway/iq.h"
 #include "control/gateway/ops.h"
+#include "dataplane/worker/pool_use.h"
 
 namespace sluice::gateway {
 namespace {
@@ -41,6 +42,10 @@ void CollectWorker(const v1::WorkerStatus& worker, Exposition& out) {
   out.Gauge("sluice_gateway_worker_contexts", "Contexts on the worker", worker.contexts(), labels);
   out.Gauge("sluice_gateway_worker_closing_streams", "Released streams that are still closing",
             worker.closing_streams(), labels);
+  const sluice::worker::PoolUse pool = sluice::worker::ReadPoolUse(worker.index());
+  out.Gauge("sluice_gateway_worker_packet_buffers", "Packet buffers in use", pool.used, labels);
+  out.Gauge("sluice_gateway_worker_packet_buffers_limit", "Packet buffers in the worker's pool",
+            pool.total, labels);
   std::array<uint64_t, kPassBounds.size() + 1> passes{};
   for (const v1::PassBucket& bucket : worker.passes()) {
     const double bound = bucket.at_most_microseconds() / kMicrosecondsPerSecond;
