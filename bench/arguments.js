@@ -2,9 +2,9 @@
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 
-const LIMITS = { calls: 60000, rate: 10000000 };
+const LIMITS = { calls: 60000, rate: 10000000, seconds: 86400, seed: 2 ** 32 - 1 };
 
-/** @param {'calls' | 'rate'} option @param {string | undefined} text */
+/** @param {keyof LIMITS} option @param {string | undefined} text */
 function count(option, text) {
   if (text === undefined) return undefined;
   const value = Number(text);
@@ -26,6 +26,8 @@ export function readArguments(args, registry) {
       json: { type: 'boolean' },
       calls: { type: 'string' },
       rate: { type: 'string' },
+      seconds: { type: 'string' },
+      seed: { type: 'string' },
       out: { type: 'string' },
     },
   });
@@ -36,18 +38,22 @@ export function readArguments(args, registry) {
   }
   const [calls, rate] = [count('calls', values.calls), count('rate', values.rate)];
   if (all && (calls || rate)) throw new Error('--calls and --rate are for one scenario, not all');
+  const [seconds, seed] = [count('seconds', values.seconds), count('seed', values.seed)];
+  if (chosen !== 'soak' && (seconds || seed)) throw new Error('--seconds and --seed are for soak');
   if (!all && values.out !== undefined) throw new Error('--out is for all; use --json');
   if (values.out === '') throw new Error('--out takes a folder');
 
   const quick = Boolean(values.quick);
   const progress = values.json ? () => {} : console.error;
   const jobs = [...registry]
-    .filter(([name]) => all || name === chosen)
+    .filter(([name, { apart }]) => (all ? !apart : name === chosen))
     .map(([name, scenario]) => {
       const wanted = /** @type {import('./registry.js').Wanted} */ ({
         calls: calls ?? scenario.defaults.calls,
         rate: rate ?? scenario.defaults.rate,
         callsGiven: calls !== undefined,
+        seconds,
+        seed,
         quick,
         progress,
       });

@@ -10,7 +10,7 @@ function list() {
     const calls = defaults.calls ? `; ${defaults.calls} calls` : '';
     console.log(`${name.padEnd(width)}  ${summary}${calls}`);
   }
-  console.log(`${'all'.padEnd(width)}  each of these, and a report with plots`);
+  console.log(`${'all'.padEnd(width)}  each of these but soak, and a report with plots`);
 }
 
 /** @param {ReturnType<typeof readArguments>} command */
@@ -25,6 +25,7 @@ async function run({ jobs, out, quick, json, check }) {
     const [{ scenario, wanted }] = jobs;
     const report = await scenario.run(wanted);
     console.log(json ? JSON.stringify(report) : scenario.asText(report));
+    if (report.failures?.length > 0) throw new Error(report.failures.join('; '));
   }
 }
 

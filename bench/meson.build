@@ -1,6 +1,7 @@
 # What needs no DPDK, and has unit tests.
 pktgen_parts_dep = declare_dependency(
-  link_with: static_library('sluice_pktgen_parts', 'pktgen/chunk_flow.cc', 'pktgen/load.cc',
+  link_with: static_library('sluice_pktgen_parts', 'pktgen/chunk_flow.cc', 'pktgen/faulty_wire.cc',
+    'pktgen/load.cc', 'pktgen/soak_plan.cc', 'pktgen/soak_tally.cc',
     dependencies: [base_dep, common_dep]),
   dependencies: [base_dep, common_dep])
 
@@ -20,10 +21,14 @@ pktgen_pacer_lib = static_library('sluice_pktgen_pacer', 'pktgen/pacer.cc',
 
 pktgen = executable('sluice-pktgen',
   'pktgen/iq_signalling.cc',
+  'pktgen/junk.cc',
   'pktgen/main.cc',
   'pktgen/ng_signalling.cc',
   'pktgen/result.cc',
   'pktgen/run.cc',
+  'pktgen/scenario.cc',
+  'pktgen/soak.cc',
+  'pktgen/soak_call.cc',
   link_with: [pktgen_lib, pktgen_pacer_lib],
   dependencies: [pktgen_deps, rpc_dep, rpc_credentials_dep, cli11_dep],
   override_options: ['optimization=0'],

@@ -1,4 +1,4 @@
-// Runs a program of the benchmark in a namespace, on one CPU, ahead of everything else there.
+// Runs a program of the benchmark in a namespace. Given a CPU, it goes ahead of all else there.
 import { spawn } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 
@@ -14,7 +14,7 @@ export class Program {
 
   /**
    * @param {string} name
-   * @param {{namespace?: string, cpu: number | number[]}} place
+   * @param {{namespace?: string, cpu?: number | number[]}} place
    * @param {string[]} command
    */
   constructor(name, { namespace, cpu }, command) {
@@ -22,8 +22,7 @@ export class Program {
     const wrappers = [
       namespace ? ['ip', 'netns', 'exec', namespace] : [],
       ['setpriv', '--pdeathsig', 'KILL'],
-      ['taskset', '--cpu-list', `${cpu}`],
-      ['chrt', '--rr', '1'],
+      cpu === undefined ? [] : ['taskset', '--cpu-list', `${cpu}`, 'chrt', '--rr', '1'],
     ];
     // Each wrapper execs the next, so the pid is the program's.
     const [first, ...rest] = [...wrappers.flat(), ...command];
@@ -36,11 +35,16 @@ export class Program {
     });
     // Where the kernel groups tasks by session, a nice value counts only within its group.
     const group = `/proc/${this.pid}/autogroup`;
-    if (existsSync(group)) writeFileSync(group, '-20');
+    if (cpu !== undefined && existsSync(group)) writeFileSync(group, '-20');
   }
 
   get pid() {
     return this.#child.pid;
+  }
+
+  /** The latest of its standard error. */
+  lines() {
+    return this.#stderr.split('\n').slice(0, -1);
   }
 
   async ready(sign = /\bready\b/) {
@@ -61,6 +65,16 @@ export class Program {
     const end = await this.#ended;
     signal?.removeEventListener('abort', kill);
     if (end !== 0) throw this.#failure(end);
+  }
+
+  /**
+   * As succeeded, but a failure after which it has printed its JSON is a result too.
+   * @param {AbortSignal} [signal]
+   */
+  async finished(signal) {
+    await this.succeeded(signal).catch((error) => {
+      if (!this.stdout.endsWith('}\n')) throw error;
+    });
   }
 
   async kill() {

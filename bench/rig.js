@@ -89,13 +89,12 @@ function devices(target, folder, role) {
   );
 }
 
-/** @param {string} socket @param {string[]} ports @param {Load} load */
-function gatewayConfig(socket, ports, load) {
+/** @param {string} socket @param {string[]} ports @param {Load['config']} config */
+function gatewayConfig(socket, ports, config) {
   const settings = Object.entries({
     'control.socket': socket,
     'dpdk.hugepages': false,
-    ...(load.name === 'transcode' && { 'transcoding.streams_per_worker': load.calls }),
-    ...load.config,
+    ...config,
   }).map(([key, value]) => `${key} = ${JSON.stringify(value)}`);
   const sides = SIDES.map(
     ({ name, network }, index) => `
@@ -109,6 +108,70 @@ function gatewayConfig(socket, ports, load) {
       port_range = "4000-65535"`,
   );
   return `${[...settings, ...sides].join('\n')}\n`;
+}
+
+/** @param {string} folder */
+const socketIn = (folder) => `${folder}/iq.sock`;
+
+/** @param {Target} target @param {string} folder @param {Load['config']} config */
+function gatewayCommand(target, folder, config) {
+  const file = `${folder}/sluiced.toml`;
+  writeFileSync(file, gatewayConfig(socketIn(folder), devices(target, folder, 'server'), config));
+  return [`${build}/control/gateway/sluiced`, '--config', file];
+}
+
+/** @param {Target} target @param {string} folder */
+function pktgenCommand(target, folder) {
+  const ports = devices(target, folder, 'client');
+  const sides = SIDES.flatMap(({ name, network }, index) => [
+    `--${name}-device=${ports[index]}`,
+    `--${name}-address=${target === 'bare' ? onOneLink(index) : `${network}.2`}/24`,
+  ]);
+  return [`${build}/bench/sluice-pktgen`, '--no-huge', ...sides];
+}
+
+function layNamespaces() {
+  if (!process.env.SLUICE_ISOLATED) throw new Error('start this through scripts/bench');
+  for (const { namespace } of [LOAD, RELAY]) ip(`netns add ${namespace}`);
+  return mkdtempSync(`${STATE_FOLDER}/bench-`);
+}
+
+/** @param {string} folder from layNamespaces */
+function removeNamespaces(folder) {
+  for (const { namespace } of [LOAD, RELAY]) ip(`netns delete ${namespace}`);
+  rmSync(folder, { recursive: true });
+}
+
+/**
+ * Runs sluiced on memif, and lets `action` start loads on it. Nothing is pinned, metered or given
+ * a priority.
+ * @template T
+ * @param {Load['config']} config
+ * @param {(rig: {gateway: Program, namespace: string,
+ *   load: (name: string, options: string[]) => Program}) => Promise<T>} action
+ */
+export async function withPlainGateway(config, action) {
+  const folder = layNamespaces();
+  const { namespace } = RELAY;
+  const programs = /** @type {Program[]} */ ([]);
+  /** @param {string} name @param {string[]} options */
+  const load = (name, options) => {
+    const target = `--target=unix:${socketIn(folder)}`;
+    const command = [...pktgenCommand('memif', folder), name, target, ...options];
+    const pktgen = new Program('sluice-pktgen', { namespace: LOAD.namespace }, command);
+    programs.unshift(pktgen);
+    return pktgen;
+  };
+  try {
+    ip(`-n ${namespace} link set dev lo up`);
+    const gateway = new Program('sluiced', { namespace }, gatewayCommand('memif', folder, config));
+    programs.push(gateway);
+    await gateway.ready();
+    return await action({ gateway, namespace, load });
+  } finally {
+    for (const program of programs) await program.kill();
+    removeNamespaces(folder);
+  }
 }
 
 let lastSample = { share: 0, at: -Infinity };
@@ -130,12 +193,10 @@ async function backgroundShare() {
  * @returns {Promise<Run>}
  */
 export async function measure(target, peer, load) {
-  if (!process.env.SLUICE_ISOLATED) throw new Error('start this through scripts/bench');
   if (RELAY_CPU === undefined) throw new Error('the benchmark needs two CPUs');
-  const folder = mkdtempSync(`${STATE_FOLDER}/bench-`);
-  const socket = `${folder}/iq.sock`;
+  const folder = layNamespaces();
+  const socket = socketIn(folder);
   let relay;
-  for (const { namespace } of [LOAD, RELAY]) ip(`netns add ${namespace}`);
   try {
     const before = await backgroundShare();
     if (!onMemif(target)) layVeths(target === 'peer');
@@ -151,23 +212,18 @@ export async function measure(target, peer, load) {
       relay = new Program('bare-forward', RELAY, command);
       await relay.ready();
     } else {
-      const config = `${folder}/sluiced.toml`;
-      writeFileSync(config, gatewayConfig(socket, devices(target, folder, 'server'), load));
-      const command = [`${build}/control/gateway/sluiced`, '--config', config];
-      relay = new Program('sluiced', RELAY, command);
+      const config = {
+        ...(load.name === 'transcode' && { 'transcoding.streams_per_worker': load.calls }),
+        ...load.config,
+      };
+      relay = new Program('sluiced', RELAY, gatewayCommand(target, folder, config));
       await relay.ready();
     }
 
-    const ports = devices(target, folder, 'client');
     const control = ng ? `ng:${ng}` : `unix:${socket}`;
     const pktgen = new Program(`the load on ${relay.name}`, LOAD, [
-      `${build}/bench/sluice-pktgen`,
+      ...pktgenCommand(target, folder),
       ...(target === 'bare' ? ['forward'] : [load.name, `--target=${control}`]),
-      '--no-huge',
-      ...SIDES.flatMap(({ name, network }, index) => [
-        `--${name}-device=${ports[index]}`,
-        `--${name}-address=${target === 'bare' ? onOneLink(index) : `${network}.2`}/24`,
-      ]),
       `--calls=${load.calls}`,
       `--rate=${load.rate}`,
       `--seconds=${load.seconds}`,
@@ -175,16 +231,13 @@ export async function measure(target, peer, load) {
       `--meter-cpu=${RELAY.cpu}`,
       ...(load.options ?? []),
     ]);
-    await pktgen.succeeded(load.signal).catch((error) => {
-      // Loss is the only failure after which it still prints a result.
-      if (!load.mayLose || !pktgen.stdout.endsWith('}\n')) throw error;
-    });
+    // Loss is the only failure after which it still prints a result.
+    await (load.mayLose ? pktgen.finished(load.signal) : pktgen.succeeded(load.signal));
     await relay.kill();
     // The lesser one, so that a disturbed sample cannot make a target look cheap.
     return { ...JSON.parse(pktgen.stdout), background: Math.min(before, await backgroundShare()) };
   } finally {
     await relay?.kill();
-    for (const { namespace } of [LOAD, RELAY]) ip(`netns delete ${namespace}`);
-    rmSync(folder, { recursive: true });
+    removeNamespaces(folder);
   }
 }

@@ -1,5 +1,7 @@
 #include "bench/pktgen/ice_path.h"
 
+#include "dataplane/rtp/header.h"
+
 namespace sluice::pktgen {
 namespace {
 
@@ -14,8 +16,10 @@ constexpr uint32_t kPriority = 110 << 24 | 65535 << 8 | 255;
 
 }  // namespace
 
-IcePath::IcePath(Runtime& runtime, net::Interface& interface, std::function<void(Packet)> upper)
+IcePath::IcePath(Runtime& runtime, net::Interface& interface, FaultyWire* wire,
+                 std::function<void(Packet)> upper)
     : runtime_(runtime),
+      wire_(wire),
       socket_(interface, net::Protocol::kUdp, *this),
       upper_(std::move(upper)),
       local_(ice::Credentials::Generate(runtime.random)),
@@ -46,6 +50,12 @@ void IcePath::Check() {
 
 void IcePath::OnPacket(Packet datagram, const SocketAddress& source) {
   if (source != remote_) return runtime_.Count(Counter::kDropUnknownSource);
+  if (wire_ == nullptr || rtp::LooksLikeRtpOrRtcp(datagram.view()))
+    return Receive(std::move(datagram));
+  wire_->Carry(std::move(datagram), [this](Packet packet) { Receive(std::move(packet)); });
+}
+
+void IcePath::Receive(Packet datagram) {
   if (!ice::LooksLikeStun(datagram.view())) return upper_(std::move(datagram));
   const std::optional<ice::StunMessage> message = ice::StunMessage::Parse(datagram.view());
   if (!message) return runtime_.Count(Counter::kDropStunMalformed);
@@ -57,7 +67,7 @@ void IcePath::OnPacket(Packet datagram, const SocketAddress& source) {
     Packet packet = runtime_.packets.Allocate();
     if (!packet) return;
     Send(ice::StunWriter(std::move(packet), StunType::kSuccess, message->transaction)
-             .AddXorMappedAddress(source)
+             .AddXorMappedAddress(remote_)
              .Sign(local_key_)
              .Finish());
   } else {

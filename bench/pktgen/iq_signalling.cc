@@ -1,6 +1,7 @@
 #include <grpcpp/create_channel.h>
 
 #include <deque>
+#include <set>
 
 #include "bench/pktgen/signalling.h"
 #include "dataplane/crypto/random.h"
@@ -81,6 +82,13 @@ v1::Stream& AddAudio(v1::Termination& termination, const End& remote) {
   return stream;
 }
 
+ReserveRequest MutedIf(bool muted, ReserveRequest request) {
+  if (!muted) return request;
+  for (v1::Stream& stream : *request.mutable_termination()->mutable_streams())
+    stream.mutable_notify();
+  return request;
+}
+
 // Turns a far end into the one that faces it.
 absl::Status ReadLocalEnd(const v1::ConnectionPoint& point, End& end) {
   for (const v1::LocalStream& stream : point.streams()) {
@@ -105,33 +113,32 @@ class IqSignalling final : public Signalling {
       : stub_(channel), ops_(channel) {}
 
   absl::Status Place(std::vector<CallEnds>& calls) override {
-    const size_t first = contexts_.size();
     absl::Status status = Commands(
         &Stub::AsyncReserveAndConfigureConnectionPoint, calls.size(),
-        [&](size_t i) { return CoreSide(calls[i]); },
+        [&](size_t i) { return MutedIf(calls[i].muted, CoreSide(calls[i])); },
         [&](size_t i, const ReserveResponse& response) {
-          contexts_.push_back(response.connection_point().context_id());
+          calls[i].context = response.connection_point().context_id();
+          contexts_.insert(calls[i].context);
           return ReadLocalEnd(response.connection_point(), calls[i].core);
         });
     if (!status.ok()) return status;
     return Commands(
         &Stub::AsyncReserveAndConfigureConnectionPoint, calls.size(),
-        [&](size_t i) { return AccessSide(contexts_[first + i], calls[i]); },
+        [&](size_t i) { return MutedIf(calls[i].muted, AccessSide(calls[i])); },
         [&](size_t i, const ReserveResponse& response) {
           return ReadLocalEnd(response.connection_point(), calls[i].access);
         });
   }
 
+  absl::Status Release(const std::vector<CallEnds>& calls) override {
+    std::vector<uint64_t> contexts;
+    contexts.reserve(calls.size());
+    for (const CallEnds& call : calls) contexts.push_back(call.context);
+    return ReleaseContexts(contexts);
+  }
+
   absl::Status ReleaseAll() override {
-    const std::vector<uint64_t> contexts = std::exchange(contexts_, {});
-    const auto release = [&](size_t i) {
-      v1::ReleaseTerminationRequest request;
-      request.set_all_terminations(true);
-      request.set_context_id(contexts[i]);
-      return request;
-    };
-    return Commands(&Stub::AsyncReleaseTermination, contexts.size(), release,
-                    [](size_t, const auto&) { return absl::OkStatus(); });
+    return ReleaseContexts({contexts_.begin(), contexts_.end()});
   }
 
   std::optional<Passes> ReadPasses() override {
@@ -149,6 +156,18 @@ class IqSignalling final : public Signalling {
   }
 
  private:
+  absl::Status ReleaseContexts(const std::vector<uint64_t>& contexts) {
+    const auto release = [&](size_t i) {
+      contexts_.erase(contexts[i]);
+      v1::ReleaseTerminationRequest request;
+      request.set_all_terminations(true);
+      request.set_context_id(contexts[i]);
+      return request;
+    };
+    return Commands(&Stub::AsyncReleaseTermination, contexts.size(), release,
+                    [](size_t, const auto&) { return absl::OkStatus(); });
+  }
+
   static ReserveRequest CoreSide(const CallEnds& call) {
     ReserveRequest request;
     request.mutable_termination()->set_realm("core");
@@ -161,9 +180,9 @@ class IqSignalling final : public Signalling {
   }
 
   // Over Iq the controller chooses the gateway's key, which takes the place of the call's.
-  ReserveRequest AccessSide(uint64_t context, CallEnds& call) {
+  ReserveRequest AccessSide(CallEnds& call) {
     ReserveRequest request;
-    request.set_context_id(context);
+    request.set_context_id(call.context);
     request.mutable_termination()->set_realm("access");
     if (call.msrp_stream_id) {
       AddChannel(*request.mutable_termination(), call.access, *call.msrp_stream_id);
@@ -217,7 +236,7 @@ class IqSignalling final : public Signalling {
   v1::OpsService::Stub ops_;
   grpc::CompletionQueue replies_;
   crypto::SecureRandom random_;
-  std::vector<uint64_t> contexts_;
+  std::set<uint64_t> contexts_;
 };
 
 }  // namespace

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "bench/pktgen/run.h"
+#include "bench/pktgen/soak.h"
 #include "control/common/config_file.h"
 #include "control/common/printable.h"
 
@@ -66,7 +67,7 @@ void AddTarget(CLI::App& app, RunOptions& options) {
 std::string ScenarioChoices() {
   std::string text;
   for (const CallKind& kind : kCallKinds) text += std::string(kind.name) + ", ";
-  return text + "or a file NAME.toml";
+  return text + "soak, or a file NAME.toml";
 }
 
 // `group` has what the options say.
@@ -135,10 +136,29 @@ int Report(const Load& load, const RunResult& result) {
   return Complain(absl::StrCat("some data was lost (", trial.lost, " of ", trial.sent, ")"), 1);
 }
 
+int RunSoak(const CLI::App& app, const RunOptions& options, const SoakOptions& soak) {
+  for (const char* name : {"--calls", "--stream-id", "--zero-loss", "--meter-pid"}) {
+    if (app.count(name) > 0) return Complain(absl::StrCat("soak takes no ", name), 2);
+  }
+  if (soak.rate < 1 || soak.rate > kMaxSoakRate) {
+    return Complain(absl::StrCat("soak takes a --rate of 1 to ", kMaxSoakRate, " calls"), 2);
+  }
+  if (options.target.starts_with("ng:")) return Complain("soak needs an Iq service", 2);
+  if (const std::string conflict = ConflictIn(options); !conflict.empty()) {
+    return Complain(conflict, 2);
+  }
+  const absl::StatusOr<SoakTally> tally = Soak(options, soak);
+  if (!tally.ok()) return Complain(std::string(tally.status().message()), 1);
+  std::cout << tally->ToJson() << "\n";
+  const bool clean = tally->calls_failed + tally->messages.lost + tally->rtp.lost == 0;
+  return clean ? 0 : Complain(tally->ToLine(), 1);
+}
+
 int Main(int argc, char** argv) {
   RunOptions options;
   std::string scenario;
   CallGroup group{.calls = 1000, .rate = 10000};
+  SoakOptions soak;
   int seconds = 5;
   bool no_huge = false;
 
@@ -151,13 +171,15 @@ int Main(int argc, char** argv) {
   AddSide(app, options.dataplane, "core", "198.51.100.2/24");
   app.add_option("--calls", group.calls, "Calls")->check(CLI::Range(size_t{1}, kMaxCalls));
   app.add_option("--rate", group.rate,
-                 "Chunks or packets a second, in all; 0 leaves the calls idle")
+                 "Chunks or packets a second, in all; 0 leaves the calls idle. In a soak, calls")
       ->check(CLI::Range(uint64_t{0}, kMaxRate));
   app.add_option("--stream-id", group.stream_id, "The SCTP stream of each MSRP channel")
       ->check(CLI::Range(0, int{kMaxStreamId}));
   app.add_option("--opening", options.opening, "The most set-ups under way")
       ->check(CLI::Range(size_t{1}, kMaxOpening));
-  app.add_option("--seconds", seconds, "The measured window")->check(CLI::Range(1, kMaxSeconds));
+  app.add_option("--seconds", seconds, "The measured window")
+      ->check(CLI::Range(1, kMaxSoakSeconds));
+  app.add_option("--seed", soak.seed, "Of a soak's calls and faults");
   app.add_flag("--zero-loss", options.zero_loss,
                "Search up to the rate for the highest without loss");
   app.add_flag("--progress", options.progress, "Write a line a second to standard error");
@@ -169,12 +191,21 @@ int Main(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
+  options.dataplane.hugepages = !no_huge;
+  if (scenario == "soak") {
+    if (app.count("--rate") > 0) soak.rate = group.rate;
+    options.window = std::chrono::seconds(seconds);
+    return RunSoak(app, options, soak);
+  }
+  if (app.count("--seed") > 0) return Complain("--seed is for soak", 2);
+  if (seconds > kMaxSeconds) {
+    return Complain(absl::StrCat("--seconds is at most ", kMaxSeconds, ", but for soak"), 2);
+  }
   const absl::StatusOr<Load> load = ChooseLoad(app, scenario, group);
   if (!load.ok()) return Complain(std::string(load.status().message()), 2);
   options.load = *load;
   if (app.count("--seconds") == 0) seconds = load->seconds.value_or(seconds);
   options.window = std::chrono::seconds(seconds);
-  options.dataplane.hugepages = !no_huge;
   // What comes back waits for this long, which would count as the target's latency.
   options.dataplane.longest_sleep = 100us;
   if (const std::string conflict = ConflictIn(options); !conflict.empty()) {

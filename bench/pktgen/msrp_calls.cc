@@ -37,7 +37,7 @@ class Chat final : private tls::DtlsAssociation::Observer,
         runtime_(site.worker.runtime()),
         to_core_(format, site.flows++),
         to_client_(format, site.flows++),
-        path_(runtime_, site.access,
+        path_(runtime_, site.access, site.wire,
               [this](Packet datagram) {
                 if (!Drops()) dtls_.Receive(std::move(datagram));
               }),
@@ -80,6 +80,18 @@ class Chat final : private tls::DtlsAssociation::Observer,
     return true;
   }
 
+  void SendAsClient(Packet datagram) { path_.Send(std::move(datagram)); }
+  void SetReading(bool reading) {
+    reading_ = reading;
+    channel_.Resume();
+    tcp_.ResumeReading();
+  }
+  void Abort() {
+    tcp_.Abort();
+    sctp_.Abort();
+    dtls_.Close();
+  }
+
  private:
   static constexpr int kLegs = 2;
 
@@ -93,17 +105,19 @@ class Chat final : private tls::DtlsAssociation::Observer,
       scenario_.site.Fail("a chunk is not the one that was sent");
     }
     scenario_.tally.verified += flow.verified() - before;
+    if (&flow == &to_core_) scenario_.tally.verified_at_core += flow.verified() - before;
   }
   void Ended(std::string_view layer, std::string_view failure = {}) {
-    scenario_.site.Fail(std::string(layer) + " ended: " +
-                        std::string(failure.empty() ? "the target closed it" : failure));
+    scenario_.site.OnEnded(layer, failure);
   }
 
   void Send(Packet datagram) override {
     if (!Drops()) path_.Send(std::move(datagram));
   }
   void SendTo(Packet segment, const SocketAddress& remote) override {
-    if (!Drops()) core_socket_.SendTo(std::move(segment), remote);
+    if (Drops()) return;
+    Cross(scenario_.site.wire, std::move(segment),
+          [this, remote](Packet packet) { core_socket_.SendTo(std::move(packet), remote); });
   }
 
   void OnDtlsEstablished() override { sctp_.Start(remote_sctp_port_); }
@@ -115,6 +129,7 @@ class Chat final : private tls::DtlsAssociation::Observer,
   void OnChannelClosed() override { Ended("a data channel"); }
 
   bool Accept(const Message& message) override {
+    if (!reading_) return false;
     // RFC 8873 section 5.4.
     if (message.data.size() != scenario_.group.size)
       scenario_.site.Fail("a message is not one chunk");
@@ -127,19 +142,29 @@ class Chat final : private tls::DtlsAssociation::Observer,
   void Drain() override {}
 
   void OnPacket(Packet segment, const SocketAddress& remote) override {
-    if (!Drops()) tcp_.OnPacket(std::move(segment), remote);
+    if (Drops()) return;
+    Cross(scenario_.site.wire, std::move(segment),
+          [this, remote](Packet packet) { tcp_.OnPacket(std::move(packet), remote); });
   }
   void OnOpen() override { OnLegUp(); }
   size_t OnData(ByteView data) override {
+    if (!reading_) return 0;
     Verify(to_core_, data);
     return data.size();
   }
   void OnWritable() override {}
-  void OnEnd() override { Ended("TCP"); }
+  void OnEnd() override {
+    Ended("TCP");
+    tcp_.Shutdown();
+  }
   void OnClosed(std::string_view failure) override { Ended("TCP", failure); }
 
   Scenario& scenario_;
   Runtime& runtime_;
+  // Ahead of the stacks, which still send and deliver as they are destroyed.
+  uint16_t remote_sctp_port_ = 0;
+  int legs_up_ = 0;
+  bool reading_ = true;
   ChunkFlow to_core_;
   ChunkFlow to_client_;
   IcePath path_;
@@ -148,8 +173,6 @@ class Chat final : private tls::DtlsAssociation::Observer,
   sctp::Channel channel_;
   net::Socket core_socket_;
   tcp::Endpoint tcp_;
-  uint16_t remote_sctp_port_ = 0;
-  int legs_up_ = 0;
 };
 
 class MsrpCalls final : public Scenario {
@@ -167,6 +190,10 @@ class MsrpCalls final : public Scenario {
     }
   }
 
+  void SendAsClient(Packet datagram) override { chats_.front().SendAsClient(std::move(datagram)); }
+  void SetReading(bool reading) override { chats_.front().SetReading(reading); }
+  void Abort() override { chats_.front().Abort(); }
+
  private:
   ChunkFormat format_{group.size};
   std::deque<Chat> chats_;
@@ -174,12 +201,13 @@ class MsrpCalls final : public Scenario {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Scenario>> MakeMsrpCalls(Site& site, const CallGroup& group) {
-  if (!site.msrp) {
-    auto sctp = sctp::Stack::Create(site.worker.runtime());
-    if (!sctp.ok()) return sctp.status();
-    site.msrp = std::make_shared<MsrpStacks>(site.worker.runtime(), *std::move(sctp));
-  }
+absl::StatusOr<std::shared_ptr<MsrpStacks>> MakeMsrpStacks(Runtime& runtime) {
+  auto sctp = sctp::Stack::Create(runtime);
+  if (!sctp.ok()) return sctp.status();
+  return std::make_shared<MsrpStacks>(runtime, *std::move(sctp));
+}
+
+std::unique_ptr<Scenario> MakeMsrpCalls(Site& site, const CallGroup& group) {
   return std::make_unique<MsrpCalls>(site, group);
 }
 

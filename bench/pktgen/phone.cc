@@ -16,7 +16,8 @@ static_assert(kCounterSuite.name == "AES_CM_128_HMAC_SHA1_80");
 class Phone::WebRtcLeg final : private tls::DtlsAssociation::Observer {
  public:
   WebRtcLeg(Phone& phone, Site& site, net::Interface& interface)
-      : path(phone.runtime_, interface, [this](Packet datagram) { Sort(std::move(datagram)); }),
+      : path(phone.runtime_, interface, site.wire,
+             [this](Packet datagram) { Sort(std::move(datagram)); }),
         phone_(phone),
         site_(site),
         dtls_(phone.runtime_, site.worker.offload(), site.identity, path, *this) {}
@@ -43,9 +44,7 @@ class Phone::WebRtcLeg final : private tls::DtlsAssociation::Observer {
     phone_.on_change_();
   }
   void OnDtlsData(Packet /*packet*/) override { site_.Fail("a voice call carries DTLS data"); }
-  void OnDtlsClosed(std::string_view failure) override {
-    site_.Fail("DTLS ended: " + std::string(failure.empty() ? "the target closed it" : failure));
-  }
+  void OnDtlsClosed(std::string_view failure) override { site_.OnEnded("DTLS", failure); }
 
   Phone& phone_;
   Site& site_;
@@ -59,6 +58,7 @@ Phone::Phone(Scenario& scenario, net::Interface& interface, Media media, RtpFlow
       out_(out),
       in_(in),
       media_(media),
+      at_core_(&interface == &scenario.site.core),
       on_change_(std::move(on_change)) {
   if (media == Media::kDtlsSrtp) {
     webrtc_ = std::make_unique<WebRtcLeg>(*this, scenario.site, interface);
@@ -97,7 +97,10 @@ void Phone::Send() {
   if (packet) {
     out_.Next(packet, runtime_.now());
     if (scenario_.DropsPacket()) return;
-    Transmit(std::move(packet));
+    if (!Transmit(std::move(packet))) {
+      ++scenario_.tally.dropped;
+      return;
+    }
   } else {
     ++scenario_.tally.refused;
   }
@@ -112,11 +115,16 @@ void Phone::Probe() {
   Transmit(std::move(packet));
 }
 
-void Phone::Transmit(Packet packet) {
-  if (sender_ && !sender_->ProtectRtp(packet))
-    return scenario_.site.Fail("SRTP refused our packet");
-  if (webrtc_) return webrtc_->path.Send(std::move(packet));
-  socket_->SendTo(std::move(packet), target_);
+bool Phone::Transmit(Packet packet) {
+  if (!sender_ || sender_->ProtectRtp(packet)) return SendDatagram(std::move(packet));
+  scenario_.site.Fail("SRTP refused our packet");
+  return false;
+}
+
+bool Phone::SendDatagram(Packet datagram) {
+  if (webrtc_) return webrtc_->path.Transmit(std::move(datagram));
+  return Cross(scenario_.site.wire, std::move(datagram),
+               [this](Packet packet) { socket_->SendTo(std::move(packet), target_); });
 }
 
 void Phone::OnPacket(Packet packet, const SocketAddress& source) {
@@ -134,6 +142,10 @@ void Phone::Receive(Packet packet) {
   switch (in_.Verify(packet.view(), runtime_.now())) {
     case RtpFlow::Verdict::kVerified:
       ++scenario_.tally.verified;
+      scenario_.tally.verified_at_core += at_core_;
+      break;
+    case RtpFlow::Verdict::kRepeat:
+      ++scenario_.tally.repeated;
       break;
     case RtpFlow::Verdict::kProbe:
       if (!std::exchange(heard_, true)) on_change_();

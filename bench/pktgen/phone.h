@@ -28,11 +28,13 @@ class Phone final : private PacketReceiver {
 
   void Send();
   void Probe();
+  // As it is. False if the wire loses it.
+  bool SendDatagram(Packet datagram);
 
  private:
   class WebRtcLeg;
 
-  void Transmit(Packet packet);
+  bool Transmit(Packet packet);
   void OnPacket(Packet packet, const SocketAddress& source) override;
   void Receive(Packet packet);
 
@@ -47,6 +49,7 @@ class Phone final : private PacketReceiver {
   std::unique_ptr<WebRtcLeg> webrtc_;
   std::optional<net::Socket> socket_;
   Media media_;
+  bool at_core_;
   bool heard_ = false;
   std::function<void()> on_change_;
 };

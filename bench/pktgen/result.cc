@@ -1,29 +1,9 @@
 #include "bench/pktgen/result.h"
 
-#include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
+#include "bench/pktgen/json_object.h"
 
 namespace sluice::pktgen {
 namespace {
-
-// Every key and text is our own, and needs no escapes.
-class JsonObject {
- public:
-  JsonObject& Add(const char* key, const absl::AlphaNum& json) {
-    absl::StrAppend(&members_, members_.empty() ? "\"" : ",\"", key, "\":", json);
-    return *this;
-  }
-  JsonObject& AddText(const char* key, std::string_view text) {
-    return Add(key, "\"" + std::string(text) + "\"");
-  }
-  JsonObject& AddList(const char* key, const auto& items) {
-    return Add(key, "[" + absl::StrJoin(items, ",") + "]");
-  }
-  std::string text() const { return "{" + members_ + "}"; }
-
- private:
-  std::string members_;
-};
 
 void AddCounts(JsonObject& json, const Tally& tally, uint64_t lost, const Histogram& latency) {
   json.Add("sent", tally.sent).Add("verified", tally.verified);

@@ -52,9 +52,8 @@ class VoiceCall {
 
 class RtpCalls final : public Scenario {
  public:
-  RtpCalls(Site& at, const CallGroup& of) : Scenario(at, of) {
-    if (group.kind.media == Media::kTranscode) tones_.emplace();
-  }
+  RtpCalls(Site& at, const CallGroup& of)
+      : Scenario(at, of), tones_(of.kind.media == Media::kTranscode ? at.tones.get() : nullptr) {}
 
   CallEnds Offer() override {
     const uint32_t id = std::exchange(site.flows, site.flows + 2);
@@ -80,12 +79,16 @@ class RtpCalls final : public Scenario {
     }
   }
 
- private:
-  std::unique_ptr<RtpFlow> Relayed(uint32_t id) {
-    return std::make_unique<RelayedFlow>(id, group.size, latency);
+  void SendAsClient(Packet datagram) override {
+    calls_.front()->access.SendDatagram(std::move(datagram));
   }
 
-  std::optional<Tones> tones_;
+ private:
+  std::unique_ptr<RtpFlow> Relayed(uint32_t id) {
+    return std::make_unique<RelayedFlow>(id, group.size, latency, site.wire != nullptr);
+  }
+
+  Tones* const tones_;
   std::vector<std::unique_ptr<VoiceCall>> calls_;
   uint64_t turns_ = 0;
 };

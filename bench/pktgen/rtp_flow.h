@@ -18,7 +18,7 @@ class RtpFlow {
  public:
   static constexpr uint32_t kPacketsPerSecond = 50;
   // A probe is intact too, but is no part of the load.
-  enum class Verdict { kVerified, kProbe, kUnverified, kWrong };
+  enum class Verdict { kVerified, kProbe, kRepeat, kUnverified, kWrong };
 
   virtual ~RtpFlow() = default;
   // Writes the next packet into an empty one.

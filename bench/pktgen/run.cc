@@ -106,16 +106,11 @@ class Runner {
 
  private:
   absl::Status Build() {
-    auto identity = tls::Identity::Create(crypto::Certificate::Generate());
-    if (!identity.ok()) return identity.status();
-    site_.emplace(Site{worker_, *worker_.host().FindRealm("access").front(),
-                       *worker_.host().FindRealm("core").front(), *std::move(identity)});
+    absl::StatusOr<Site> site = MakeSite(worker_, options_.load.Has(Media::kMsrp));
+    if (!site.ok()) return site.status();
+    site_.emplace(*std::move(site));
     for (const CallGroup& group : options_.load.groups) {
-      absl::StatusOr<std::unique_ptr<Scenario>> scenario = group.kind.media == Media::kMsrp
-                                                               ? MakeMsrpCalls(*site_, group)
-                                                               : MakeRtpCalls(*site_, group);
-      if (!scenario.ok()) return scenario.status();
-      scenarios_.push_back(*std::move(scenario));
+      scenarios_.push_back(MakeCalls(*site_, group));
     }
     return absl::OkStatus();
   }
@@ -310,7 +305,8 @@ absl::StatusOr<std::unique_ptr<Signalling>> Reach(const RunOptions& options) {
 
 }  // namespace
 
-absl::StatusOr<RunResult> Run(const RunOptions& options) {
+absl::Status WithTarget(const RunOptions& options,
+                        const std::function<absl::Status(worker::Worker&, Signalling&)>& load) {
   srtp::Initialize();
   const auto dataplane = worker::Dataplane::Start(options.dataplane);
   if (!dataplane.ok()) return dataplane.status();
@@ -322,10 +318,18 @@ absl::StatusOr<RunResult> Run(const RunOptions& options) {
 
   const auto signalling = Reach(options);
   if (!signalling.ok()) return signalling.status();
-  Runner runner(options, *(*dataplane)->workers().front(), **signalling);
-  absl::StatusOr<RunResult> result = runner.Run();
-  absl::Status released = (*signalling)->ReleaseAll();
-  if (result.ok() && !released.ok()) return released;
+  absl::Status status = load(*(*dataplane)->workers().front(), **signalling);
+  status.Update((*signalling)->ReleaseAll());
+  return status;
+}
+
+absl::StatusOr<RunResult> Run(const RunOptions& options) {
+  absl::StatusOr<RunResult> result;
+  absl::Status status = WithTarget(options, [&](worker::Worker& worker, Signalling& signalling) {
+    result = Runner(options, worker, signalling).Run();
+    return result.status();
+  });
+  if (!status.ok()) return status;
   return result;
 }
 

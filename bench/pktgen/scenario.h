@@ -5,6 +5,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "bench/pktgen/faulty_wire.h"
 #include "bench/pktgen/histogram.h"
 #include "bench/pktgen/load.h"
 #include "bench/pktgen/signalling.h"
@@ -15,19 +16,30 @@
 namespace sluice::pktgen {
 
 struct MsrpStacks;
+class Tones;
 
-// What all calls of a run share. It belongs to the worker.
+// What all calls of a run share; in a soak each has a copy. It belongs to the worker.
 struct Site {
   void Fail(std::string_view why) {
     if (failure.empty()) failure = why;
+  }
+  // `cause` is empty for an orderly close.
+  void OnEnded(std::string_view layer, std::string_view cause = {}) {
+    if (released) return;
+    Fail(std::string(layer) +
+         " ended: " + std::string(cause.empty() ? "the target closed it" : cause));
   }
 
   worker::Worker& worker;
   net::Interface& access;
   net::Interface& core;
   std::shared_ptr<const tls::Identity> identity;
-  // Made for the first MSRP group.
   std::shared_ptr<MsrpStacks> msrp;
+  std::shared_ptr<Tones> tones;
+  // Null for a perfect one.
+  FaultyWire* wire = nullptr;
+  // From now on the target is right to close.
+  bool released = false;
   uint32_t flows = 0;
   size_t open_calls = 0;
   // The first thing that went wrong.
@@ -56,6 +68,14 @@ class Scenario {
   // Each unit goes on the flow whose turn it is.
   virtual void Send(uint64_t units) = 0;
 
+  // These three are for a soak, and concern the first call.
+  // As it is, from the client's port.
+  virtual void SendAsClient(Packet datagram) = 0;
+  // Of both far ends.
+  virtual void SetReading(bool /*reading*/) {}
+  // Resets the connections that are left.
+  virtual void Abort() {}
+
   // Whether the group's loss takes this packet. Every run draws the same numbers.
   bool DropsPacket() {
     if (group.loss_per_million == 0) return false;
@@ -75,9 +95,17 @@ class Scenario {
   uint64_t dice_;
 };
 
+// On the worker, which has the realms "access" and "core".
+absl::StatusOr<Site> MakeSite(worker::Worker& worker, bool with_msrp);
+absl::StatusOr<std::shared_ptr<MsrpStacks>> MakeMsrpStacks(Runtime& runtime);
+
 // MSRP chunks, both ways, between data channels and TCP connections.
-absl::StatusOr<std::unique_ptr<Scenario>> MakeMsrpCalls(Site& site, const CallGroup& group);
+std::unique_ptr<Scenario> MakeMsrpCalls(Site& site, const CallGroup& group);
 // RTP packets, both ways. The core side is plain RTP.
 std::unique_ptr<Scenario> MakeRtpCalls(Site& site, const CallGroup& group);
+
+inline std::unique_ptr<Scenario> MakeCalls(Site& site, const CallGroup& group) {
+  return group.kind.media == Media::kMsrp ? MakeMsrpCalls(site, group) : MakeRtpCalls(site, group);
+}
 
 }  // namespace sluice::pktgen

@@ -38,6 +38,10 @@ struct CallEnds {
   End core;
   // Of the data channel. None for audio.
   std::optional<uint16_t> msrp_stream_id;
+  // The target is asked to report no event of this call.
+  bool muted = false;
+  // Set by Place, over Iq.
+  uint64_t context = 0;
 };
 
 // How many passes of the workers' loops took at most so many microseconds; 0 is no bound.
@@ -56,6 +60,10 @@ class Signalling {
   // Replaces each call's far ends by the target's. The target is to be the DTLS client, and to
   // connect to the core's MSRP peer.
   virtual absl::Status Place(std::vector<CallEnds>& calls) = 0;
+  // Some of those that were placed.
+  virtual absl::Status Release(const std::vector<CallEnds>& /*calls*/) {
+    return absl::UnimplementedError("only an Iq service releases single calls");
+  }
   virtual absl::Status ReleaseAll() = 0;
   // Since its start, if the target tells.
   virtual std::optional<Passes> ReadPasses() { return std::nullopt; }

@@ -25,6 +25,8 @@ constexpr double kMaxLevelErrorDb = 3;
 constexpr int kOpusBitRate = 32000;
 constexpr int kNarrowRate = 8000;
 constexpr int kFullRate = 48000;
+// Then the tone starts again, with a click. It is more than any measured run sends.
+constexpr size_t kMostOpusFrames = 16000;
 
 template <int kRate>
 using Frame = std::array<int16_t, kRate / RtpFlow::kPacketsPerSecond>;
@@ -54,6 +56,7 @@ class Tones::Tone {
   ByteView Pcmu() const { return pcmu_; }
 
   ByteView Opus(size_t number) {
+    number %= kMostOpusFrames;
     while (opus_.size() <= number) {
       std::array<uint8_t, 400> payload{};
       const int size =

@@ -113,9 +113,10 @@ it('a zero-loss rate is limited by what failed just above it', () => {
   assert.equal(limitOf([trial(80)]), 'ceiling');
 });
 
-it('all means every scenario, and takes no load of its own', () => {
+it('all means every scenario but the soak, and takes no load of its own', () => {
   const { jobs } = readArguments(['all', '--quick'], REGISTRY);
-  assert.deepEqual(jobs.map(({ name }) => name), [...REGISTRY.keys()]);
+  const measuring = [...REGISTRY.keys()].filter((name) => name !== 'soak');
+  assert.deepEqual(jobs.map(({ name }) => name), measuring);
   assert.throws(() => readArguments(['all', '--rate=5'], REGISTRY), /for one scenario/);
   assert.throws(() => readArguments(['rtp', '--out=x'], REGISTRY), /--out is for all/);
 });
