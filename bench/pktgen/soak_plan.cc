@@ -12,8 +12,8 @@ struct Share {
 };
 
 constexpr auto kMix = std::to_array<Share>({
-    {"msrp-chat", 34, 60ms},
-    {"msrp-file", 8, 200ms},
+    {"msrp-chat", 35, 60ms},
+    {"msrp-file", 7, 200ms},
     {"rtp", 14, 20ms},
     {"srtp", 14, 20ms},
     {"srtp-gcm", 10, 20ms},
@@ -27,6 +27,9 @@ constexpr uint32_t kFaultsPerThousand = 20;
 // A file sent this fast fills every buffer between the far ends before a stall is over.
 constexpr Duration kFloodInterval = 20ms;
 constexpr Duration kLongStall = 2500ms;
+// Evenly spaced: each holds megabytes, and a chance overlap late in a run would look like a leak.
+constexpr uint64_t kCallsPerFlood = 100;
+constexpr const Share& kFiles = kMix[1];
 
 const Share& ShareAt(uint64_t percent) {
   const Share* share = kMix.data();
@@ -51,7 +54,9 @@ CallPlan CallPlan::Draw(uint64_t seed, uint64_t number) {
     return least + Duration(dice() % (most - least).count());
   };
   CallPlan plan{.lasting = number < kLastingCalls};
-  const Share& share = plan.lasting ? kMix[number / 2] : ShareAt(dice() % 100);
+  const bool floods = number % kCallsPerFlood == kLastingCalls;
+  const Share& drawn = floods ? kFiles : ShareAt(dice() % 100);
+  const Share& share = plan.lasting ? kMix[number / 2] : drawn;
   const CallKind& kind = *FindCallKind(share.kind);
   plan.group = {.kind = kind, .calls = 1, .size = kind.usual_size};
   plan.group.stream_id = static_cast<uint16_t>(dice() % (kMaxStreamId + 1));
@@ -74,7 +79,8 @@ CallPlan CallPlan::Draw(uint64_t seed, uint64_t number) {
   plan.trouble = TroubleAt(dice() % 100, kind.media);
   plan.trouble_after = between(0s, plan.talk - 100ms);
   plan.handshake_packets = dice() % 12;
-  if (plan.trouble == Trouble::kStall && kind.name == "msrp-file") {
+  if (floods) {
+    plan.trouble = Trouble::kStall;
     plan.interval = kFloodInterval;
     plan.trouble_for = kLongStall;
     plan.talk = plan.trouble_after + kLongStall;
