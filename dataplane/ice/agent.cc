@@ -28,6 +28,7 @@ void Agent::Restart() {
   local_ = Credentials::Generate(runtime_.random);
   key_ = crypto::HmacSha1(AsBytes(local_.password));
   remote_ufrag_.reset();
+  history_ = {};
   Unselect();
   OnRestart();
 }
@@ -53,7 +54,7 @@ void Agent::Send(Packet message, const Remote& to) {
 }
 
 bool Agent::OnStun(ByteView datagram, const Remote& source) {
-  const std::optional<StunMessage> message = StunMessage::Parse(datagram);
+  std::optional<StunMessage> message = StunMessage::Parse(datagram);
   if (!message) {
     runtime_.Count(Counter::kDropStunMalformed);
     return false;
@@ -72,7 +73,7 @@ bool Agent::OnStun(ByteView datagram, const Remote& source) {
 }
 
 // RFC 8489 sections 6.3 and 9.1.3, RFC 8445 section 7.3.
-bool Agent::OnCheck(const StunMessage& check, const Remote& source) {
+bool Agent::OnCheck(StunMessage& check, const Remote& source) {
   if (!check.username || check.integrity.empty()) {
     return Refuse(check, source, 400, "Bad Request", Counter::kDropStunMalformed);
   }
@@ -91,15 +92,32 @@ bool Agent::OnCheck(const StunMessage& check, const Remote& source) {
       (remote_ufrag_ && remote_ufrag != *remote_ufrag_) || !check.IsSignedWith(key_)) {
     return Refuse(check, source, 401, "Unauthenticated", Counter::kDropStunUnauthorized);
   }
+  // The signature does not cover the source, so whoever saw a check can send it from anywhere. It
+  // gets no error, which would end the attempt of a peer whose new check only seems repeated.
+  if (IsRepeated(check)) {
+    if (!Knows(source)) {
+      runtime_.Count(Counter::kDropUnknownSource);
+      return false;
+    }
+    if (nominated_) check.use_candidate = false;
+  }
   if (!check.unknown_attributes.empty()) {
     return Refuse(check, source, 420, "Unknown Attribute", Counter::kDropStunMalformed);
   }
   if (!AcceptRole(check)) {
     return Refuse(check, source, 487, "Role Conflict", Counter::kDropStunRoleConflict);
   }
+  history_.Add(check);
   Learn(check, remote_ufrag, source);
+  if (source == selected_) selected_checked_ = runtime_.now();
   Answer(check, source, key_);
   return true;
+}
+
+// A crowded history must not keep the peer of a long call from moving.
+bool Agent::IsRepeated(const StunMessage& check) const {
+  return history_.Has(check) &&
+         !(runtime_.now() - selected_checked_ >= kAbandonedPair && history_.crowded());
 }
 
 void Agent::Answer(const StunMessage& check, const Remote& source, const crypto::HmacSha1& key) {

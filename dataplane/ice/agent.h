@@ -7,6 +7,7 @@
 #include "dataplane/base/datagram_port.h"
 #include "dataplane/base/rate_limit.h"
 #include "dataplane/base/runtime.h"
+#include "dataplane/ice/check_history.h"
 #include "dataplane/ice/credentials.h"
 #include "dataplane/ice/remote.h"
 #include "dataplane/ice/stun.h"
@@ -20,6 +21,8 @@ class Agent {
   static constexpr int kMaxRefusalsPerSecond = 10;
   // A nominated pair that has been silent this long gives way to one of lower priority.
   static constexpr Duration kStalePair = 5s;
+  // A peer that has sent many checks, and then none on its pair for this long, has left it.
+  static constexpr Duration kAbandonedPair = 10s;
 
   Agent(const Agent&) = delete;
   Agent& operator=(const Agent&) = delete;
@@ -82,7 +85,8 @@ class Agent {
     Remote remote;
   };
 
-  bool OnCheck(const StunMessage& check, const Remote& source);
+  bool OnCheck(StunMessage& check, const Remote& source);
+  bool IsRepeated(const StunMessage& check) const;
   void Answer(const StunMessage& check, const Remote& source, const crypto::HmacSha1& key);
   bool Refuse(const StunMessage& check, const Remote& source, int code, std::string_view reason,
               Counter drop);
@@ -95,6 +99,8 @@ class Agent {
   std::optional<std::string> remote_ufrag_;
   std::unique_ptr<Previous> previous_;
   RateLimit refusal_limit_;
+  Time selected_checked_;
+  CheckHistory history_;
 };
 
 }  // namespace sluice::ice

@@ -103,7 +103,7 @@ class IceRig : public ::testing::Test {
   std::string ConfigureIce(const context::IceSpec& ice) { return Configure({.ice = ice}); }
 
   Packet MakeCheck(const Check& check) {
-    ice::StunWriter writer(sim.packets.Allocate(), ice::StunType::kRequest, {1});
+    ice::StunWriter writer(sim.packets.Allocate(), ice::StunType::kRequest, {++checks_});
     writer.Add(ice::StunAttribute::kUsername, AsBytes(local.ice->ufrag + ":peer"))
         .Add32(ice::StunAttribute::kPriority, check.priority)
         .Add64(check.role, check.tie_breaker);
@@ -140,6 +140,7 @@ class IceRig : public ::testing::Test {
 
  private:
   SocketAddress core_port_;
+  uint8_t checks_ = 0;
 };
 
 }  // namespace sluice::testing

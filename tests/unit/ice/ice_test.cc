@@ -62,11 +62,16 @@ class LiteAgentTest : public ::testing::Test, private PacketSender {
     uint32_t priority = 100;
     std::optional<StunAttribute> flag;
     StunAttribute role = StunAttribute::kIceControlling;
+    // Without one it is new.
+    std::optional<TransactionId> transaction;
   };
 
   // Returns the answer's error code, 200 for success, or 0 for none.
   int Ask(const SocketAddress& from, const Check& check) {
-    StunWriter writer(sim.packets.Allocate(), StunType::kRequest, {1, 2, 3});
+    TransactionId fresh;
+    sim.random.Fill(fresh);
+    StunWriter writer(sim.packets.Allocate(), StunType::kRequest,
+                      check.transaction.value_or(fresh));
     writer.Add(StunAttribute::kUsername,
                AsBytes((check.gateway_ufrag.empty() ? agent.local().ufrag : check.gateway_ufrag) +
                        ":" + check.ufrag));
@@ -127,6 +132,39 @@ TEST_F(LiteAgentTest, MovesToAWorsePairOnlyWhenTheBestIsSilent) {
   EXPECT_EQ(agent.selected(), first);
   sim.RunFor(LiteAgent::kStalePair);
   Ask(second, {.flag = kNominate});
+  EXPECT_EQ(agent.selected(), second);
+}
+
+TEST_F(LiteAgentTest, AnswersARepeatedCheckOnlyAtAnAddressThatItKnows) {
+  const Check captured{.flag = kNominate, .transaction = TransactionId{1}};
+  Ask(first, captured);
+  EXPECT_EQ(Ask(second, captured), 0);
+  sim.RunFor(30s);
+  EXPECT_EQ(Ask(second, captured), 0);
+  EXPECT_EQ(sim.counters[Counter::kDropUnknownSource], 2);
+  EXPECT_FALSE(agent.IsValidated(second));
+  EXPECT_EQ(Ask(first, captured), 200);
+  EXPECT_EQ(agent.selected(), first);
+}
+
+TEST_F(LiteAgentTest, ARepeatedNominationDoesNotTakeTheCallBackToAnEarlierPair) {
+  const Check captured{.flag = kNominate, .transaction = TransactionId{1}};
+  Ask(first, captured);
+  Ask(second, {.flag = kNominate});
+  EXPECT_EQ(Ask(first, captured), 200);
+  EXPECT_EQ(agent.selected(), second);
+}
+
+TEST_F(LiteAgentTest, ALongCallForgetsNoCheckAndCanStillMove) {
+  const Check captured{.flag = kNominate, .transaction = TransactionId{1}};
+  Ask(first, captured);
+  for (int i = 0; i < 10'000; ++i) {
+    sim.RunFor(10ms);
+    ASSERT_EQ(Ask(first, {.flag = kNominate}), 200);
+    ASSERT_EQ(Ask(second, captured), 0);
+  }
+  sim.RunFor(LiteAgent::kAbandonedPair);
+  EXPECT_EQ(Ask(second, {.flag = kNominate}), 200);
   EXPECT_EQ(agent.selected(), second);
 }
 
