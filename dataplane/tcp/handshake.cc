@@ -111,7 +111,15 @@ void Connection::OnSegmentInSynSent(const Segment& segment) {
 bool Connection::OnSegmentInSynReceived(const Segment& segment) {
   const Sequence seq = Unwrap(segment.seq, receiver_.next());
   const bool repeats_syn = segment.has(kSyn) && seq == receiver_.next() - 1;
-  if (segment.has(kRst) && seq == receiver_.next()) {
+  const bool resets = segment.has(kRst) && seq == receiver_.next();
+  const bool answers_ours =
+      (segment.is(kSyn | kAck) || segment.is(kRst | kAck)) && segment.ack == initial_sequence_ + 1;
+  if (!passive_ && (resets || (answers_ours && !repeats_syn))) {
+    // Anyone can forge the SYN of a simultaneous open, and then knows what would reset it. Only an
+    // answer to our own SYN settles an active open.
+    state_ = State::kSynSent;
+    OnSegmentInSynSent(segment);
+  } else if (resets) {
     Close(Outcome::kRefused);
   } else if (segment.is(kSyn) && !repeats_syn && passive_) {
     Accept(segment, remote_);

@@ -89,6 +89,27 @@ TEST_F(TcpOpen, SimultaneousOpen) {
   EXPECT_EQ(app.events, "open;");
 }
 
+TEST_F(TcpOpen, AForgedSynDoesNotKeepOutThePeersAnswer) {
+  endpoint->Connect(peer.address);
+  Sent();
+  In(kSyn, 5000);
+  EXPECT_EQ(In(kSyn | kAck, 0, 1), "A 1 ack 1");
+  In(kAck, 1, 1, "hi");
+  EXPECT_EQ(app.events + app.data, "open;hi");
+}
+
+TEST_F(TcpOpen, AForgedSynAndItsResetDoNotRefuse) {
+  endpoint->Connect(peer.address);
+  Sent();
+  In(kSyn, 5000);
+  EXPECT_EQ(In(kRst, 5001), "");
+  EXPECT_EQ(app.events, "");
+  ExpectAfter(1s, "S 0");
+  In(kSyn, 5000);
+  In(kRst | kAck, 0, 1);
+  EXPECT_EQ(app.events, "closed(connection refused);");
+}
+
 TEST_F(TcpOpen, HoldsEverythingUntilThePeerIsNamed) {
   endpoint->Listen(std::nullopt);
   EXPECT_EQ(After(100s), "");
