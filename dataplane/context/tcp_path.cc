@@ -124,7 +124,7 @@ void TcpPath::Open() {
 
 void TcpPath::OnPacket(Packet segment, const SocketAddress& source) {
   if (screens_ && !Screen(segment, source)) return;
-  if (gate_.active() && endpoint_->remote() == source && !gate_.Admit(segment)) return;
+  if (gate_.active() && endpoint_->Expects(segment.view(), source) && !gate_.Admit(segment)) return;
   endpoint_->OnPacket(std::move(segment), source);
   if (screens_ && settings_.by_mask() && !caller_ && endpoint_->remote()) {
     caller_ = endpoint_->remote()->ip;

@@ -34,6 +34,12 @@ void Connection::Refuse(const Segment& segment, const SocketAddress& remote, Cou
   shared_.Refuse(segment, network_, {local_, remote}, drop);
 }
 
+bool Connection::InWindow(const Segment& segment) const {
+  const Sequence seq = Unwrap(segment.seq, receiver_.next());
+  return synchronized() && sender_.Acceptable(Unwrap(segment.ack, sender_.unacknowledged())) &&
+         receiver_.Acceptable({seq, seq + segment.length()});
+}
+
 // RFC 9293 section 3.10.7.4, with RFC 5961.
 ByteView Connection::OnSegment(const Segment& segment) {
   if (state_ == State::kSynSent) {

@@ -42,6 +42,8 @@ class Connection {
   // Tells the peer, if it may think the connection open.
   void Reset();
 
+  // Whether both numbers fit the windows, as those of a blind forgery do not.
+  bool InWindow(const Segment& segment) const;
   // Returns in-order data, within the segment, that the caller must pass on or hold.
   ByteView OnSegment(const Segment& segment);
   bool wants_to_transmit(bool with_data) const {

@@ -74,6 +74,11 @@ std::optional<SocketAddress> Endpoint::remote() const {
   return connection_.remote();
 }
 
+bool Endpoint::Expects(ByteView bytes, const SocketAddress& remote) const {
+  const std::optional<Segment> segment = is_peer(remote) ? Segment::Parse(bytes) : std::nullopt;
+  return segment && connection_.InWindow(*segment);
+}
+
 void Endpoint::OnPacket(Packet packet, const SocketAddress& remote) {
   const std::optional<Segment> segment = Segment::Parse(packet.view());
   if (!segment) return connection_.runtime().Count(Counter::kDropTcpMalformed);

@@ -37,6 +37,8 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   std::string_view state_name() const;
   // Empty until there is a connection, or an attempt by Connect.
   std::optional<SocketAddress> remote() const;
+  // Whether the segment is the peer's, by its source and by its numbers.
+  bool Expects(ByteView bytes, const SocketAddress& remote) const;
 
   void OnPacket(Packet packet, const SocketAddress& remote) override;
   bool OnSegmentTooBig(const SocketAddress& remote, uint32_t sequence, size_t largest) override;

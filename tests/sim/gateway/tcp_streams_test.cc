@@ -374,6 +374,20 @@ TEST_F(TcpIndicators, PolicingHoldsAConnectionToItsRate) {
               ::testing::AllOf(::testing::Gt(500'000), ::testing::Lt(1'030'000)));
 }
 
+TEST_F(TcpIndicators, BlindSegmentsDoNotUseUpThePeersRate) {
+  const SocketAddress address = Reserve(alice, {TcpSetup::kPassive});
+  alice.endpoint.Connect(address);
+  carol.endpoint.Connect(Reserve(carol, {TcpSetup::kPassive}));
+  ASSERT_TRUE(Set(near, kAccess, {.policing = net::TrafficContract{0, 0s, 100, 1500}}).ok());
+  ExpectCrosses(alice, "before", carol);
+  const Bytes junk(1000);
+  const tcp::Segment forged{.flags = tcp::kAck, .payload = junk};
+  for (int i = 0; i < 10; ++i) alice.socket.SendTo(forged.Build(sim.packets), address);
+  ExpectCrosses(alice, std::string(1000, 'x'), carol);
+  EXPECT_EQ(Counted(Counter::kDropTcpBadAck), 10);
+  EXPECT_EQ(Counted(Counter::kDropPolicedSustainable), 0);
+}
+
 TEST_F(TcpIndicators, ConflictsAreRefusedByNameAndChangeNothing) {
   const SocketAddress address = Reserve(alice, forwarding);
   Add(near, near.core, {.transport = Transport::kTcp});
