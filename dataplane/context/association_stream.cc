@@ -10,6 +10,7 @@ AssociationStream::AssociationStream(const Place& place, std::shared_ptr<DtlsTra
       outlet_(gate(), under_->dtls()),
       sctp_(place.services.sctp, outlet_, *this,
             {.max_packet_size = under_->MaxPayload() & ~size_t{3}}) {
+  gate().set_path(under_->path());
   under_->Join(*this);
   under_->SetDataPort(*this, &sctp_);
 }

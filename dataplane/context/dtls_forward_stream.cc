@@ -13,6 +13,7 @@ absl::Status CheckDtlsParts(const StreamSpec& spec) {
 
 DtlsForwardStream::DtlsForwardStream(const Place& place, const StreamSpec& spec)
     : Stream(place, Transport::kUdpDtls), under_(place, spec.ice, true) {
+  gate().set_path(under_.path());
   under_.Join(*this);
   under_.SetDataPort(data_);
   under_.SetMediaPort(media_);
@@ -34,7 +35,11 @@ absl::Status DtlsForwardStream::CheckChange(const StreamSpec& spec) const {
 }
 
 void DtlsForwardStream::Receive(Packet packet, bool media) {
-  if (!gate().Admit(packet)) return;
+  if (gate().active()) {
+    const size_t protection = media ? under_.carrier().ReceivedTrailer(rtp::IsRtcp(packet.view()))
+                                    : tls::DtlsAssociation::kRecordOverhead;
+    if (!gate().AdmitOpened(packet, protection)) return;
+  }
   rx_.Add(packet.size());
   if (other_ == nullptr) return runtime().Count(Counter::kDropForwardNotConnected);
   other_->Send(std::move(packet), media);

@@ -25,7 +25,9 @@ bool ObeysMode(ByteView datagram, bool rtcp) {
 
 ForwardStream::ForwardStream(const Place& place, const StreamSpec& spec)
     : Stream(place, Transport::kUdp),
-      ports_(place, spec, inlet_, NeedsSecondPort(spec) ? &rtcp_inlet_ : nullptr) {}
+      ports_(place, spec, inlet_, NeedsSecondPort(spec) ? &rtcp_inlet_ : nullptr) {
+  Stream::gate().set_path(ports_.path());
+}
 
 absl::Status ForwardStream::CheckNew(const StreamSpec& spec, const net::Interface& interface) {
   SLUICE_RETURN_IF_REFUSED(CheckForwardParts(spec));

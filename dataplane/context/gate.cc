@@ -1,5 +1,7 @@
 #include "dataplane/context/gate.h"
 
+#include "dataplane/context/udp_path.h"
+
 namespace sluice::context {
 
 void Gate::Apply(const StreamSpec& spec) {
@@ -37,8 +39,8 @@ void Gate::UpdateActive() {
 bool Gate::Judge(const Packet& packet, size_t trailer) {
   ++packets_in_;
   if (policing_) {
-    if (const auto drop =
-            policing_->policer.Judge(packet.size() + trailer + overhead_, runtime_.now())) {
+    const size_t lost = trailer + overhead_ + (path_ != nullptr ? path_->HeaderSize() : 0);
+    if (const auto drop = policing_->policer.Judge(packet.size() + lost, runtime_.now())) {
       runtime_.Count(*drop);
       return false;
     }

@@ -9,16 +9,21 @@
 
 namespace sluice::context {
 
+class UdpPath;
+
 // One stream's policing, DiffServ and transparent ECN. It sees what is authentic, so that a
 // stranger cannot use up the peer's rate.
 class Gate final : public rtp::SessionGate {
  public:
-  // `overhead`: the bytes that a packet has lost on its way from IP up to the gate.
+  // `overhead`: the bytes that a packet has lost on its way up to the gate, from IP or from its
+  // path.
   Gate(Runtime& runtime, size_t overhead) : runtime_(runtime), overhead_(overhead) {}
   Gate(const Gate&) = delete;
   Gate& operator=(const Gate&) = delete;
   ~Gate() override { Close(); }
 
+  // Policing also counts the headers under the datagrams of `path`.
+  void set_path(const UdpPath& path) { path_ = &path; }
   void Apply(const StreamSpec& spec);
   // Lets this gate copy the code point of what `source` admits, if it was asked to.
   void Follow(Gate& source);
@@ -66,6 +71,7 @@ class Gate final : public rtp::SessionGate {
   // packet is marked just after it was admitted, so it gets its own.
   std::shared_ptr<uint8_t> admitted_;
   std::shared_ptr<const uint8_t> followed_;
+  const UdpPath* path_ = nullptr;
 };
 
 }  // namespace sluice::context

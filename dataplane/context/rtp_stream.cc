@@ -49,6 +49,7 @@ RtpStream::RtpStream(const Place& place, Transport transport, std::shared_ptr<Ud
     : Stream(place, transport),
       session_(runtime(), under->carrier(), under->carrier().encrypted()),
       under_(std::move(under)) {
+  gate().set_path(under_->path());
   under_->carrier().demux().Add(session_);
   under_->Join(*this);
 }

@@ -10,12 +10,10 @@
 namespace sluice::context {
 namespace {
 
-// SRTP's tag is for its stream to add.
+// What differs from packet to packet is for the stream and its path to add.
 size_t OverheadOf(Transport transport, const net::Interface& interface) {
-  const size_t ip = net::IpHeaderSize(interface.ip());
-  if (UsesTcp(transport)) return ip;
-  const bool records = transport == Transport::kUdpDtlsSctp;
-  return ip + net::kUdpSize + (records ? tls::DtlsAssociation::kRecordOverhead : 0);
+  if (UsesTcp(transport)) return net::IpHeaderSize(interface.ip());
+  return transport == Transport::kUdpDtlsSctp ? tls::DtlsAssociation::kRecordOverhead : 0;
 }
 
 bool IsSuccess(EventType type) {

@@ -3,6 +3,7 @@
 #include "dataplane/context/ice_path.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/stream.h"
+#include "dataplane/ice/frame_reader.h"
 
 namespace sluice::context {
 
@@ -116,6 +117,12 @@ std::optional<SocketAddress> UdpPath::Remote() const {
 }
 
 bool UdpPath::has_ipv6() const { return ice_ ? ice_->has_ipv6() : !local().ip.is_v4(); }
+
+size_t UdpPath::HeaderSize() const {
+  const ice::Remote pair = (ice_ ? ice_->selected() : std::nullopt).value_or(local());
+  return net::IpHeaderSize(pair.address.ip) +
+         (pair.tcp ? net::kTcpSize + ice::FrameReader::kLengthSize : net::kUdpSize);
+}
 
 void UdpPath::AddTo(net::Footprint& footprint) const {
   // The owner is the observer, and holds the path as one of its first members.

@@ -50,6 +50,8 @@ class UdpPath final : public DatagramPort, private PacketReceiver {
   bool usable() const { return usable_; }
   // Whether datagrams may leave over IPv6.
   bool has_ipv6() const;
+  // What IP and UDP, or TCP and its framing, add to a datagram on the pair in use.
+  size_t HeaderSize() const;
   bool has_ice() const { return ice_ != nullptr; }
   SocketAddress local() const { return socket_.local(); }
   const net::Latch& latch() const { return latch_; }

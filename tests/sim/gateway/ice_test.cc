@@ -102,6 +102,20 @@ TEST_F(FullIce, FollowsALaterNominationThatIsBetterOrReplacesASilentPair) {
   EXPECT_EQ(gateway.Count(kIceCheckSuccess), 3);
 }
 
+TEST_F(FullIce, AReplayedCheckValidatesNoOtherAddress) {
+  Reserve(Full(ice::Role::kControlled, {peer.candidate()}));
+  const std::string captured(AsText(MakeCheck({}).view()));
+  StunPeer copier(sim, stranger);
+  for (StunPeer* sender : {&peer, &copier}) {
+    sender->Send(captured, *local.address);
+    sim.RunFor(200ms);
+  }
+  copier.Send("forged", *local.address);
+  EXPECT_TRUE(MediaReaches(peer));
+  EXPECT_EQ(copier.packets, 0);
+  EXPECT_TRUE(core.data.empty());
+}
+
 TEST_F(FullIce, TheLargerTieBreakerControls) {
   Reserve(Full(kControlling, {peer.candidate()}));
   Ask(peer, {.tie_breaker = 0});
@@ -282,6 +296,32 @@ TEST_F(FullIce, GivesCandidatesOfBothVersionsWhileTheOtherHasPortsToSpare) {
   EXPECT_THAT(candidates(1), ElementsAre("192.0.2.7 UDP 2130706431", "2001:db8::7 UDP 2130706175",
                                          "192.0.2.7 TCP 1520435199", "2001:db8::7 TCP 1520434943"));
   EXPECT_THAT(candidates(2), ElementsAre("192.0.2.7 UDP 2130706431", "192.0.2.7 TCP 1520435199"));
+}
+
+TEST_F(FullIce, PolicingCountsTheHeadersOfThePairInUse) {
+  std::vector<net::InterfacePlan> plans = {InterfaceAt("192.0.2.7/24"),
+                                           InterfaceAt("2001:db8::7/64")};
+  plans[0].realm = plans[1].realm = "both";
+  const auto engine = context::Engine::Create({sim.runtime,
+                                               network.Add(plans).host(),
+                                               gateway.offload,
+                                               gateway.offload,
+                                               {},
+                                               nullptr,
+                                               [](const auto&) {}})
+                          .value();
+  const context::StreamSpec spec{.id = 1,
+                                 .transport = context::Transport::kUdp,
+                                 .ice = context::IceSpec{},
+                                 .policing = net::TrafficContract{0, 0s, 100, 1500}};
+  local = engine->ReserveInNewContext(1, {}, {"both", {spec}})->streams[0];
+  local.address = local.ice->candidates[1].address;
+  StunPeer over_ipv6(sim, network.Add({InterfaceAt("2001:db8::2/64")}).interface());
+  Ask(over_ipv6, {});
+  // Each is 100 bytes of IPv6.
+  for (int i = 0; i < 20; ++i) over_ipv6.Send(std::string(52, 'x'), *local.address);
+  sim.RunFor(100ms);
+  EXPECT_EQ(sim.counters[Counter::kDropPolicedSustainable], 5);
 }
 
 TEST_F(Chain, ReleasingDtlsEndsThePeersBearerAndKeepsThePort) {

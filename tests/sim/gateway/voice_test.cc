@@ -298,6 +298,23 @@ TEST_F(DtlsForwarding, SctpAndRtpRunEndToEndThoughOneLegIsUpFirst) {
   EXPECT_TRUE(sim.RunUntil([&] { return bob.received == chunks; }));
 }
 
+TEST_F(DtlsForwarding, PolicingCountsTheTag) {
+  AddParties();
+  JoinNear();
+  JoinFar();
+  ASSERT_TRUE(AwaitAssociation());
+  sim.RunFor(2s);
+  const net::TrafficContract contract{0, 0s, 100, 1500};
+  ASSERT_TRUE(Configure(middle, kAccess, {.id = kTunnel, .policing = contract}).ok());
+  // With GCM each is 100 bytes of IP.
+  for (uint16_t i = 1; i <= 20; ++i) {
+    const Bytes packet = RtpPacket({0, false, i, i * 160U, 7}, std::string(44, 'U'));
+    ann.socket.SendTo(sim.packets.Copy(packet), for_ann);
+  }
+  sim.RunFor(100ms);
+  EXPECT_EQ(ben.heard.size(), 15);
+}
+
 TEST_F(DtlsForwarding, ReportsALegThatEndsAndLeavesNothing) {
   AddParties();
   JoinNear();
