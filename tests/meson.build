@@ -12,7 +12,7 @@ unit_tests = {}
 sim_tests = {}
 foreach area : ['base', 'crypto', 'net', 'tcp', 'ice', 'tls', 'sctp', 'rtp', 'srtp', 'codec',
                 'http', 'msrp', 't140', 'worker', 'common', 'gateway',
-                'sdp', 'sip', 'interwork', 'alg', 'ctl', 'pktgen']
+                'sdp', 'sip', 'interwork', 'alg', 'ctl', 'pktgen', 'wrapping']
   subdir('unit' / area)
 endforeach
 foreach area : ['tcp', 'dtls', 'sctp', 'gateway']

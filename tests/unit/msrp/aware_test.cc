@@ -1,6 +1,9 @@
 #include <gtest/gtest.h>
 
+#include <array>
+
 #include "dataplane/apps/msrp/uri.h"
+#include "tests/support/seeds.h"
 #include "tests/unit/msrp/harness.h"
 
 namespace sluice::msrp {
@@ -100,6 +103,37 @@ TEST_F(Aware, RewritesEachKindBothWaysHoweverItIsSplit) {
   }
   EXPECT_EQ(h.channel.messages, at_bob);
   EXPECT_EQ(h.stream.written, at_alice);
+}
+
+// A second gateway, between Bob's leg and Alice's, undoes what the first did.
+TEST(Paths, RewritingThereAndBackGivesTheSameStream) {
+  for (const uint64_t seed : testing::Seeds(100)) {
+    SCOPED_TRACE(testing::ReplayHint(seed));
+    testing::SeededRandom random(seed);
+    std::string stream;
+    for (int i = 0; i < 8; ++i) {
+      const std::string id = "id" + std::to_string(10 + random.Next() % 100'000);
+      const std::string body(AsText(random.Take(random.Next() % 3000)));
+      const char* method = std::array{"SEND", "REPORT", "NICKNAME"}[random.Next() % 3];
+      const std::string headers = random.Chance(0.5) ? "Message-ID:  m1 \r\nX-To-Path: x\r\n" : "";
+      stream += FromAlice(random.Chance(0.2)
+                              ? "MSRP " + id + " 200\r\n" + kPaths + "-------" + id + "$\r\n"
+                              : Request(id, method, headers, body, "$+#"[i % 3]));
+    }
+    Harness there(4096);
+    there.relay.RewritePaths({kAlice, kForAlice}, {kBob, kForBob});
+    for (size_t at = 0, step = 0; at < stream.size(); at += step) {
+      step = 1 + random.Next() % (size_t{8} << seed % 12);
+      there.FromPeer(stream.substr(at, step));
+    }
+    Harness back;
+    back.relay.RewritePaths({kForAlice, kAlice}, {kForBob, kBob});
+    for (const std::string& message : there.channel.messages) {
+      ASSERT_NE(message.find(PathLines(kBob, kForBob)), std::string::npos);
+      ASSERT_TRUE(back.FromClient(message));
+    }
+    ASSERT_TRUE(back.stream.written == stream);
+  }
 }
 
 TEST_F(Aware, LeavesNoSecondPathHeader) {

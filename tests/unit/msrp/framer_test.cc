@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "tests/support/seeds.h"
 #include "tests/unit/msrp/harness.h"
 
 namespace sluice::msrp {
@@ -177,7 +178,8 @@ TEST(Framer, IsNotMisledByBodies) {
 }
 
 TEST(Framer, GivesTheSameChunksForAnySplit) {
-  for (uint64_t seed = 0; seed < 200; ++seed) {
+  for (const uint64_t seed : testing::Seeds(200)) {
+    SCOPED_TRACE(testing::ReplayHint(seed));
     testing::SeededRandom random(seed);
     std::string stream;
     Strings expected;
@@ -194,7 +196,7 @@ TEST(Framer, GivesTheSameChunksForAnySplit) {
     for (size_t at = 0; at < stream.size(); at += inputs.back().size()) {
       inputs.push_back(stream.substr(at, 1 + random.Next() % (size_t{8} << seed % 14)));
     }
-    ASSERT_TRUE(Frame(inputs) == expected) << "seed " << seed;
+    ASSERT_TRUE(Frame(inputs) == expected);
   }
 }
 

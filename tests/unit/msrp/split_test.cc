@@ -4,6 +4,7 @@
 #include <set>
 
 #include "dataplane/apps/msrp/piece_ledger.h"
+#include "tests/support/seeds.h"
 #include "tests/unit/msrp/harness.h"
 
 namespace sluice::msrp {
@@ -58,8 +59,8 @@ TEST(Split, StartsOneByteAboveTheLimit) {
 
 TEST(Split, KeepsEveryByteUnderAnySplitPauseAndBackPressure) {
   const size_t limits[] = {260, 300, 1024, 2300, 16384, 65536, SIZE_MAX};
-  for (uint64_t seed = 0; seed < 140; ++seed) {
-    SCOPED_TRACE(seed);
+  for (const uint64_t seed : testing::Seeds(140)) {
+    SCOPED_TRACE(testing::ReplayHint(seed));
     testing::SeededRandom random(seed);
     const size_t limit = limits[seed % std::size(limits)];
     std::string body;
