@@ -118,7 +118,8 @@ class RtpRun {
       case RtpAct::kSealed:
         return SendSealed(input.Blob(), flags);
       case RtpAct::kPlain:
-        return Deliver(transports_[(flags >> 2) % kRtpStreams]->carrier, input.Blob(), flags);
+        Deliver(transports_[(flags >> 2) % kRtpStreams]->carrier, input.Blob(), flags);
+        return;
       case RtpAct::kForged:
         return ExpectRefused(input.Blob());
       case RtpAct::kDamaged: {
@@ -185,9 +186,7 @@ class RtpRun {
   void SendSealed(const Bytes& plain, uint8_t flags) {
     const Bytes sealed = Seal(plain);
     if (sealed.empty()) return;
-    const uint64_t before = sim_.counters[Counter::kDropSrtpAuthentication];
-    Deliver(bundle(), sealed, flags, plain);
-    if (sim_.counters[Counter::kDropSrtpAuthentication] == before) last_opened_ = sealed;
+    if (Deliver(bundle(), sealed, flags, plain)) last_opened_ = sealed;
   }
 
   void SendManySources(uint8_t flags) {
@@ -205,17 +204,18 @@ class RtpRun {
           "a forged or replayed packet is refused and counted");
   }
 
-  void Deliver(context::RtpCarrier& carrier, const Bytes& datagram, uint8_t flags,
+  bool Deliver(context::RtpCarrier& carrier, const Bytes& datagram, uint8_t flags,
                ByteView plain = {}) {
     if (plain.empty()) plain = datagram;
     Packet packet = pool_.Holding(datagram, flags >= 128 ? 0 : 256);
     packet.set_received_class({flags});
     const uint64_t before = Drops() + relayed_;
     arriving_ = plain;
-    carrier.Receive(std::move(packet));
+    const bool taken = carrier.Receive(std::move(packet));
     arriving_ = {};
     const bool rtcp = rtp::LooksLikeRtpOrRtcp(plain) && rtp::IsRtcp(plain);
     Check(rtcp || own_ || Drops() + relayed_ == before + 1, "RTP is relayed once, or counted once");
+    return taken;
   }
 
   void CheckRtp(size_t transport, Packet& packet) {
