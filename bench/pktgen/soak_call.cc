@@ -7,6 +7,8 @@ namespace {
 
 // Enough for TCP to repeat a SYN four times.
 constexpr Duration kCallPatience = 25s;
+// Nobody repeats RTP, and a target that stalls for longer fails a command.
+constexpr Duration kRtpPatience = 10s;
 // From the loss of a client until its controller releases the call.
 constexpr Duration kNoticeTime = 200ms;
 constexpr Duration kTimeToClose = 1500ms;
@@ -145,7 +147,7 @@ void SoakCall::EndTrouble() {
 
 void SoakCall::Drain() {
   const uint64_t owed = transcodes() ? 0 : far_ends_->tally.under_way();
-  if (owed > 0 && quiet_ <= kCallPatience) return;
+  if (owed > 0 && quiet_ <= (reliable() ? kCallPatience : kRtpPatience)) return;
   // Lost RTP is judged at the end, against the frames for which a port had no room.
   if (owed > 0 && reliable()) site_.Fail(absl::StrCat(owed, " of its messages never came"));
   Enter(Phase::kDone);
