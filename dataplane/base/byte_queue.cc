@@ -4,6 +4,8 @@
 #include <cassert>
 #include <utility>
 
+#include "absl/base/config.h"
+
 namespace sluice {
 namespace {
 
@@ -41,7 +43,7 @@ class ByteQueue::BlockCache {
   }
 
  private:
-#ifdef __SANITIZE_ADDRESS__
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
   static constexpr size_t kMaxBlocks = 0;  // a cached block would hide its use after release
 #else
   static constexpr size_t kMaxBlocks = 2048;

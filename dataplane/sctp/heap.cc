@@ -4,10 +4,12 @@
 #include <new>
 #include <utility>
 
+#include "absl/base/config.h"
+
 namespace sluice::sctp {
 namespace {
 
-#ifdef __SANITIZE_ADDRESS__
+#ifdef ABSL_HAVE_ADDRESS_SANITIZER
 constexpr bool kSharesBlocks = false;  // that would hide a use after release
 #else
 constexpr bool kSharesBlocks = true;
