@@ -11,6 +11,7 @@ constexpr size_t kForwardStride = 4;
 constexpr size_t kSackGapCount = 12;
 constexpr size_t kInitOutbound = 12;
 constexpr size_t kInitInbound = 14;
+constexpr size_t kInitParameters = 20;
 
 constexpr uint8_t kBeginningOfMessage = 2;
 constexpr uint8_t kWholeAndUnordered = 7;
@@ -37,13 +38,23 @@ size_t MinimumChunkSize(uint8_t type) {
       return 16;
     case kInit:
     case kInitAck:
-      return 20;
+      return kInitParameters;
     case kShutdown:
     case kForwardTsn:
       return 8;
     default:
       return kElementHeaderSize;
   }
+}
+
+// usrsctp would never get past a parameter of length 0 in an INIT.
+bool IsWellFormed(MutableByteView chunk) {
+  if (chunk.empty() || chunk.size() < MinimumChunkSize(chunk[0])) return false;
+  if (chunk[0] != kInit && chunk[0] != kInitAck) return true;
+  for (MutableByteView rest = chunk.subspan(kInitParameters); !rest.empty();) {
+    if (TakeElement(rest).empty()) return false;
+  }
+  return true;
 }
 
 size_t MinimumParameterSize(uint16_t type) {
@@ -65,10 +76,7 @@ void StoreSlot(uint8_t* field, const Stream* stream) {
 std::optional<Counter> Translator::FromWire(MutableByteView chunks) {
   // First, so that a packet with a broken end leaves no trace.
   for (MutableByteView rest = chunks; !rest.empty();) {
-    const MutableByteView chunk = TakeElement(rest);
-    if (chunk.empty() || chunk.size() < MinimumChunkSize(chunk[0])) {
-      return Counter::kDropSctpMalformed;
-    }
+    if (!IsWellFormed(TakeElement(rest))) return Counter::kDropSctpMalformed;
   }
   while (!chunks.empty()) {
     if (const auto drop = ChunkFromWire(TakeElement(chunks))) return drop;
