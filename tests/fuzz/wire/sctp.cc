@@ -3,12 +3,31 @@
 #include <deque>
 #include <memory>
 
+#include "absl/base/config.h"
 #include "dataplane/sctp/association.h"
 #include "dataplane/sctp/channel.h"
 #include "dataplane/sctp/wire.h"
 #include "tests/fuzz/target.h"
 #include "tests/fuzz/wire/rig.h"
 #include "tests/fuzz/wire/sctp_peer.h"
+
+// libFuzzer would search the heap for leaks after each input that leaves the shared stack a block
+// richer, which is most of them. Under it, only CheckForLeaksNowAndThen searches.
+#if defined(__clang__) && defined(ABSL_HAVE_ADDRESS_SANITIZER)
+#include <sanitizer/lsan_interface.h>
+
+static bool searching_for_leaks = false;
+extern "C" int __lsan_is_turned_off() { return searching_for_leaks ? 0 : 1; }
+
+static void CheckForLeaksNowAndThen() {
+  static int inputs = 0;
+  searching_for_leaks = ++inputs % 8192 == 0;
+  if (searching_for_leaks) sluice::fuzz::Check(__lsan_do_recoverable_leak_check() == 0, "no leak");
+  searching_for_leaks = false;
+}
+#else
+static void CheckForLeaksNowAndThen() {}
+#endif
 
 namespace sluice::fuzz {
 namespace {
@@ -353,6 +372,7 @@ void RunSctp(ByteView bytes) {
   simulation.packets.set_limit(SIZE_MAX);
   Stride(simulation, 40ms - simulation.scheduler.now().time_since_epoch() % 10ms, 10ms);
   Check(simulation.packets.in_use() == 0, "every packet is back in the pool");
+  CheckForLeaksNowAndThen();
 }
 
 class SctpScript {

@@ -317,6 +317,16 @@ std::vector<Bytes> StunSeeds() {
     many_lite.Ask(source, kAsControlling).Wait(2);
     many_full.Ask(source, kAsControlling).Wait(2);
   }
+  // The selected pair fails because no check is left to send, and then the password changes.
+  IceScript spent(IceStart::kControlled);
+  spent.Answer().Call(kCandidates, 0xf0).Call(kCheckAgain).Wait(205);
+  for (const uint8_t root : {95, 40, 40, 130}) {
+    for (uint8_t source = 1; source < 32; ++source) {
+      if (!SourceAt(source).tcp) spent.Ask(source, 0);
+    }
+    spent.Wait(root);
+  }
+  spent.Ask(0, 0).Wait(20).Call(kPassword, 1);
   const Seed odd = Seed().U8(0).U8(0).U8(2).U16(0x0030).Blob("what").U16(0x8022).Blob("a").U8(9);
   const Bytes indication = Seed().U16(0x11).Rest(Bytes(18)).U16(0x24).U16(4).U32(1).bytes();
   const Bytes frames = Seed().Blob("one").Blob(Bytes(kMaxFrameSize + 1)).U16(4).U8(1).bytes();
@@ -328,6 +338,7 @@ std::vector<Bytes> StunSeeds() {
           .Do(IceStep::kStream, Seed().Blob(frames))
           .Do(IceStep::kStream, Seed().Blob("end"))
           .bytes(),
+      spent.bytes(),
       many_lite.Call(kForget).Call(kUfrag, 1).bytes(),
       many_full.Call(kStart, 1).Wait(8).Answer().Answer().Call(kForget).Call(kUfrag, 1).bytes(),
       leading().Call(kConsent).Wait(80).Answer().Wait(80).Answer(kAsError | 0x80).bytes(),
