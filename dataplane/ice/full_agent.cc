@@ -261,7 +261,10 @@ void FullAgent::BeginNomination(CandidatePair& pair) {
 }
 
 void FullAgent::Transmit(CandidatePair& pair) {
-  if (allowance_ == 0) return CheckList::Fail(pair);
+  if (allowance_ == 0) {
+    CheckList::Fail(pair);
+    return Reselect();
+  }
   --allowance_;
   if (pair.state != PairState::kInProgress) runtime_.random.Fill(pair.transaction);
   CheckList::NoteTransmission(pair, runtime_.now());

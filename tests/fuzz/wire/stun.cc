@@ -326,7 +326,7 @@ std::vector<Bytes> StunSeeds() {
     }
     spent.Wait(root);
   }
-  spent.Ask(0, 0).Wait(20).Call(kPassword, 1);
+  spent.Ask(0, 0).Wait(1).Call(kPassword, 1);
   const Seed odd = Seed().U8(0).U8(0).U8(2).U16(0x0030).Blob("what").U16(0x8022).Blob("a").U8(9);
   const Bytes indication = Seed().U16(0x11).Rest(Bytes(18)).U16(0x24).U16(4).U32(1).bytes();
   const Bytes frames = Seed().Blob("one").Blob(Bytes(kMaxFrameSize + 1)).U16(4).U8(1).bytes();
