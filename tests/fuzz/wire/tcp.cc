@@ -218,6 +218,9 @@ class TcpRig final : private PacketSender, private ByteStream::Listener {
 
   void Deliver(const Far& far, ByteView bytes) {
     Packet packet = TightPacket(far_pool_, bytes);
+    if (endpoint_ && endpoint_->Expects(packet.view(), far.address)) {
+      Check(Segment::Parse(bytes).has_value(), "a broken segment is not expected");
+    }
     if (endpoint_) return endpoint_->OnPacket(std::move(packet), far.address);
     shared_.OnPacketForClosedPort(std::move(packet), *this, local_, far.address);
   }
