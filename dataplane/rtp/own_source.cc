@@ -18,8 +18,6 @@ OwnSource::OwnSource(Runtime& runtime, Session& session)
 
 void OwnSource::Send(uint8_t payload_type, bool marker, uint32_t timestamp, ByteView payload) {
   if (!session_.mode().sends) return runtime_.Count(Counter::kDropRtpMode);
-  Packet packet = runtime_.packets.Copy(payload);
-  if (!packet) return;
   if (payload_type != last_.payload_type || clock_rate_ == 0) {
     const auto& formats = session_.media().remote;
     const auto format = std::ranges::find(formats, payload_type, &MediaFormat::payload_type);
@@ -27,6 +25,9 @@ void OwnSource::Send(uint8_t payload_type, bool marker, uint32_t timestamp, Byte
   }
   last_ = {payload_type, marker, static_cast<uint16_t>(last_.sequence + 1), timestamp, last_.ssrc};
   last_sent_ = runtime_.now();
+  // Without a buffer it still uses up its number, so that the peer sees the loss.
+  Packet packet = runtime_.packets.Copy(payload);
+  if (!packet) return;
   ++packets_;
   octets_ += payload.size();
   last_.WriteFixedPart(packet.Prepend(Header::kFixedSize));

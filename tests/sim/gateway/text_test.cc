@@ -133,6 +133,18 @@ TEST_F(RealTimeText, EndsRtcpAtTheGatewayAndKeepsItsSourceThroughAHold) {
   for (const Bytes& report : ann.reports) EXPECT_EQ(Load32(&report[4]), first.ssrc);
 }
 
+TEST_F(RealTimeText, APacketThatFindsNoBufferLeavesAGapInTheNumbers) {
+  ConnectByChannel();
+  ann.Send(Letter(0), 100ms);
+  ASSERT_EQ(ben.packets.size(), 1);
+  sim.packets.set_limit(0);
+  sim.RunFor(300ms);
+  sim.packets.set_limit(SIZE_MAX);
+  ann.Send(Letter(1), 100ms);
+  ASSERT_EQ(ben.packets.size(), 2);
+  EXPECT_EQ(Load16(&ben.packets[1][2]), Load16(&ben.packets[0][2]) + 2);
+}
+
 TEST_F(RealTimeText, TakesANewCpsForTheChannel) {
   ConnectByChannel();
   ASSERT_EQ(Change(near, kAccess, TextChannel(5)), "");
