@@ -122,6 +122,8 @@ void TcpRelay::OnEnd() {
 
 void TcpRelay::OnClosed(std::string_view failure) {
   closed_ = finished_ = shut_down_ = true;
+  // The partner may hold data for a connection that never opened.
+  owes_resume_ = true;
   StopReading(failure);
   if (!bfcp_ && !failure.empty()) ResetPartner();
 }

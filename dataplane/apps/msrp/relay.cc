@@ -223,6 +223,8 @@ void Relay::OnClosed(std::string_view failure) {
   End(failure);
   drain_budget_ = 0;
   closed_ = finished_ = shut_down_ = true;
+  // As in OnOpen, which may never have come.
+  partner_refused_ = true;
 }
 
 size_t Relay::whole_chunk_limit() const {

@@ -89,6 +89,40 @@ TEST_F(Chain, HoldsDataUntilTheOtherLegIsUp) {
   EXPECT_TRUE(sim.RunUntil([&] { return bob.received == Chunks(5, 100); }));
 }
 
+TEST_F(Chain, WhatWaitedForAFailedConnectionNoLongerBlocksItsAssociation) {
+  constexpr size_t kBfcpWords = 10'000;
+  std::string bfcp(12 + 4 * kBfcpWords, '\x20');
+  Store16(reinterpret_cast<uint8_t*>(&bfcp[2]), kBfcpWords);
+  ConnectAccess();
+  context::StreamId id = kChat;
+  for (const bool msrp : {true, false}) {
+    context::StreamSpec channel = Channel(++id, msrp ? 1 : 2);
+    if (!msrp) channel.data_channel->subprotocol = "bfcp";
+    TcpPeer sender(
+        sim, network.Add({InterfaceAt("198.51.100." + std::to_string(id) + "/24")}).interface());
+    for (const auto& [gateway, peer] : {std::pair(&near, &sender), std::pair(&far, &bob)}) {
+      context::Engine& engine = gateway->engine();
+      const context::TerminationSpec core{
+          gateway->core,
+          {{.id = id,
+            .transport = msrp ? context::Transport::kTcpMsrp : context::Transport::kTcpBfcp,
+            .remote = peer->socket.local(),
+            .tcp = context::TcpSpec{context::TcpSetup::kPassive}}}};
+      ASSERT_TRUE(engine.Configure(kContext, kAccess, {}, {.streams = {channel}}).ok());
+      const auto point = msrp ? engine.Reserve(kContext, {}, core)
+                              : engine.Configure(kContext, kCore, {}, {.streams = core.streams});
+      if (peer == &sender) sender.endpoint.Connect(*point.value().streams.back().address);
+    }
+    // More than an association holds, while Bob never connects.
+    for (int i = 0; i < 10; ++i) sender.endpoint.Write(AsBytes(msrp ? Chunks(1, 40'000) : bfcp));
+    const auto state = [&] {
+      return far.engine().Status(kContext)->terminations[0].streams.back().layers[0].state;
+    };
+    sim.RunFor(40s);
+    EXPECT_EQ(state(), "closed") << channel.data_channel->subprotocol;
+  }
+}
+
 TEST_F(Chain, AStalledReaderStopsTheWriter) {
   ConnectAll();
   bob.stalled = true;
