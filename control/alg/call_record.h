@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "control/alg/recovered_media.h"
+#include "control/alg/last_sdp.h"
 #include "control/alg/session_timer.h"
 #include "control/sip/dialog.h"
 

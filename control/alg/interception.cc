@@ -3,24 +3,16 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
-#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "control/sip/fields.h"
+#include "control/sip/registrations.h"
 
 namespace sluice::alg {
 namespace {
 
 // A user or a number without its parameters and escapes, in lower case.
 std::string PlainUser(absl::string_view user) {
-  std::string plain;
-  user = user.substr(0, user.find_first_of(";:"));
-  for (size_t i = 0; i < user.size(); ++i) {
-    const bool escaped = user[i] == '%' && i + 2 < user.size() &&
-                         absl::ascii_isxdigit(user[i + 1]) && absl::ascii_isxdigit(user[i + 2]);
-    plain += escaped ? absl::HexStringToBytes(user.substr(i + 1, 2))[0] : user[i];
-    if (escaped) i += 2;
-  }
-  return absl::AsciiStrToLower(plain);
+  return absl::AsciiStrToLower(sip::Unescaped(user.substr(0, user.find_first_of(";:"))));
 }
 
 // "user@host", or a global number whatever its host and its visual separators (RFC 3966). Empty if

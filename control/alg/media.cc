@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "control/sip/random.h"
 
@@ -15,9 +14,9 @@ constexpr char kGatewayFull[] = "the media gateway is full";
 interwork::SessionIds DrawIds(const std::string& call_id) {
   // 56 bits, as a session id must fit a signed 64-bit number (RFC 3264 section 5).
   return {.call_id = call_id,
-          .origin = std::stoull(sip::RandomHex(7), nullptr, 16),
+          .origin = sip::RandomBelow(uint64_t{1} << 56),
           .tls_id = sip::RandomHex(16),
-          .random_bytes = [](size_t size) { return absl::HexStringToBytes(sip::RandomHex(size)); }};
+          .random_bytes = sip::RandomBytes};
 }
 
 sip::Refusal SdpRefusal(const absl::Status& status, bool answer) {
@@ -51,7 +50,7 @@ sip::Refusal CallEnded() { return {487, "the call has ended"}; }
 // RFC 3261 section 14.2, RFC 3311 section 5.2.
 sip::Refusal Crossed(Party from, Party earlier) {
   if (from != earlier) return {491, "an offer or INVITE of the other party is still open"};
-  const uint64_t seconds = std::stoul(sip::RandomHex(1), nullptr, 16) % 11;
+  const uint64_t seconds = sip::RandomBelow(11);
   return {
       500, "an earlier offer or INVITE is still open", {{"Retry-After", absl::StrCat(seconds)}}};
 }

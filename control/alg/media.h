@@ -6,6 +6,7 @@
 #include <string>
 #include <variant>
 
+#include "control/alg/last_sdp.h"
 #include "control/alg/recovered_media.h"
 #include "control/alg/services.h"
 #include "control/alg/task_queue.h"

@@ -12,8 +12,8 @@ namespace {
 
 // RFC 3261 section 14.1.
 Duration GlareDelay(bool as_caller) {
-  const int64_t random = std::stol(sip::RandomHex(2), nullptr, 16);
-  return as_caller ? 2100ms + random % 191 * 10ms : random % 201 * 10ms;
+  const auto steps = static_cast<int64_t>(sip::RandomBelow(as_caller ? 191 : 201));
+  return (as_caller ? 2100ms : 0ms) + steps * 10ms;
 }
 
 }  // namespace

@@ -9,22 +9,16 @@ namespace sluice::alg {
 namespace {
 
 constexpr char kHeader[] = "Session-Expires";
-constexpr char kCompactHeader[] = "x";
 
 std::chrono::seconds SecondsIn(absl::string_view value) {
   return std::chrono::seconds(
       sip::ParseDecimal(sip::SplitOutsideQuotes(value, ';').front()).value_or(0));
 }
 
-std::optional<absl::string_view> FindHeader(const sip::Message& message) {
-  const std::optional<absl::string_view> value = message.Find(kHeader);
-  return value ? value : message.Find(kCompactHeader);
-}
-
 }  // namespace
 
 std::optional<SessionTimer> SessionTimer::Of(const sip::Message& message) {
-  const absl::string_view value = FindHeader(message).value_or("");
+  const absl::string_view value = message.Find(kHeader).value_or("");
   const std::chrono::seconds interval = SecondsIn(value);
   if (interval.count() == 0) return std::nullopt;
   const absl::string_view parameters = value.substr(std::min(value.find(';'), value.size()));
@@ -37,7 +31,7 @@ void SessionTimer::WriteTo(sip::Message& message) const {
 }
 
 std::optional<SessionTimer> RequestTimer(sip::Message& request, std::chrono::seconds interval) {
-  if (!FindHeader(request)) {
+  if (!request.Find(kHeader)) {
     request.Add(kHeader,
                 absl::StrCat(std::max(interval, SecondsIn(request.Top("Min-SE"))).count()));
   }
@@ -48,7 +42,7 @@ std::optional<SessionTimer> RequestTimer(sip::Message& request, std::chrono::sec
 
 std::optional<SessionTimer> GrantTimer(sip::Message& response,
                                        const std::optional<SessionTimer>& fallback) {
-  if (fallback && !FindHeader(response)) {
+  if (fallback && !response.Find(kHeader)) {
     fallback->WriteTo(response);
     if (!response.Lists("Require", "timer")) response.Add("Require", "timer");
   }

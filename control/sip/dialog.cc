@@ -147,7 +147,7 @@ Message Dialog::MakeAck(Side to, const Message& response) const {
 }
 
 Message Dialog::Compose(Side to, absl::string_view method, uint32_t number) const {
-  const End& receiver = to == Side::kAccess ? access_ : core_;
+  const End& receiver = EndAt(to);
   const End& sender = to == Side::kAccess ? core_ : access_;
   Message request{.method = std::string(method), .uri = receiver.target};
   for (const std::string& route : receiver.routes) request.Add("Route", route);
@@ -162,8 +162,7 @@ Message Dialog::Compose(Side to, absl::string_view method, uint32_t number) cons
 }
 
 std::string Dialog::Send(Side to, Message request, ClientHandlers handlers) const {
-  const Flow& flow = (to == Side::kAccess ? access_ : core_).flow;
-  return transactions_.Send(std::move(request), flow, std::move(handlers));
+  return transactions_.Send(std::move(request), EndAt(to).flow, std::move(handlers));
 }
 
 }  // namespace sluice::sip

@@ -17,6 +17,8 @@ std::string IndexPrefix(const Flow& flow) {
   return absl::StrCat(flow.local.address.ToString(), " ", flow.remote.ToString(), "\n");
 }
 
+}  // namespace
+
 std::string Unescaped(absl::string_view text) {
   std::string plain;
   for (size_t i = 0; i < text.size(); ++i) {
@@ -27,8 +29,6 @@ std::string Unescaped(absl::string_view text) {
   }
   return plain;
 }
-
-}  // namespace
 
 std::string AddressOfRecord(absl::string_view name_address) {
   const absl::string_view text = NameAddress::Parse(name_address).value_or(NameAddress{}).uri;

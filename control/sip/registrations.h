@@ -72,6 +72,9 @@ class Registrations final : public Transport {
 std::string IdentityOf(const Message& register_request, absl::string_view contact,
                        Protocol protocol);
 
+// With its percent-escapes undone.
+std::string Unescaped(absl::string_view text);
+
 // The URI in a From or To value, in a form fit for comparing (RFC 3261 section 10.3 step 5).
 std::string AddressOfRecord(absl::string_view name_address);
 
