@@ -22,7 +22,7 @@ ServerTransaction::ServerTransaction(Scheduler& scheduler, Transport& transport,
       invite_(invite),
       retransmit_(scheduler,
                   [this] {  // Timer G
-                    if (!flow_.reliable() || FollowClient(transport_, flow_)) OnRetransmission();
+                    if (!flow_.reliable() || FollowClient(transport_, flow_)) RepeatResponse();
                     interval_ = std::min(2 * interval_, kT2);
                     retransmit_.Start(interval_);
                   }),
@@ -46,6 +46,12 @@ void ServerTransaction::Respond(const Message& response) {
 }
 
 void ServerTransaction::OnRetransmission() {
+  if (last_response_.empty() || answered_repeats_ == kMaxAnsweredRepeats) return;
+  ++answered_repeats_;
+  RepeatResponse();
+}
+
+void ServerTransaction::RepeatResponse() {
   if (!last_response_.empty()) transport_.Send(flow_, last_response_, nullptr);
 }
 

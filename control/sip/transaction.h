@@ -17,6 +17,10 @@ inline constexpr Duration kTransactionTimeout = 64 * kT1;
 
 class ServerTransaction {
  public:
+  // A peer repeats a request 10 times at most. A forged repeat may be far smaller than the
+  // response.
+  static constexpr int kMaxAnsweredRepeats = 10;
+
   // `on_end` destroys the transaction.
   ServerTransaction(Scheduler& scheduler, Transport& transport, const Flow& flow, bool invite,
                     std::function<void()> on_end);
@@ -33,11 +37,14 @@ class ServerTransaction {
  private:
   enum class State { kProceeding, kAccepted, kCompleted, kConfirmed };
 
+  void RepeatResponse();
+
   Transport& transport_;
   Flow flow_;
   bool invite_;
   State state_ = State::kProceeding;
   std::string last_response_;
+  int answered_repeats_ = 0;
   Duration interval_ = kT1;
   std::function<void()> on_cancel_;
   Timer retransmit_;

@@ -88,6 +88,16 @@ TEST_F(ProxyTest, RetransmitsOverUdpAndThenGivesUp) {
   EXPECT_EQ(ToClient(), "408");
 }
 
+TEST_F(ProxyTest, AnswersOnlyAsManyRepeatsAsAPeerSends) {
+  const Message request = CoreRequest(Request("INVITE"), "INFO");
+  FromCore(request);
+  EXPECT_EQ(ToCore(), "403");
+  for (int repeat = 1; repeat <= 12; ++repeat) {
+    FromCore(request);
+    EXPECT_EQ(ToCore(), repeat <= 10 ? "403" : "") << repeat;
+  }
+}
+
 TEST_F(ProxyTest, PassesARepeated2xxButAcknowledgesARepeatedFailure) {
   Connect();
   FromCore(Response(invite_, 200));
