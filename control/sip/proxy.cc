@@ -49,13 +49,13 @@ Proxy::Proxy(Scheduler& scheduler, Transport& transport, Interceptor& intercepto
       request_rate_(scheduler, options.requests_per_source),
       dialog_rate_(scheduler, options.requests_per_source),
       registrations_(scheduler, transport, options.max_registrations),
-      transactions_(
-          scheduler, registrations_, options.max_transactions,
-          {.on_request = std::bind_front(&Proxy::OnRequest, this),
-           .on_discard = std::bind_front(&Interceptor::OnDiscard, &interceptor),
-           .identify = std::bind_front(&Registrations::ClientOn, &registrations_),
-           .screen = std::bind_front(&Proxy::Screen, this),
-           .has_precedence = std::bind_front(&Interceptor::HasPrecedence, &interceptor)}) {
+      transactions_(scheduler, registrations_, options.max_transactions,
+                    {.on_request = std::bind_front(&Proxy::OnRequest, this),
+                     .on_discard = std::bind_front(&Interceptor::OnDiscard, &interceptor),
+                     .identify = std::bind_front(&Registrations::ClientOn, &registrations_),
+                     .screen = std::bind_front(&Proxy::Screen, this),
+                     .has_precedence = std::bind_front(&Interceptor::HasPrecedence, &interceptor),
+                     .proves_dialog = std::bind_front(&Router::HasDialogToken, &router_)}) {
   interceptor.OnStart({&transactions_, &router_, &registrations_});
 }
 

@@ -89,6 +89,15 @@ bool Router::IsForUs(const Message& request) const {
   return IsOurs(uri) && uri->user.empty();
 }
 
+bool Router::HasDialogToken(const Message& request) const {
+  for (const absl::string_view entry : request.Values("Route")) {
+    const std::optional<Uri> uri = UriOf(entry);
+    if (!IsOurs(uri)) break;
+    if (!uri->user.empty()) return ReadToken(uri->user, request.call_id()).has_value();
+  }
+  return false;
+}
+
 std::string Router::PathEntry(const Flow& client, bool outbound) const {
   return RouteEntry(next_hop_.local, Token(client, kPathScope), false, outbound ? ";ob" : "");
 }

@@ -27,6 +27,8 @@ class Router {
                                     std::string& unknown_token) const;
   // True if the request's target is this proxy itself.
   bool IsForUs(const Message& request) const;
+  // True if its Route has a token that this run made for its Call-ID.
+  bool HasDialogToken(const Message& request) const;
   bool IsOurs(const std::optional<Uri>& uri) const;
 
   // By which the core reaches `client` (RFC 3327).

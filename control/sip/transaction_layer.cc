@@ -80,18 +80,13 @@ void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const F
   }
   const std::string id = ServerId(request, request.method, flow);
   if (ServerTransaction* known = FindServer(id)) return known->OnRetransmission();
-  if (request.method != "CANCEL" || FindServer(ServerId(request, "INVITE", flow)) == nullptr) {
+  const bool cancels =
+      request.method == "CANCEL" && FindServer(ServerId(request, "INVITE", flow)) != nullptr;
+  if (!cancels) {
     if (const auto refusal = user_.screen(request, flow))
       return Discard(request, reply_flow, *refusal);
   }
-  // The last tenth is kept for calls that exist, so that they can end under overload. Those
-  // with precedence may use half of it.
-  const bool starts = request.to_tag().empty() && request.method != "CANCEL";
-  size_t kept = starts ? max_transactions_ / 10 : 0;
-  if (size() >= max_transactions_ - kept && user_.has_precedence(request, flow.local.side)) {
-    kept /= 2;
-  }
-  if (size() >= max_transactions_ - kept) {
+  if (!HasRoomFor(request, flow.local.side, cancels)) {
     return Discard(request, reply_flow, {503, "too many transactions"});
   }
   servers_[id] = std::make_unique<ServerTransaction>(
@@ -102,6 +97,17 @@ void TransactionLayer::ReceiveRequest(Message request, const Flow& flow, const F
   ServerTransaction* invite = FindServer(ServerId(request, "INVITE", flow));
   Respond(id, MakeResponse(request, invite != nullptr ? 200 : 481));
   if (invite != nullptr) invite->OnCancel();
+}
+
+// The last tenth is kept for calls that exist, so that they can end under overload. Half of it is
+// open to calls with precedence, and to requests that only claim a dialog, as after our restart.
+bool TransactionLayer::HasRoomFor(const Message& request, Side from, bool cancels) const {
+  const size_t kept = max_transactions_ / 10;
+  if (size() < max_transactions_ - kept) return true;
+  const bool in_dialog = !request.to_tag().empty();
+  if (cancels || (in_dialog && user_.proves_dialog(request))) return size() < max_transactions_;
+  return size() < max_transactions_ - kept / 2 &&
+         (in_dialog || user_.has_precedence(request, from));
 }
 
 void TransactionLayer::Discard(const Message& message, const Flow& reply_flow,

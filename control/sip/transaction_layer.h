@@ -23,6 +23,8 @@ class TransactionLayer {
     // May refuse a new request before it costs any state.
     std::function<std::optional<Refusal>(const Message&, const Flow&)> screen;
     std::function<bool(const Message&, Side)> has_precedence;
+    // Whether a request shows that it belongs to a dialog. Anyone can write a To tag.
+    std::function<bool(const Message&)> proves_dialog;
   };
 
   TransactionLayer(Scheduler& scheduler, Transport& transport, size_t max_transactions, User user);
@@ -40,6 +42,7 @@ class TransactionLayer {
 
  private:
   void ReceiveRequest(Message request, const Flow& flow, const Flow& reply_flow);
+  bool HasRoomFor(const Message& request, Side from, bool cancels) const;
   ServerTransaction* FindServer(const std::string& id);
   ClientTransaction* FindClient(const std::string& id);
   std::string StartClient(Message request, const Flow& flow, ClientHandlers handlers);

@@ -158,6 +158,19 @@ TEST_F(ProxyTest, LetsACallEndUnderOverload) {
   EXPECT_THAT(ToCore(), EndsWith("MESSAGE BYE"));
 }
 
+TEST_F(ProxyTest, KeepsRoomForARealDialogFromRequestsThatOnlyClaimOne) {
+  Start(*this, {.max_transactions = 40});
+  Connect();
+  for (int i = 0; i < 20; ++i) {
+    Message request = Request("INFO");
+    request.Set("To", "<sip:bob@ims.example>;tag=made-up");
+    FromClient(request);
+  }
+  EXPECT_EQ(ToClient(), "503 503");
+  FromClient(ClientRequest(accepted_, "BYE"));
+  EXPECT_THAT(ToCore(), EndsWith("INFO BYE"));
+}
+
 TEST_F(ProxyTest, LimitsEachSourceAndKeepsTheAckOfItsRefusal) {
   Start(*this, {.calls_per_source = 2, .requests_per_source = 1});
   Connect();
