@@ -51,7 +51,8 @@ void Connection::Connect(const Endpoint& local, const Endpoint& remote) {
 }
 
 void Connection::Send(std::string message, std::function<void()> on_failure) {
-  if (queued_bytes_ + message.size() > kMaxQueuedBytes) {
+  // The entries count too, as the answer to a ping has only two bytes.
+  if (queued_bytes_ + queue_.size() * sizeof(Outgoing) + message.size() > kMaxQueuedBytes) {
     owner_.Defer(std::move(on_failure));
     // The core's connection carries other calls too, so there only this message fails.
     if (flow_.local.side == Side::kAccess) Close("the peer does not read");
