@@ -21,6 +21,28 @@ class RefusingExchange final : public sip::Exchange {
   sip::Refusal refusal_;
 };
 
+class ByeExchange final : public CallExchange {
+ public:
+  ByeExchange(std::shared_ptr<Call> call, std::shared_ptr<Fork> fork, Party from,
+              std::function<void()> on_challenge)
+      : CallExchange(std::move(call), std::move(fork), from),
+        on_challenge_(std::move(on_challenge)) {}
+
+ private:
+  // The session is over whatever the response may be (RFC 3261 section 15.1.1).
+  void ReviewRequest(sip::Message request, const Done& done) override {
+    call_->EndFork(*fork_, from_ == Party::kClient ? "the client's BYE" : "the core's BYE",
+                   Ending::kBye);
+    done(std::move(request));
+  }
+  void ReviewResponse(sip::Message response, const Done& done) override {
+    if (response.status == 401 || response.status == 407) on_challenge_();
+    done(std::move(response));
+  }
+
+  std::function<void()> on_challenge_;
+};
+
 bool MayNegotiate(const std::string& method) {
   return method == "INVITE" || method == "ACK" || method == "PRACK" || method == "UPDATE";
 }
@@ -92,12 +114,9 @@ std::shared_ptr<sip::Exchange> CallTable::Intercept(const sip::Message& request,
   if (method == "ACK") return std::make_shared<AckExchange>(call, fork, party);
   if (MayNegotiate(method)) return std::make_shared<UpdateExchange>(call, fork, party);
   if (method == "BYE") {
-    // The session is over whatever the response may be (RFC 3261 section 15.1.1).
-    call->Enqueue([found, party] {
-      found.call->EndFork(*found.fork,
-                          party == Party::kClient ? "the client's BYE" : "the core's BYE",
-                          Ending::kBye);
-    });
+    const ByeKey key(request.call_id(), request.from_tag(), request.to_tag(), party);
+    return std::make_shared<ByeExchange>(call, fork, party,
+                                         [this, key, found] { AwaitBye(key, found); });
   }
   return std::make_shared<CallExchange>(call, fork, party);
 }
@@ -106,10 +125,23 @@ bool CallTable::HasPrecedence(const sip::Message& request, sip::Side from) const
   return request.method == "INVITE" && services_.precedence.Of(request, from).level() > 0;
 }
 
+// The next BYE needs the dialog's shift of CSeq, and after a restart the way that its token names.
+void CallTable::AwaitBye(const ByeKey& key, const Found& dialog) {
+  if (challenged_.size() == kMaxChallengedByes) return;
+  auto expiry = std::make_unique<Timer>(services_.scheduler,
+                                        [this, key] { challenged_.erase(challenged_.find(key)); });
+  expiry->Start(sip::kTransactionTimeout);
+  challenged_[key] = {dialog, std::move(expiry)};
+}
+
 CallTable::Found CallTable::FindDialog(const sip::Message& request, Party from) const {
   Found found = Find(Key(request.call_id(), request.from_tag(), from), request.to_tag());
-  if (found.call) return found;
-  return Find(Key(request.call_id(), request.to_tag(), Other(from)), request.from_tag());
+  if (!found.call)
+    found = Find(Key(request.call_id(), request.to_tag(), Other(from)), request.from_tag());
+  if (found.call || request.method != "BYE") return found;
+  const auto bye =
+      challenged_.find(ByeKey(request.call_id(), request.from_tag(), request.to_tag(), from));
+  return bye != challenged_.end() ? bye->second.dialog : Found{};
 }
 
 CallTable::Found CallTable::Find(const Key& key, absl::string_view callee_tag) const {

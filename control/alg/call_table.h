@@ -19,6 +19,8 @@ class CallTable final : public sip::Interceptor {
   // Requests of an earlier run's dialogs that wait until the gateways have told of their calls.
   static constexpr size_t kMaxWaitingRequests = 10'000;
   static constexpr Duration kRecallDelay = 50ms;
+  // Ended dialogs whose BYE may come again with credentials.
+  static constexpr size_t kMaxChallengedByes = 10'000;
   // The calls that are taken over are probed one after the other.
   static constexpr Duration kFirstProbeDelay = 2s;
   static constexpr Duration kProbeSpacing = 5ms;
@@ -46,6 +48,14 @@ class CallTable final : public sip::Interceptor {
     std::shared_ptr<Fork> fork;
   };
 
+  // The Call-ID, the tags in From and To, and the sender.
+  using ByeKey = std::tuple<std::string, std::string, std::string, Party>;
+  struct ChallengedBye {
+    Found dialog;
+    std::unique_ptr<Timer> expiry;
+  };
+
+  void AwaitBye(const ByeKey& key, const Found& dialog);
   Found FindDialog(const sip::Message& request, Party from) const;
   bool Recover(const std::shared_ptr<Lease>& lease, absl::string_view bytes,
                const v1::ContextAudit& context);
@@ -61,6 +71,7 @@ class CallTable final : public sip::Interceptor {
   const size_t max_calls_;
   absl::flat_hash_map<Key, std::vector<std::shared_ptr<Call>>> calls_;
   size_t size_ = 0;
+  absl::flat_hash_map<ByeKey, ChallengedBye> challenged_;
   sip::Stack stack_;
   Time last_probe_;
   std::vector<std::function<void()>> waiting_;
