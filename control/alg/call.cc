@@ -149,16 +149,22 @@ void Call::Follow(const std::shared_ptr<Fork>& fork, bool fresh,
       next(std::get<std::string>(std::move(outcome)));
     };
   };
-  const auto done = unless_refused([fork, then](const std::string&) { then(std::nullopt); });
-  const auto answer_update = unless_refused(
-      [fork, done](const std::string&) { fork->media->Answer(fork->update->answer, done); });
+  const auto done = unless_refused([fork, then](const std::string&) {
+    const auto& [offerer, offer, answer] = *fork->update;
+    fork->media->NoteTold(Other(offerer), offer.sent);
+    fork->media->NoteTold(offerer, answer.sent);
+    then(std::nullopt);
+  });
+  const auto answer_update = unless_refused([fork, done](const std::string&) {
+    fork->media->Answer(fork->update->answer.received, done);
+  });
   fork->media->AnswerFirstOffer(fork->invite.response_sdp->received,
                                 unless_refused([fork, then, answer_update](std::string sdp) {
                                   fork->invite.response_sdp->sent = std::move(sdp);
                                   fork->invite.round = fork->media->round();
                                   if (!fork->update) return then(std::nullopt);
-                                  fork->media->Offer(fork->update->offerer, fork->update->offer,
-                                                     answer_update);
+                                  fork->media->Offer(fork->update->offerer,
+                                                     fork->update->offer.received, answer_update);
                                 }));
 }
 

@@ -51,8 +51,8 @@ struct InviteState {
 struct Fork {
   struct Update {
     Party offerer;
-    std::string offer;
-    std::string answer;
+    Translation offer;
+    Translation answer;
   };
 
   std::string tag;

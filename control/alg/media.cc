@@ -174,12 +174,30 @@ void Media::AnswerFirstOffer(const std::string& sdp, const Done& done) {
   if (released_) return done(CallEnded());
   awaits_answer_ = false;
   ++round_;
+  outdated_ = {};
   answerer_ = first_answerer_;
   Close(session_.AnswerFirstOffer(sdp), sdp, done);
 }
 
+void Media::NoteTold(Party party, const std::string& sdp) {
+  LastSdp told;
+  told.NoteReceived(sdp);
+  if (!told.Repeats(sdps_[party].sent)) outdated_[party] = round_;
+}
+
+std::optional<Party> Media::OfferNeeded() const {
+  for (const Party party : interwork::kParties) {
+    if (outdated_[party] != 0 && live()) return party;
+  }
+  return session_.OfferNeeded();
+}
+
 void Media::Commit(Round round) {
   if (released_ || round != round_ || awaits_answer_) return;
+  for (const Party party : interwork::kParties) {
+    const bool told = agreed_sdps_ && (party == answerer_ || offerer_);
+    if (told && outdated_[party] != round) outdated_[party] = 0;
+  }
   agreed_sdps_.reset();
   Settle(session_.Commit(), [] {});
 }

@@ -50,6 +50,9 @@ class Media : public std::enable_shared_from_this<Media> {
   void OwnOffer(Party to, const Done& done);
   void Answer(const std::string& sdp, const Done& done);
   void AnswerFirstOffer(const std::string& sdp, const Done& done);
+  // The latest exchange was a repeat that nobody heard, and `party` still has `sdp`. If the repeat
+  // gave other ports or keys, the party needs an offer.
+  void NoteTold(Party party, const std::string& sdp);
   void Commit(Round round);
   void Rollback(Round round);
   // A failure is only logged, as the call can go on without.
@@ -64,7 +67,7 @@ class Media : public std::enable_shared_from_this<Media> {
   bool awaits_answer() const { return awaits_answer_; }
   // Why `from` cannot make an offer now, if that is so.
   std::optional<sip::Refusal> CheckTurn(Party from) const;
-  std::optional<Party> OfferNeeded() const { return session_.OfferNeeded(); }
+  std::optional<Party> OfferNeeded() const;
   bool live() const { return recovered_ ? recovered_->HasLiveMedia() : session_.HasLiveMedia(); }
   LogSubject subject() const { return lease_->subject(); }
   const LastSdps& sdps() const { return sdps_; }
@@ -90,6 +93,8 @@ class Media : public std::enable_shared_from_this<Media> {
   LastSdps sdps_;
   // What a rollback returns to.
   std::optional<LastSdps> agreed_sdps_;
+  // The round that left the party with SDP that no longer holds, or 0.
+  interwork::PerParty<Round> outdated_{};
   size_t stored_hash_ = 0;
   Round round_ = 0;
   bool awaits_answer_ = false;

@@ -66,7 +66,7 @@ void UpdateExchange::TakeOffer(const Message& request, const std::string& sdp, c
   if (!fork_->media->awaits_answer()) fork_->invite.superseded = true;
   fork_->media->Offer(from_, sdp, [this, request, sdp, done](Media::Outcome outcome) {
     if (const auto* refusal = std::get_if<Refusal>(&outcome)) return Refuse(*refusal, done);
-    offer_ = sdp;
+    offer_ = {sdp, std::get<std::string>(outcome)};
     round_ = fork_->media->round();
     done(WithSdp(request, std::get<std::string>(outcome)));
   });
@@ -93,7 +93,8 @@ void UpdateExchange::ReviewResponse(Message response, const Done& done) {
     if (const auto* refusal = std::get_if<Refusal>(&outcome)) {
       return RefuseResponse(response, *refusal, done);
     }
-    if (!call_->confirmed()) fork_->update = {from_, *offer_, *sdp};
+    if (!call_->confirmed())
+      fork_->update = {from_, *offer_, {*sdp, std::get<std::string>(outcome)}};
     fork_->media->Commit(round_);
     Pass(WithSdp(response, std::get<std::string>(outcome)), done);
     call_->OnQuiet();

@@ -18,7 +18,7 @@ class UpdateExchange final : public CallExchange {
   void Pass(sip::Message response, const Done& done);
 
   bool prack_ = false;
-  std::optional<std::string> offer_;
+  std::optional<Translation> offer_;
   Media::Round round_ = 0;
 };
 

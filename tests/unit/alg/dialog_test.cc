@@ -85,6 +85,39 @@ TEST_F(DialogTest, ReturnsToTheForkThatWinsAndToItsLatestExchange) {
   Answer(200, "", "one");
   AtClient("200 183 200");
   EXPECT_EQ(gateway_.core_port, 3011);
+  accepted_ = last_.message;
+  Client(Ack(accepted_));
+  AtCore("ACK");
+  ExpectCallHeld();
+}
+
+TEST_F(DialogTest, TellsAPartyThePortAndTheKeyThatARepeatedUpdateHasChanged) {
+  const std::string audio = Crlf(
+      "m=audio 4000 RTP/SAVP 0\nc=IN IP4 198.51.100.2\na=crypto:1 "
+      "AES_CM_128_HMAC_SHA1_80 inline:WVNfX19zZW1jdGwgKCkgewkyMjA7fQp9CnVubGVz\n");
+  const std::string plain = Crlf("m=audio 4002 RTP/AVP 0\nc=IN IP4 198.51.100.2\n");
+  const auto key_in = [](const Message& message) {
+    return message.body.substr(message.body.find("inline:"), 47);
+  };
+  Client(With(Request("INVITE", kClientOffer), {{"Contact", "<sip:alice@a.invalid>"}}));
+  invite_ = AtCore("INVITE");
+  Answer(183, AtPort("3001"), "one");
+  Client(ClientRequest(AtClient("100 183"), "UPDATE", kClientOffer + audio));
+  Core(Response(AtCore("UPDATE"), 200, AtPort("3001") + plain));
+  const Message early = AtClient("200");
+  Answer(183, AtPort("3002"), "two");
+  Answer(200, "", "one");
+  accepted_ = AtClient("183 200");
+  Client(Ack(accepted_));
+
+  const Message to_core = AtCore("ACK INVITE");
+  EXPECT_THAT(to_core.body, HasSubstr("m=audio 20004"));
+  Core(Response(to_core, 200, AtPort("3001") + plain));
+  const Message to_client = AtClient("INVITE");
+  EXPECT_NE(key_in(to_client), key_in(early));
+  Client(Response(to_client, 200, Edit(kClientOffer, "actpass", "passive") + audio));
+  Wait(10s);
+  EXPECT_EQ(ToClient() + " " + ToCore(), "ACK ACK");
   ExpectCallHeld();
 }
 
