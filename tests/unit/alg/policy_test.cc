@@ -198,6 +198,30 @@ TEST_F(ReserveTest, TheCoresResponseAndItsLaterRequestSetThePriority) {
   EXPECT_EQ(calls_->size(), 1);
 }
 
+// In a call between two clients, the header would come back as the core's.
+TEST_F(ReserveTest, AClientsPriorityPassesOnlyInItsFirstInvite) {
+  Open(1, false);
+  ASSERT_TRUE(Admits(kBob, "wps.0"));
+  const Message invite = last_.message;
+  EXPECT_EQ(invite.Top("Resource-Priority"), "wps.0");
+  FromCore(Response(invite, 200, kCoreAnswer));
+  gateway_.ReplyToAll();
+  ASSERT_EQ(ToClient(), "200");
+  Message update = ClientRequest(last_.message, "UPDATE");
+  update.Add("Resource-Priority", "wps.0");
+  FromClient(update);
+  ASSERT_EQ(ToCore(), "UPDATE");
+  EXPECT_FALSE(last_.message.Find("Resource-Priority"));
+
+  FromCore(CoreRequest(invite, "INFO"));
+  ASSERT_EQ(ToClient(), "INFO");
+  Message response = Response(last_.message, 200);
+  response.Add("Resource-Priority", "wps.0");
+  FromClient(response);
+  ASSERT_EQ(ToCore(), "200");
+  EXPECT_FALSE(last_.message.Find("Resource-Priority"));
+}
+
 class OptimisedTest : public testing::ProxyBench {
  protected:
   void SetUp() override {
