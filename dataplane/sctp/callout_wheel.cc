@@ -5,6 +5,13 @@
 #include "dataplane/sctp/wire.h"
 
 namespace sluice::sctp {
+namespace {
+
+// So many that a stop seldom moves another callout.
+constexpr size_t kMostEntriesPerPending = 8;
+constexpr size_t kSpareEntries = 256;
+
+}  // namespace
 
 CalloutWheel::CalloutWheel(Scheduler& scheduler, std::function<void()> before_firing)
     : scheduler_(scheduler),
@@ -27,6 +34,7 @@ bool CalloutWheel::Start(Callout& callout, Duration delay, void (*function)(void
   callout.slot = callout.due_step % kSlots;
   callout.index = slots_[callout.slot].size();
   slots_[callout.slot].push_back(&callout);
+  ++pending_in_[callout.slot];
   ++pending_;
   return was_pending;
 }
@@ -39,12 +47,28 @@ bool CalloutWheel::Stop(Callout& callout) {
     slot[callout.index] = nullptr;
     if (callout.index + 1 == slot.size()) slot.pop_back();
     --pending_;
+    const size_t most = --pending_in_[callout.slot] * kMostEntriesPerPending + kSpareEntries;
+    if (slot.size() > most && callout.slot != firing_) Compact(callout.slot);
   }
   return was_pending;
 }
 
+void CalloutWheel::Compact(size_t slot) {
+  std::vector<Callout*>& callouts = slots_[slot];
+  std::erase(callouts, nullptr);
+  callouts.shrink_to_fit();
+  for (size_t i = 0; i < callouts.size(); ++i) callouts[i]->index = i;
+}
+
+size_t CalloutWheel::entries() const {
+  size_t count = 0;
+  for (const std::vector<Callout*>& slot : slots_) count += slot.size();
+  return count;
+}
+
 void CalloutWheel::Step() {
-  std::vector<Callout*>& slot = slots_[++step_ % kSlots];
+  firing_ = ++step_ % kSlots;
+  std::vector<Callout*>& slot = slots_[firing_];
   if (!slot.empty()) before_firing_();
   size_t kept = 0;
   // A callout may start or stop any other, also of this slot.
@@ -59,11 +83,13 @@ void CalloutWheel::Step() {
       continue;
     }
     callout->flags &= ~Callout::kPending;
+    --pending_in_[firing_];
     --pending_;
     callout->function(callout->argument);
   }
   slot.resize(kept);
   slot.shrink_to_fit();
+  firing_ = kSlots;
 }
 
 void CalloutWheel::CatchUp() {

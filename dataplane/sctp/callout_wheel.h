@@ -37,12 +37,15 @@ class CalloutWheel {
   bool Stop(Callout& callout);
   // Fires what is due in the next step, without waiting for it.
   void Step();
+  // The pending callouts, and the places that stopped ones still take.
+  size_t entries() const;
 
  private:
   static constexpr uint32_t kSlots = 1024;
 
   static uint32_t StepOf(Time time) { return time.time_since_epoch() / kStep; }
   void CatchUp();
+  void Compact(size_t slot);
 
   Scheduler& scheduler_;
   uint32_t step_ = 0;
@@ -51,8 +54,11 @@ class CalloutWheel {
   std::function<void()> before_firing_;
   Timer timer_;
   // Not lists, since stopping a callout would then touch two other associations. A stopped one
-  // leaves a null.
+  // leaves a null, until those are most of its slot.
   std::array<std::vector<Callout*>, kSlots> slots_;
+  std::array<uint32_t, kSlots> pending_in_{};
+  // The slot that Step is walking, if any.
+  size_t firing_ = kSlots;
 };
 
 }  // namespace sluice::sctp

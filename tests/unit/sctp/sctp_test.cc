@@ -80,6 +80,18 @@ TEST_F(Wheel, ACalloutMayStopAnotherOfItsBatchAndRestartItself) {
   EXPECT_EQ(firings, 3);
 }
 
+TEST_F(Wheel, StoppedCalloutsDoNotPileUp) {
+  int firings = 0;
+  std::array<Alarm, 3> alarms;
+  for (Alarm& alarm : alarms) alarm.action = [&] { ++firings; };
+  for (size_t i = 0; i < 30'000; ++i) Start(alarms[i % alarms.size()], 1s);
+  EXPECT_LT(wheel.entries(), 300);
+  EXPECT_TRUE(wheel.Stop(alarms[1].callout));
+  sim.RunFor(2s);
+  EXPECT_EQ(firings, 2);
+  EXPECT_EQ(wheel.entries(), 0);
+}
+
 const Bytes& Image() {
   static const Bytes image = PrivateCopy::ReadImage("libusrsctp.so.2").value();
   return image;
