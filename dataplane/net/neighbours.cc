@@ -1,8 +1,18 @@
 #include "dataplane/net/neighbours.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace sluice::net {
+namespace {
+
+// A neighbour may change its MAC and not say so. Calls would not outlive kReachableTime of that, so
+// it is asked earlier, the more so the fewer there are to ask.
+Duration TimeToAskAgain(size_t neighbours) {
+  return std::clamp<Duration>(neighbours * 50ms, 5s, Neighbours::kReachableTime);
+}
+
+}  // namespace
 
 struct Neighbours::Entry {
   Entry(Neighbours& owner, const IpAddress& address)
@@ -12,7 +22,9 @@ struct Neighbours::Entry {
   IpAddress ip;
   bool resolved = false;
   int probes = 0;
-  std::vector<Packet> held;
+  Time reachable_until;
+  // Copies, since the dead neighbours of many addresses would take all of the device's buffers.
+  std::vector<Bytes> held;
   Timer timer;
 };
 
@@ -39,7 +51,7 @@ void Neighbours::Resolve(const IpAddress& ip, Packet frame) {
   if (held_frames_ >= kMaxHeldFrames || entry.held.size() >= kMaxHeldFrames / 8) {
     return runtime_.Count(Counter::kDropNeighbourUnresolved);
   }
-  entry.held.push_back(std::move(frame));
+  entry.held.push_back(ToBytes(frame.view()));
   ++held_frames_;
 }
 
@@ -52,9 +64,12 @@ void Neighbours::Learn(const Claim& claim) {
   entry.known = {.mac = mac, .used = false};
   entry.resolved = true;
   entry.probes = 0;
-  entry.timer.Start(kReachableTime);
+  entry.reachable_until = runtime_.now() + kReachableTime;
+  entry.timer.Start(TimeToAskAgain(entries_.size()));
   held_frames_ -= entry.held.size();
-  for (Packet& frame : std::exchange(entry.held, {})) {
+  for (const Bytes& held : std::exchange(entry.held, {})) {
+    Packet frame = runtime_.packets.Copy(held);
+    if (!frame) continue;
     CopyTo(frame.data(), mac);
     transmit_(std::move(frame));
   }
@@ -71,6 +86,12 @@ std::vector<Neighbours::Listed> Neighbours::List() const {
 }
 
 void Neighbours::OnTimer(Entry& entry) {
+  if (entry.resolved && runtime_.now() < entry.reachable_until) {
+    const Duration left = entry.reachable_until - runtime_.now();
+    entry.timer.Start(std::min(left, TimeToAskAgain(entries_.size())));
+    if (entry.known.used) solicit_(entry.ip);
+    return;
+  }
   if (entry.known.used && entry.probes < kMaxProbes) {
     ++entry.probes;
     entry.timer.Start(kProbeInterval);

@@ -132,6 +132,7 @@ TEST_F(HostTest, HoldsADatagramUntilArpAnswers) {
 TEST_F(HostTest, CountsWhatADeadNeighbourNeverGot) {
   connected = false;
   for (int i = 0; i < 100; ++i) from_b.SendTo(sim.packets.Copy(AsBytes("x")), at_a.local());
+  EXPECT_EQ(sim.packets.in_use(), 0) << "what waits takes no buffer";
   sim.RunFor(5s);
   EXPECT_EQ(frames.size(), Neighbours::kMaxProbes);
   EXPECT_EQ(sim.counters[Counter::kDropNeighbourUnresolved], 100);
@@ -152,6 +153,15 @@ TEST_F(HostTest, FollowsAnAnnouncedMacAndForgetsAnIdleNeighbour) {
   sim.RunFor(40s);
   Send("found again", at_a.local());
   EXPECT_EQ(inbox.texts, std::vector<std::string>{"found again"});
+}
+
+TEST_F(HostTest, FindsAMacThatChangedInSilenceWithinFiveSeconds) {
+  GoodFrame();
+  b.interface().neighbours().Learn({at_a.local().ip, MacAddress{2, 9, 9, 9, 9, 9}});
+  Send("lost", at_a.local());
+  sim.RunFor(5s);
+  Send("found", at_a.local());
+  EXPECT_EQ(inbox.texts, std::vector<std::string>{"found"});
 }
 
 TEST_F(HostTest, SendsToOtherNetworksOnlyThroughANextHop) {
