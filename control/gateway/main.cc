@@ -6,6 +6,7 @@
 #include "control/gateway/check.h"
 #include "control/gateway/config.h"
 #include "control/gateway/gateway.h"
+#include "control/gateway/link_watch.h"
 #include "control/gateway/metrics.h"
 #include "control/gateway/server.h"
 #include "control/gateway/socket_claim.h"
@@ -16,6 +17,7 @@ namespace sluice::gateway {
 namespace {
 
 constexpr std::chrono::seconds kClosingTime(3);
+constexpr timespec kLinkCheckInterval{.tv_sec = 1};
 
 std::string NodeText(std::optional<int> node) { return node ? std::to_string(*node) : "any"; }
 
@@ -34,7 +36,7 @@ void LogChoices(const worker::Dataplane& dataplane) {
 }
 
 absl::Status Serve(const std::string& config_path) {
-  // Before any thread exists, so that all inherit it and sigwait gets the signal.
+  // Before any thread exists, so that all inherit it and sigtimedwait gets the signal.
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, SIGHUP);
@@ -58,9 +60,12 @@ absl::Status Serve(const std::string& config_path) {
     const auto monitor = StartMonitor(config->monitoring.listen, **gateway);
     if (!monitor.ok()) return monitor.status();
     LogReady("sluiced ready on " + config->socket);
-    int signal = 0;
-    while (sigwait(&signals, &signal) == 0 && signal == SIGHUP) {
-      (*server)->ReloadCertificates().IgnoreError();
+    LinkWatch links((*gateway)->dataplane());
+    while (true) {
+      const int signal = sigtimedwait(&signals, nullptr, &kLinkCheckInterval);
+      if (signal == SIGINT || signal == SIGTERM) break;
+      if (signal == SIGHUP) (*server)->ReloadCertificates().IgnoreError();
+      links.Check();
     }
   }
   (*gateway)->ReleaseEverything(kClosingTime);
