@@ -33,7 +33,10 @@ void Health::Check() {
 void Health::OnChecked(const absl::StatusOr<v1::AuditCapacityResponse>& reply) {
   checking_ = false;
   next_check_.Start(options_.health_interval);
-  if (absl::IsUnimplemented(reply.status())) return NoteAnswer();
+  // A gateway whose threads are all taken still carries its calls.
+  if (absl::IsUnimplemented(reply.status()) || absl::IsResourceExhausted(reply.status())) {
+    return NoteAnswer();
+  }
   if (!reply.ok()) return NoteSilence(reply.status());
   capacity_ = *reply;
   uncounted_ = 0;
