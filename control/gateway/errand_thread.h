@@ -28,6 +28,12 @@ class ErrandThread {
     return true;
   }
 
+  // The caller bounds these.
+  template <typename Errand>
+  void PostBeyondCapacity(Errand errand) {
+    thread_.mailbox().Post(std::move(errand));
+  }
+
   void AwaitIdle(std::chrono::steady_clock::time_point deadline) const {
     while (backlog_ > 0 && std::chrono::steady_clock::now() < deadline) {
       std::this_thread::sleep_for(1ms);

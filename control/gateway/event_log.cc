@@ -15,6 +15,15 @@ void EventLog::Append(context::Event event) {
   appended_.notify_all();
 }
 
+void EventLog::AppendGap() {
+  {
+    const std::scoped_lock lock(mutex_);
+    events_.clear();
+    ++last_;
+  }
+  appended_.notify_all();
+}
+
 uint64_t EventLog::last() const {
   const std::scoped_lock lock(mutex_);
   return last_;

@@ -26,6 +26,8 @@ class EventLog {
   explicit EventLog(size_t capacity = 65536) : capacity_(capacity) {}
 
   void Append(context::Event event);
+  // Events were lost here. Whoever reads on from before is told that it missed some.
+  void AppendGap();
   uint64_t last() const;
   // Of all that were ever appended.
   uint64_t CountOf(context::EventType type) const;

@@ -74,8 +74,7 @@ void Gateway::OnEvent(const Shard& shard, context::Event event) {
 
 void Gateway::Publish(context::Event event, std::string call_id) {
   if (CallLog::Shows(event.type)) log_.OnEvent(event, std::move(call_id));
-  event_thread_.mailbox().Post(
-      [this, event = std::move(event)]() mutable { events_.Append(std::move(event)); });
+  feed_.Post(std::move(event));
 }
 
 Settings Gateway::settings() const {
@@ -139,6 +138,7 @@ std::vector<Gateway::Tally> Gateway::Tallies() const {
        records_ ? records_->written() : 0},
       {"call_records_lost", "Call records that the file did not take, or not in time",
        records_ ? records_->lost() : 0},
+      {"events_lost", "Events that came too fast to be kept for the watchers", feed_.lost()},
       {"log_lines_left_out", "Log lines about calls that came too fast", log_.left_out()},
   };
 }

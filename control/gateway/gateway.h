@@ -11,7 +11,7 @@
 #include "control/gateway/call_log.h"
 #include "control/gateway/config.h"
 #include "control/gateway/credentials.h"
-#include "control/gateway/event_log.h"
+#include "control/gateway/event_feed.h"
 #include "control/gateway/recent_load.h"
 #include "control/gateway/record_file.h"
 #include "control/gateway/settings.h"
@@ -132,8 +132,7 @@ class Gateway {
   std::unique_ptr<RecordFile> records_;
   Credentials credentials_;
   EventLog events_;
-  // Takes the log's lock, so that no worker has to.
-  worker::ServiceThread event_thread_{"events"};
+  EventFeed feed_{events_};
   std::unique_ptr<worker::Dataplane> dataplane_;
   std::vector<std::unique_ptr<Shard>> shards_;
 };

@@ -200,6 +200,12 @@ absl::Status Iq::Watch(const v1::WatchEventsRequest& request,
   response.set_sequence(batch.after);
 
   for (bool open = write(response); open && !ended(); batch = log.Read(batch.after, 100ms)) {
+    if (batch.missed && batch.events.empty()) {
+      response.set_events_missed(true);
+      response.set_sequence(batch.after);
+      response.clear_event();
+      open = write(response);
+    }
     for (const context::Event& event : batch.events) {
       response.set_events_missed(std::exchange(batch.missed, false));
       response.set_sequence(++batch.after);

@@ -3,7 +3,7 @@
 #include <numeric>
 #include <thread>
 
-#include "control/gateway/event_log.h"
+#include "control/gateway/event_feed.h"
 #include "control/gateway/replay_cache.h"
 #include "control/gateway/sliding_limit.h"
 #include "dataplane/worker/idle_pacer.h"
@@ -83,6 +83,23 @@ TEST(EventLogTest, TellsASlowWatcherWhatItMissed) {
   EXPECT_FALSE(log.Read(2, 0ms).missed);
   EXPECT_TRUE(log.Read(5, 0ms).events.empty());
   EXPECT_TRUE(log.Read(6, 0ms).missed);
+}
+
+TEST(EventFeedTest, TellsWatchersOfWhatItsBacklogHadNoRoomFor) {
+  EventLog log;
+  log.Append({.context_id = 1});
+  {
+    EventFeed full(log, 0);
+    full.Post({.context_id = 2});
+    EXPECT_EQ(full.lost(), 1);
+  }
+  const EventLog::Batch gap = log.Read(1, 0ms);
+  EXPECT_TRUE(gap.missed && gap.events.empty());
+  EventFeed(log).Post({.context_id = 3});
+  const EventLog::Batch next = log.Read(gap.after, 0ms);
+  EXPECT_FALSE(next.missed);
+  ASSERT_EQ(next.events.size(), 1);
+  EXPECT_EQ(next.events.front().context_id, 3);
 }
 
 TEST(ReplayCacheTest, RunsRacingRepeatsOnce) {
