@@ -142,7 +142,7 @@ class MutualTls final : public grpc::ServerCredentials {
   std::shared_ptr<const Credentials::Set> fetched_;
 };
 
-// A call over TCP that holds a thread.
+// A call over TCP that holds a thread, or watches our health.
 struct Visit {
   grpc_call* call = nullptr;
   std::string_view method;
@@ -158,7 +158,7 @@ class GrpcDoorman final : public Doorman {
         tls_(std::make_shared<MutualTls>(credentials, refusals_)),
         controllers_(credentials.current()->access.controllers) {}
 
-  const std::shared_ptr<grpc::ServerCredentials>& tls() const { return tls_; }
+  std::shared_ptr<grpc::ServerCredentials> tls() const override { return tls_; }
   SharedThrottle& commands() { return commands_; }
   bool has_lost_controller() const { return has_lost_controller_; }
   Client Identify(const std::vector<std::string>& names) const {
@@ -227,7 +227,7 @@ class GrpcDoorman final : public Doorman {
   std::atomic<bool> has_lost_controller_ = false;
 };
 
-// Lives on a call's thread for as long as the call holds it.
+// Lives for as long as its call.
 class Escort final : public grpc::experimental::Interceptor {
  public:
   Escort(GrpcDoorman& doorman, ServerRpcInfo& info)
@@ -279,11 +279,11 @@ class Escorts final : public grpc::experimental::ServerInterceptorFactoryInterfa
  public:
   explicit Escorts(GrpcDoorman& doorman) : doorman_(doorman) {}
 
-  // Health and unknown methods hold no thread for long, and a call's setup should not pay for this.
+  // A health check and an unknown method end at once, and a call's setup should not pay for this.
   grpc::experimental::Interceptor* CreateServerInterceptor(ServerRpcInfo* info) override {
     turned_away = false;
     const std::string_view method = info->method() != nullptr ? info->method() : "";
-    if (method.starts_with("/grpc.health.")) return nullptr;
+    if (method == "/grpc.health.v1.Health/Check") return nullptr;
     // One that was struck off may have sent a call's headers before, and held its request back.
     const bool doubtful = doorman_.has_lost_controller() && method.starts_with("/sluice.");
     if (!doubtful && !IsForReaders(method) && !IsOperatorsCommand(method)) return nullptr;
@@ -303,8 +303,6 @@ std::unique_ptr<Doorman> Doorman::Post(const Credentials& credentials,
   std::vector<std::unique_ptr<grpc::experimental::ServerInterceptorFactoryInterface>> escorts;
   escorts.push_back(std::make_unique<Escorts>(*doorman));
   builder.experimental().SetInterceptorCreators(std::move(escorts));
-  const std::string address = credentials.current()->access.listen;
-  if (!address.empty()) builder.AddListeningPort(address, doorman->tls());
   return doorman;
 }
 

@@ -6,7 +6,8 @@
 
 namespace grpc {
 class ServerBuilder;
-}
+class ServerCredentials;
+}  // namespace grpc
 
 namespace sluice::gateway {
 
@@ -18,11 +19,12 @@ class Doorman {
   static constexpr int kMaxReaderCommands = 16;
   static constexpr int kMaxReaderStreams = 8;
 
-  // Adds the TCP listener to `builder`, if there is one.
   static std::unique_ptr<Doorman> Post(const Credentials& credentials,
                                        grpc::ServerBuilder& builder);
   virtual ~Doorman() = default;
 
+  // For connections over TCP.
+  virtual std::shared_ptr<grpc::ServerCredentials> tls() const = 0;
   // After the credentials have changed: ends the streams of clients that have lost their right.
   virtual void Review() = 0;
   // The call on this thread has been refused and answered, so its handler must do nothing.

@@ -2,15 +2,18 @@
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/grpcpp.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
+#include <future>
+
+#include "control/common/listen_address.h"
 #include "control/common/log.h"
 #include "control/gateway/batch.h"
 #include "control/gateway/command_meter.h"
 #include "control/gateway/doorman.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/iq.h"
+#include "control/gateway/listener.h"
 #include "control/gateway/network_ops.h"
 #include "control/gateway/ops.h"
 #include "control/gateway/requests.h"
@@ -24,14 +27,23 @@ namespace {
 constexpr int kMaxRequestBytes = 256 * 1024;
 // Each call holds a thread, so this also bounds the commands in the workers' mailboxes.
 constexpr int kMaxThreads = 256;
+// Also those that hold no thread: health watches, and requests that have not arrived whole.
+constexpr int kMaxCallsPerConnection = 512;
 // A peer that has died is found after twice this.
 constexpr int kKeepaliveMs = 15'000;
 constexpr int kLeastClientPingIntervalMs = 500;
 constexpr int kHandshakeTimeoutMs = 10'000;
+constexpr Duration kTimeToFinishCalls = 1s;
 static_assert(Doorman::kMaxReaderStreams <= Iq::kMaxWatchers / 2);
 
 grpc::Status ToGrpc(const absl::Status& status) {
   return {static_cast<grpc::StatusCode>(status.code()), std::string(status.message())};
+}
+
+absl::Status CannotListen(const std::string& place, const std::string& remedy,
+                          const absl::Status& reason) {
+  return absl::UnavailableError("cannot listen on " + place + "; " + remedy + " (" +
+                                std::string(reason.message()) + ")");
 }
 
 // Who may call a method is decided before it runs: see access.cc.
@@ -146,14 +158,11 @@ class GrpcServer final : public Server {
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
-    int on_socket = 0;
-    builder.AddListeningPort("unix:" + socket, grpc::InsecureServerCredentials(), &on_socket)
-        .RegisterService(&iq_)
+    builder.RegisterService(&iq_)
         .RegisterService(&batch_)
         .RegisterService(&ops_)
         .AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0)
-        // Or a second gateway on the same port would get half of the connections.
-        .AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0)
+        .AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS, kMaxCallsPerConnection)
         .AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, kHandshakeTimeoutMs)
         .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs)
         .AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveMs)
@@ -166,36 +175,51 @@ class GrpcServer final : public Server {
         // With the default of 2, a busy server starts and ends a thread for nearly every call.
         .SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 16);
     doorman_ = Doorman::Post(gateway_.credentials(), builder);
-    // The socket is for owner and group only, from its first moment.
-    const mode_t mask = umask(0117);
-    server_ = builder.BuildAndStart();
-    umask(mask);
     const Access access = gateway_.credentials().current()->access;
-    if (on_socket == 0) {
-      return absl::UnavailableError("cannot listen on " + socket +
-                                    "; remove what is there, or set another socket in [control]");
+    absl::Status status =
+        AddEntrance(Listener::OnSocket(socket), grpc::InsecureServerCredentials(), builder);
+    if (!status.ok()) {
+      return CannotListen(socket, "remove what is there, or set another socket in [control]",
+                          status);
     }
-    if (!server_) {
-      return absl::UnavailableError("cannot listen on " + access.listen +
-                                    "; set listen in [control] to a free port of this host");
+    if (const std::optional<SocketAddress> address = ParseListenAddress(access.listen)) {
+      status = AddEntrance(Listener::OnTcp(*address), doorman_->tls(), builder);
+    }
+    if (!status.ok()) {
+      return CannotListen(access.listen, "set listen in [control] to a free port of this host",
+                          status);
     }
     if (access.group && lchown(socket.c_str(), -1, *access.group) != 0) {
       return absl::UnavailableError("cannot give " + socket + " to the group in [control] (" +
                                     std::system_category().message(errno) +
                                     "); make our user a member of it");
     }
+    server_ = builder.BuildAndStart();
+    if (!server_) return absl::InternalError("gRPC did not start");
     grpc::HealthCheckServiceInterface* health = server_->GetHealthCheckService();
     health->SetServingStatus(v1::OpsService::service_full_name(), true);
     gateway_.ObserveDraining([health](bool draining) {
       health->SetServingStatus(v1::IqService::service_full_name(), !draining);
     });
+    for (const Entrance& entrance : entrances_) {
+      entrance.listener->Start({}, [acceptor = entrance.acceptor.get()](int descriptor) {
+        Acceptor::NewConnectionParameters connection{.fd = descriptor};
+        acceptor->HandleNewConnection(&connection);
+      });
+    }
     return absl::OkStatus();
   }
 
   ~GrpcServer() override {
     gateway_.ObserveDraining(nullptr);
     iq_.stopping = true;
-    if (server_) server_->Shutdown(std::chrono::system_clock::now() + std::chrono::seconds(1));
+    for (const Entrance& entrance : entrances_) entrance.listener->Stop();
+    if (!server_) return;
+    const std::future<void> stopped = std::async(std::launch::async, [this] {
+      server_->Shutdown(std::chrono::system_clock::now() + kTimeToFinishCalls);
+    });
+    if (stopped.wait_for(kTimeToFinishCalls * 3 / 2) == std::future_status::ready) return;
+    for (const Entrance& entrance : entrances_) entrance.listener->CutAll();
   }
 
   absl::Status ReloadCertificates() override {
@@ -215,6 +239,23 @@ class GrpcServer final : public Server {
   }
 
  private:
+  using Acceptor = grpc::experimental::ExternalConnectionAcceptor;
+  struct Entrance {
+    std::unique_ptr<Listener> listener;
+    std::unique_ptr<Acceptor> acceptor;
+  };
+
+  absl::Status AddEntrance(absl::StatusOr<std::unique_ptr<Listener>> listener,
+                           std::shared_ptr<grpc::ServerCredentials> credentials,
+                           grpc::ServerBuilder& builder) {
+    if (!listener.ok()) return listener.status();
+    using Type = grpc::ServerBuilder::experimental_type::ExternalConnectionType;
+    entrances_.push_back(
+        {*std::move(listener), builder.experimental().AddExternalConnectionAcceptor(
+                                   Type::FROM_FD, std::move(credentials))});
+    return absl::OkStatus();
+  }
+
   Gateway& gateway_;
   const std::string config_path_;
   std::mutex reloading_;
@@ -223,6 +264,7 @@ class GrpcServer final : public Server {
   IqService iq_{procedures_};
   BatchService batch_{procedures_};
   OpsService ops_;
+  std::vector<Entrance> entrances_;
   std::unique_ptr<grpc::Server> server_;
 };
 

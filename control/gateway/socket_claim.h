@@ -7,8 +7,8 @@
 
 namespace sluice::gateway {
 
-// The sole right to a Unix socket's path. gRPC replaces whatever socket it finds there, so without
-// this a second gateway would silently take the first one's controllers.
+// The sole right to a Unix socket's path. A listener replaces whatever socket it finds there, so
+// without this a second gateway would silently take the first one's controllers.
 class SocketClaim {
  public:
   // Makes the socket's folder if it is missing.

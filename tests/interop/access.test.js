@@ -153,6 +153,8 @@ describe('access', () => {
     assert.equal((await reader.call('iq', 'WatchEvents')).status, 'RESOURCE_EXHAUSTED');
     const reflection = await reader.call('reflection', 'ServerReflectionInfo');
     assert.equal(reflection.status, 'RESOURCE_EXHAUSTED');
+    assert.equal((await reader.call('health', 'Watch')).status, 'RESOURCE_EXHAUSTED');
+    assert.equal((await reader.call('health', 'Check')).status, 'OK');
     assert.equal(await statusFor(reader), 'OK');
     assert.equal((await controller.call('iq', 'WatchEvents')).status, 'OK');
 
