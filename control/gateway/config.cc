@@ -228,6 +228,10 @@ absl::StatusOr<Config> ReadConfig(const ConfigFile& file, bool try_cpus) {
   config.max_contexts_per_second =
       admission.Integer("contexts_per_second", 0, Settings::kMostContextsPerSecond, 0);
   config.admission.reserve_percent = admission.Integer("reserve_percent", 0, 50, 2);
+  constexpr int64_t kMemoryMbPerWorker = 1024;
+  const int64_t memory_mb =
+      admission.Integer("memory_mb", 1, 1'000'000, kMemoryMbPerWorker * options.workers);
+  config.admission.memory = (memory_mb << 20) / std::max<size_t>(options.workers, 1);
   config.records_file = root.Table("records").String("file", "/var/log/sluice/calls.jsonl", "");
   config.heartbeat = 1s * root.Table("events").Integer("heartbeat_s", 1, 86400, 1800);
   for (const ConfigTable& table : root.Tables("port")) ReadDevice(table, options.devices);

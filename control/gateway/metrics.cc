@@ -97,6 +97,18 @@ void CollectAdmission(const v1::AuditCapacityResponse& capacity, const v1::Setti
   }
 }
 
+void CollectMemory(Gateway& gateway, Exposition& out) {
+  for (size_t worker = 0; worker < gateway.workers(); ++worker) {
+    const std::string index = std::to_string(worker);
+    const context::Capacity memory =
+        gateway.OnWorker(worker, [](const context::Engine& engine) { return engine.memory(); });
+    out.Gauge("sluice_gateway_worker_held_bytes", "Data that waits in TCP and SCTP streams",
+              memory.used, {{"worker", index}});
+    out.Gauge("sluice_gateway_worker_held_bytes_limit", "The worker's memory budget", memory.total,
+              {{"worker", index}});
+  }
+}
+
 void CollectEvents(const EventLog& events, Exposition& out) {
   constexpr size_t kPrefixSize = std::string_view("EVENT_TYPE_").size();
   for (const auto& [api, own] : kEventTypes) {
@@ -142,6 +154,7 @@ class GatewayMonitor final : public Monitor {
     out.Gauge("sluice_gateway_build_info", "Always 1", 1, {{"version", status.version()}});
     CollectAdmission(Capacity(), status.settings(), out);
     for (const v1::WorkerStatus& worker : status.workers()) CollectWorker(worker, out);
+    CollectMemory(gateway_, out);
     for (const v1::PortStatus& port : status.ports()) CollectPort(port, out);
     for (const v1::CertificateStatus& certificate : status.certificates()) {
       out.Gauge("sluice_gateway_certificate_expiry_timestamp_seconds",

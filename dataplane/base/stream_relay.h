@@ -26,6 +26,8 @@ class StreamRelay : public MessagePort {
   virtual std::string_view state() const = 0;
   // The cause of a failure, or what the relay waits for.
   virtual std::string_view detail() const = 0;
+  // Of a message that is being gathered, or that the partner has refused.
+  virtual size_t held_bytes() const = 0;
   // Messages from and to the stream's peer.
   const MessageTotals& rx() const { return rx_; }
   const MessageTotals& tx() const { return tx_; }

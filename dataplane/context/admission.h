@@ -13,6 +13,8 @@ struct Admission {
   // For ordinary contexts. The reserve comes on top, as this limit is one of CPU time.
   size_t transcoders = 0;
   size_t reserve_percent = 0;
+  // In bytes: see MemoryBudget.
+  size_t memory = size_t{1} << 30;
 
   Capacity Of(size_t used, size_t total) const {
     return {used, total, total * reserve_percent / 100};

@@ -9,7 +9,10 @@ AssociationStream::AssociationStream(const Place& place, std::shared_ptr<DtlsTra
       under_(std::move(under)),
       outlet_(gate(), under_->dtls()),
       sctp_(place.services.sctp, outlet_, *this,
-            {.max_packet_size = under_->MaxPayload() & ~size_t{3}}) {
+            {.max_packet_size = under_->MaxPayload() & ~size_t{3}}),
+      share_(
+          place.services.memory, [this] { return sctp_.held_bytes(); },
+          [this] { sctp_.Fail(MemoryBudget::kCause); }) {
   gate().set_path(under_->path());
   under_->Join(*this);
   under_->SetDataPort(*this, &sctp_);

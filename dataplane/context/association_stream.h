@@ -4,6 +4,7 @@
 #include <string>
 
 #include "dataplane/context/dtls_transport.h"
+#include "dataplane/context/memory_budget.h"
 #include "dataplane/context/stream.h"
 #include "dataplane/sctp/association.h"
 
@@ -81,6 +82,7 @@ class AssociationStream final : public Stream,
   bool sctp_was_established_ = false;
   bool ended_ = false;
   std::string sctp_failure_;
+  MemoryBudget::Share share_;
 };
 
 }  // namespace sluice::context

@@ -7,6 +7,7 @@
 #include "dataplane/context/address_choice.h"
 #include "dataplane/context/closing_streams.h"
 #include "dataplane/context/context.h"
+#include "dataplane/context/memory_budget.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/net/host.h"
 #include "dataplane/sctp/stack.h"
@@ -28,6 +29,7 @@ struct Engine::State {
         tcp(setup.runtime),
         sctp(std::move(stack)),
         farm(setup.runtime, setup.codecs, setup.admission.OfTranscoders(0).total),
+        memory(setup.runtime.scheduler, setup.admission.memory),
         services{setup.runtime,
                  setup.host,
                  setup.handshakes,
@@ -35,6 +37,7 @@ struct Engine::State {
                  *sctp,
                  farm,
                  closing,
+                 memory,
                  std::move(setup.identity),
                  std::move(setup.report),
                  setup.admission,
@@ -75,6 +78,7 @@ struct Engine::State {
   tcp::Shared tcp;
   std::unique_ptr<sctp::Stack> sctp;
   codec::Farm farm;
+  MemoryBudget memory;
   Services services;
   ClosingStreams closing;
   std::map<ContextId, Context> contexts;
@@ -204,6 +208,10 @@ Matches Engine::Search(const Filter& filter, ContextId after) const {
 size_t Engine::contexts() const { return state_->contexts.size(); }
 
 size_t Engine::transcoders() const { return state_->farm.size(); }
+
+Capacity Engine::memory() const {
+  return {state_->memory.used(), state_->services.admission.memory};
+}
 
 size_t Engine::closing_streams() const { return state_->closing.size(); }
 

@@ -67,6 +67,8 @@ class Engine {
   size_t contexts() const;
   size_t closing_streams() const;
   size_t transcoders() const;
+  // In bytes.
+  Capacity memory() const;
 
  private:
   struct State;

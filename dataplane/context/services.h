@@ -24,6 +24,7 @@ class Shared;
 namespace sluice::context {
 
 class ClosingStreams;
+class MemoryBudget;
 
 // What one worker's streams share. It outlives them.
 struct Services {
@@ -34,6 +35,7 @@ struct Services {
   sctp::Stack& sctp;
   codec::Farm& farm;
   ClosingStreams& closing;
+  MemoryBudget& memory;
   std::shared_ptr<const tls::Identity> identity;
   std::function<void(Event)> report;
   Admission admission;

@@ -44,6 +44,7 @@ class TcpPath final : private PacketReceiver, private PacketSender {
   void Renew();
 
   ByteStream& stream() { return *endpoint_; }
+  tcp::Endpoint& endpoint() { return *endpoint_; }
   const tcp::Endpoint& endpoint() const { return *endpoint_; }
   // What each segment that arrives will touch.
   void Expect(const net::Footprint& footprint) { socket_.set_footprint(footprint); }

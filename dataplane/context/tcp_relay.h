@@ -31,6 +31,7 @@ class TcpRelay final : public StreamRelay, private ByteStream::Listener {
 
   std::string_view state() const override;
   std::string_view detail() const override;
+  size_t held_bytes() const override { return bfcp_ ? bfcp_->size() : 0; }
 
  private:
   void OnOpen() override;

@@ -25,7 +25,12 @@ absl::Status CheckTcpParts(const StreamSpec& spec, Transport transport) {
 }  // namespace
 
 TcpStream::TcpStream(const Place& place, Transport transport)
-    : Stream(place, transport), tcp_(place, Stream::gate(), [this] { OnPeerCame(); }) {
+    : Stream(place, transport),
+      tcp_(place, Stream::gate(), [this] { OnPeerCame(); }),
+      share_(
+          place.services.memory,
+          [this] { return tcp_.endpoint().held_bytes() + relay_->held_bytes(); },
+          [this] { tcp_.endpoint().Fail(MemoryBudget::kCause); }) {
   StartLayers();
 }
 

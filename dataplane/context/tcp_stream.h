@@ -4,6 +4,7 @@
 
 #include "dataplane/apps/msrp/leg.h"
 #include "dataplane/base/stream_relay.h"
+#include "dataplane/context/memory_budget.h"
 #include "dataplane/context/stream.h"
 #include "dataplane/context/tcp_path.h"
 #include "dataplane/tls/tls_stream.h"
@@ -78,6 +79,7 @@ class TcpStream final : public Stream,
   bool other_rewrites_ = false;
   MessageTotals earlier_rx_;
   MessageTotals earlier_tx_;
+  MemoryBudget::Share share_;
 };
 
 }  // namespace sluice::context

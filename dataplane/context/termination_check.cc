@@ -11,6 +11,7 @@
 #include "dataplane/context/common_parts.h"
 #include "dataplane/context/dtls_forward_stream.h"
 #include "dataplane/context/forward_stream.h"
+#include "dataplane/context/memory_budget.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/rtp_ports.h"
 #include "dataplane/context/rtp_stream.h"
@@ -131,6 +132,7 @@ class Check {
       case Transport::kTcpTlsMsrp:
       case Transport::kTcpMsrp:
         ++new_ports_;
+        ++new_connections_;
         return TcpStream::CheckNew(spec, termination_.interface());
       case Transport::kRtp:
       case Transport::kSrtp:
@@ -249,6 +251,10 @@ class Check {
     if (new_associations_ > services.sctp.free_ports()) {
       return Exhausted("termination.streams", "no SCTP port is free");
     }
+    if (new_associations_ + new_connections_ > 0 && services.memory.tight() &&
+        !precedence.emergency && precedence.priority == 0) {
+      return Exhausted("termination.streams", "the memory budget is nearly used up");
+    }
     if (!precedence.Admits(services.admission.OfTranscoders(services.farm.size()),
                            new_transcoders_)) {
       return Exhausted("termination.streams", "the legs share no codec, and no transcoder is free");
@@ -270,6 +276,7 @@ class Check {
   size_t new_streams_ = 0;
   size_t new_ports_ = 0;
   size_t new_associations_ = 0;
+  size_t new_connections_ = 0;
 };
 
 }  // namespace

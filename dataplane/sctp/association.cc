@@ -95,6 +95,19 @@ void Association::Abort() {
   transmitter_.Flush();
 }
 
+void Association::Fail(std::string_view failure) {
+  for (Channel* channel : channels_) channel->DropHeld();
+  OnDown(failure);
+}
+
+size_t Association::held_bytes() {
+  if (state_ == State::kClosed) return streams_.held();
+  // usrsctp does not tell how much waits to be read.
+  const size_t unread = reading_stopped_ ? Socket::kReceiveBuffer : 0;
+  return streams_.held() + partial_.size() + unread + socket_.held_bytes() +
+         (outbox_ ? outbox_->held_bytes() : 0);
+}
+
 // Packets.
 
 void Association::Receive(Packet packet) {

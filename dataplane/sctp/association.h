@@ -81,6 +81,11 @@ class Association final : private Socket::Owner, private Outbox::Owner {
   void Shutdown();
   // Sends ABORT if it can, and closes all channels. The observer hears no more.
   void Abort();
+  // Likewise, but it drops what waits for the partners, and the observer hears of `failure`, which
+  // is a literal.
+  void Fail(std::string_view failure);
+  // In both directions.
+  size_t held_bytes();
 
  private:
   friend class Channel;

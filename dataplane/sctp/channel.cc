@@ -136,6 +136,11 @@ void Channel::OnTooLarge() {
   association_.runtime_.Count(Counter::kDropSctpTooLarge);
 }
 
+void Channel::DropHeld() {
+  broken_ = true;
+  deferred_.Post();
+}
+
 void Channel::Break(Counter fault) {
   association_.runtime_.Count(fault);
   input_ended_ = true;

@@ -62,6 +62,8 @@ class Channel final : public MessagePort {
   // A message is lost, so the channel is reliable no more and closes.
   void Break(Counter fault);
   void OnTooLarge();
+  // And whatever follows it.
+  void DropHeld();
   void OnAssociationUp();
   void OnRoomToSend();
   void OnInputReset(bool peer_began);

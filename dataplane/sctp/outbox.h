@@ -43,6 +43,11 @@ class Outbox {
   void Discard(const Stream& stream);
   bool empty() const { return lanes_.empty(); }
   bool Holds(const Stream& stream) const;
+  size_t held_bytes() const {
+    size_t bytes = 0;
+    for (const Lane& lane : lanes_) bytes += lane.queue.cost();
+    return bytes;
+  }
 
   // In bytes a second. 0: no limit.
   void SetRate(uint32_t rate);

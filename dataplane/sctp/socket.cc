@@ -26,7 +26,14 @@ struct BufferUse {
   uint32_t receive;
 };
 
-// SCTP_PR_SCTP_ALL, likewise.
+BufferUse BufferUseOf(Library& library, struct socket* socket) {
+  BufferUse use{};
+  socklen_t size = sizeof use;
+  library->getsockopt(socket, IPPROTO_SCTP, kGetBufferUse, &use, &size);
+  return use;
+}
+
+// SCTP_PR_SCTP_ALL, which that header leaves out too.
 constexpr uint16_t kEveryPolicy = 0xf;
 
 // RFC 9260 section 3.3.10.12.
@@ -254,11 +261,12 @@ bool Socket::gone() {
          status.sstat_state == SCTP_CLOSED;
 }
 
-size_t Socket::queued_bytes() {
-  BufferUse use{};
-  socklen_t size = sizeof use;
-  library_->getsockopt(socket_, IPPROTO_SCTP, kGetBufferUse, &use, &size);
-  return use.send;
+size_t Socket::queued_bytes() { return BufferUseOf(library_, socket_).send; }
+
+size_t Socket::held_bytes() {
+  if (socket_ == nullptr) return 0;
+  const BufferUse use = BufferUseOf(library_, socket_);
+  return size_t{use.send} + use.receive;
 }
 
 uint32_t Socket::TakeAbandoned() {

@@ -76,6 +76,8 @@ class Socket {
   bool gone();
   // Sent or waiting to be, and not acknowledged.
   size_t queued_bytes();
+  // Those, and what has arrived of messages that cannot be read yet.
+  size_t held_bytes();
   // How many messages usrsctp has given up since the last call.
   uint32_t TakeAbandoned();
 

@@ -63,6 +63,16 @@ void Endpoint::Connect(const SocketAddress& remote) {
   task_.Post();
 }
 
+void Endpoint::Fail(std::string_view failure) {
+  if (phase_ == Phase::kDone || listener_ == nullptr) return Abort();
+  Finish(failure);
+}
+
+size_t Endpoint::held_bytes() {
+  const Receiver& receiver = connection_.receiver();
+  return connection_.sender().queued() + receiver.held().size() + receiver.bytes_out_of_order();
+}
+
 std::string_view Endpoint::state_name() const {
   if (phase_ == Phase::kListening && connection_.state() == State::kClosed) return "LISTEN";
   return connection_.state_name();

@@ -32,7 +32,11 @@ class Endpoint final : public ByteStream, public PacketReceiver {
   void ListenWithCookies();
   // Sends now what the end of the pass would.
   void Flush() { connection_.Transmit(phase_ == Phase::kOpen); }
+  // Resets the connection, and tells the listener. Not from within a listener's call.
+  void Fail(std::string_view failure);
 
+  // In both directions.
+  size_t held_bytes();
   // As RFC 9293 spells it: "LISTEN", "SYN-SENT", "ESTABLISHED" and so on.
   std::string_view state_name() const;
   // Empty until there is a connection, or an attempt by Connect.

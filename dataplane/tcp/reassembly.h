@@ -13,6 +13,7 @@ namespace sluice::tcp {
 class Reassembly {
  public:
   bool empty() const { return received_.empty(); }
+  size_t held_bytes() const { return pages_.size() * kPageSize; }
   const RangeSet& received() const { return received_; }
 
   // `range` is the sequence space of `data` and of a FIN behind it. False if there are too many

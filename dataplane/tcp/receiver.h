@@ -30,6 +30,7 @@ class Receiver {
   // In-order data that the reader has not taken. It counts against the window.
   ByteQueue& held() { return held_; }
   const ByteQueue& held() const { return held_; }
+  size_t bytes_out_of_order() const { return reassembly_ ? reassembly_->held_bytes() : 0; }
 
   // RFC 9293 table 6, but with the right edge included: a peer that has filled the window sends
   // its ACKs from there.

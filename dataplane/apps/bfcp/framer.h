@@ -23,6 +23,7 @@ class Framer {
   // A message began with another version, so nothing says where the next one begins.
   bool broken() const;
   bool empty() const { return gathered_.empty(); }
+  size_t size() const { return gathered_.size(); }
   bool midway() const { return !empty() && !IsMessage(gathered_); }
 
  private:

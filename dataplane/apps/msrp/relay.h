@@ -45,6 +45,9 @@ class Relay final : public StreamRelay, private ByteStream::Listener {
 
   std::string_view state() const override;
   std::string_view detail() const override;
+  size_t held_bytes() const override {
+    return framer_.gathered() != nullptr ? framer_.gathered()->text.size() : 0;
+  }
 
  private:
   struct Aware;

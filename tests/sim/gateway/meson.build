@@ -14,3 +14,7 @@ sim_tests += {'ice': {
   'sources': files('chain.cc', 'ice_tcp_test.cc', 'ice_test.cc'),
   'dependencies': [context_dep, ice_dep, tcp_dep],
 }}
+sim_tests += {'exhaustion': {
+  'sources': files('chain.cc', 'exhaustion_test.cc'),
+  'dependencies': [context_dep, ice_dep, tcp_dep],
+}}

@@ -27,6 +27,7 @@ TEST(ConfigTest, ReadsEveryKey) {
   ASSERT_TRUE(config.ok()) << config.status();
   EXPECT_EQ(config->socket, "/run/sluice/sluiced.sock");
   EXPECT_EQ(config->dataplane.workers, 2);
+  EXPECT_EQ(config->admission.memory, size_t{1} << 30);
   EXPECT_TRUE(config->dataplane.hugepages);
   EXPECT_FALSE(config->dataplane.spin);
   const net::InterfacePlan& realm = config->dataplane.interfaces.at(0);
