@@ -1,4 +1,4 @@
 unit_tests += {'worker': {
-  'sources': files('eal_test.cc', 'queues_test.cc'),
+  'sources': files('eal_test.cc', 'mbuf_pool_test.cc', 'queues_test.cc'),
   'dependencies': [worker_dep, dpdk_dep],
 }}
