@@ -231,6 +231,28 @@ TEST(Applications, AreBounded) {
   EXPECT_EQ(std::ranges::count(Layout(Script().Offer(HandsetSdp(sections))), '|'), 8);
 }
 
+TEST(Applications, OnlyTheFirstDcmapLinesOfASectionAreRead) {
+  std::string declined;
+  for (int id = 200; id < 295; ++id) declined += Http({id});
+  const auto layout = [](const std::string& channels) {
+    return Layout(Script().Offer(HandsetSdp(Data(channels + "a=dcmap:1000\n"))));
+  };
+  EXPECT_EQ(layout(declined), "audio | 1000");
+  EXPECT_EQ(layout(declined + Http({295})), "audio");
+}
+
+TEST(Applications, TheIdOfAnEndedChannelIsFreeForAnotherSubprotocol) {
+  constexpr uint32_t kChannelStream = 3;
+  Script script;
+  script.Call(kClientOffer + Crlf("a=dcmap:1000\n"),
+              kCoreAnswer + Crlf(Data("a=dcmap:1000\n", 52718, "passive")));
+  const std::string chat = kClientOffer + Channel(1000);
+  EXPECT_THAT(script.Offer(chat), Not(HasSubstr("/1000;dc")));
+  Rollback(script);
+  Event(v1::EVENT_TYPE_SCTP_STREAM_RESET, kChannelStream)(script);
+  EXPECT_THAT(script.Offer(chat), HasSubstr("a=path:msrps://a.invalid:9/1000;dc"));
+}
+
 TEST(Applications, AHandsetIsOfferedSectionForSectionAndABrowserOneAssociation) {
   const std::string offer =
       CoreSdp(Data(Http({100, 110})) + Data(Http({100, 110}) + kReceiver, 52720) +

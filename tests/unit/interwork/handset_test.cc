@@ -158,6 +158,14 @@ TEST(TcpMedia, AnAnswerThatWantsANewConnectionGetsItOnItsLegAlone) {
          {Answer(Edit(Core(Bfcp("passive")), "7 7", "7 9")), "", {}}});
 }
 
+TEST(TcpMedia, AChangeOfRoleOnOneLegAsksForNoConnectionOnTheOther) {
+  Check({HandsetCalls(HandsetWith(Msrp("alice", "active"))),
+         {CoreOffers(kBobWaits), "", {"a=setup:actpass"}},
+         {Answer(HandsetWith(Msrp("alice", "passive"), 2)),
+          "access ~1",
+          {"new_connection: true", "send_connection_request: true"}}});
+}
+
 TEST(TcpMedia, FollowAnotherFork) {
   Check({{ClientOffers(kEdgeOffer), "core +1", {}},
          {Answer(kBobWaits), "core ~1, access +1", {}},

@@ -98,6 +98,19 @@ TEST(Codecs, ABrowserMaySendOneThatItsAnswerLeftOut) {
            "!local_codecs { payload_type: 9 "}}});
 }
 
+TEST(Codecs, TextKeepsNoRedThatAnAnswerLeftOut) {
+  const std::string formats = "a=rtpmap:98 t140/1000\na=rtpmap:100 red/1000\na=fmtp:100 98/98\n";
+  const std::string core = Core("m=text 4000 RTP/AVP 98 100\n" + formats);
+  const auto text = [&](const std::string& numbers) {
+    return Crlf("m=text 9 UDP/TLS/RTP/SAVPF " + numbers + "\na=mid:t\na=rtcp-mux\n" + formats);
+  };
+  Check(
+      {{[&](Script& script) { return script.Call(Client("t") + text("98 100"), core); },
+        "core +1, core ~1, access +1"},
+       {CoreOffers(core), "", {"SAVPF 98 100\n"}},
+       {Answer(Client("t", "passive") + text("98")), "access ~1, core ~1", {"t140", "!\"red\""}}});
+}
+
 TEST(Codecs, PolicyAndTheOffererDecideWhatIsAdded) {
   Check({{ClientOffers(kVoice), "core +1", {"AVP 111 0 110 126 8\n"}}}, {.transcode = {"pcma"}});
   Check({{ClientOffers(kVoice), "core +1", {"AVP 111 0 110 126\n"}}}, {.transcode = {}});
