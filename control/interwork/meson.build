@@ -34,6 +34,7 @@ interwork_lib = static_library('sluice_interwork',
   'tra.cc',
   'traffic.cc',
   'transport.cc',
+  'transport_writing.cc',
   dependencies: interwork_deps,
   override_options: light_optimization)
 interwork_dep = declare_dependency(link_with: interwork_lib, dependencies: interwork_deps)
