@@ -235,10 +235,18 @@ std::string NetworkAddress(absl::string_view ip) {
 }
 
 std::vector<std::string> BundleGroup(const Description& description, absl::string_view mid) {
+  // A section is in one group at most. Each section asks many times, so the rest is not read.
+  size_t left = Description::kMaxMedia;
   for (const absl::string_view group : description.session.Attributes("group")) {
     const auto [semantics, rest] = FirstWord(group);
-    std::vector<std::string> mids = absl::StrSplit(rest, ' ', absl::SkipEmpty());
-    if (semantics == "BUNDLE" && std::count(mids.begin(), mids.end(), mid) != 0) return mids;
+    if (semantics != "BUNDLE") continue;
+    std::vector<std::string> mids;
+    for (const absl::string_view one : absl::StrSplit(rest, ' ', absl::SkipEmpty())) {
+      if (mids.size() == left) break;
+      mids.emplace_back(one);
+    }
+    if (std::count(mids.begin(), mids.end(), mid) != 0) return mids;
+    if ((left -= mids.size()) == 0) break;
   }
   return {};
 }

@@ -10,6 +10,11 @@
 namespace sluice::sdp {
 namespace {
 
+// RTP has no more payload types.
+constexpr size_t kMaxFormats = 128;
+// Far more than real SDP has in the largest SIP message. Each lookup of an attribute passes them.
+constexpr int kMaxLines = 4096;
+
 std::optional<Media> ParseMediaLine(absl::string_view value) {
   const std::vector<std::string> fields = absl::StrSplit(value, ' ', absl::SkipEmpty());
   if (fields.size() < 4) return std::nullopt;
@@ -86,6 +91,8 @@ absl::StatusOr<Description> Description::Parse(absl::string_view text) {
     ++number;
     absl::ConsumeSuffix(&line, "\r");
     if (absl::StripAsciiWhitespace(line).empty()) continue;
+    if (number > kMaxLines)
+      return error(absl::StrCat("exceeds the limit of ", kMaxLines, " lines"));
     if (line.size() < 2 || !absl::ascii_islower(line[0]) || line[1] != '=') {
       return error("is not of the form x=value");
     }
@@ -102,6 +109,9 @@ absl::StatusOr<Description> Description::Parse(absl::string_view text) {
     }
     std::optional<Media> media = ParseMediaLine(line.substr(2));
     if (!media) return error("is not of the form m=media port proto format");
+    if (media->formats.size() > kMaxFormats) {
+      return error(absl::StrCat("exceeds the limit of ", kMaxFormats, " formats"));
+    }
     if (description.media.size() == kMaxMedia) {
       return error(absl::StrCat("exceeds the limit of ", kMaxMedia, " media sections"));
     }

@@ -13,6 +13,12 @@ using ::testing::HasSubstr;
 
 const std::string kHead = "v=0\r\no=- 1 1 IN IP4 192.0.2.2\r\ns=-\r\n";
 
+std::string Times(size_t count, const std::string& text) {
+  std::string all;
+  while (count-- > 0) all += text;
+  return all;
+}
+
 TEST(Description, WritesWhatItRead) {
   const std::string text = kHead +
                            "c=IN IP4 192.0.2.2\r\nt=0 0\r\nx=unknown\r\na=group:BUNDLE a b\r\n"
@@ -28,6 +34,14 @@ TEST(Description, WritesWhatItRead) {
   EXPECT_EQ(*ConnectionAddress(description, audio), "192.0.2.2");
   EXPECT_EQ(*ConnectionAddress(description, description.media[1]), "2001:db8::1");
   EXPECT_THAT(BundleGroup(description, "b"), ElementsAre("a", "b"));
+  EXPECT_THAT(BundleGroup(description, "c"), ElementsAre());
+}
+
+TEST(Description, BundleGroupsNameNoMoreMidsThanThereCanBeSections) {
+  const Description description = *Description::Parse(kHead + "a=group:BUNDLE" + Times(63, " x") +
+                                                      "\r\na=group:BUNDLE a b\r\na=group:BUNDLE c");
+  EXPECT_THAT(BundleGroup(description, "a"), ElementsAre("a"));
+  EXPECT_THAT(BundleGroup(description, "b"), ElementsAre());
   EXPECT_THAT(BundleGroup(description, "c"), ElementsAre());
 }
 
@@ -49,6 +63,8 @@ TEST(Description, SaysWhatIsMalformed) {
       {kHead + "m=audio -1 RTP/AVP 0\r\n", "m="},
       {kHead + "m=audio 9/ RTP/AVP 0\r\n", "m="},
       {many, "limit of 64"},
+      {kHead + "m=audio 9 RTP/AVP" + Times(129, " 0"), "line 4 exceeds the limit of 128 formats"},
+      {kHead + Times(4094, "a=x\r\n"), "limit of 4096 lines"},
   };
   for (const auto& [text, problem] : cases) {
     const absl::Status status = Description::Parse(text).status();
