@@ -16,6 +16,8 @@ using Stage = Tunnelling::Stage;
 
 // The longest SDES key, with its salt.
 constexpr size_t kIdleKeySize = 46;
+// The "s=" line of SDP that has no ordinary media. It outlives a node that drops attributes.
+constexpr char kOptimisedName[] = "tra-optimised";
 
 bool IsAt(const Negotiation& negotiation, Stage stage) {
   return negotiation.tunnelling && negotiation.tunnelling->stage == stage;
@@ -139,9 +141,16 @@ bool CallsWebRtcClient(const Policy& policy, const Circumstances& call) {
          policy.offer_bundle && policy.access_carrier == Carrier::kChannel;
 }
 
-sdp::Section SessionOfTunnels(const sdp::Section& inner, const std::string& ip, bool attributes) {
+// True even if its "tra-*" attributes are damaged or gone: its author has no ordinary media. A peer
+// that echoes the offer's attributes has.
+bool IsOptimisedAnswer(const sdp::Description& answer) {
+  return answer.session.Find('s') == kOptimisedName || WrapsAnswer(answer);
+}
+
+sdp::Section SessionOfTunnels(const sdp::Section& inner, const std::string& ip, bool attributes,
+                              const char* name) {
   const std::string address = sdp::NetworkAddress(ip);
-  sdp::Section session{{{'v', "0"}, {'o', address}, {'s', "-"}, {'c', address}}};
+  sdp::Section session{{{'v', "0"}, {'o', address}, {'s', name}, {'c', address}}};
   const auto copy = [&](char type) {
     std::ranges::copy_if(inner.lines, std::back_inserter(session.lines),
                          [&](const sdp::Line& line) { return line.type == type; });
@@ -165,6 +174,7 @@ absl::Status Apply(Reading& reading, const Circumstances& call, bool forgone) {
     const absl::Status status = ApplyOptimised(reading, tunnelling);
     // Only the first answer from the core has ordinary media to fall back on.
     if (status.ok() || negotiation.committed || !from_core) return status;
+    if (IsOptimisedAnswer(reading.description)) return status;
     tunnelling.stage = Stage::kDeclined;
     Store(std::move(tunnelling), negotiation);
   } else if (may_begin && from_core && CallsWebRtcClient(reading.policy, call) &&
@@ -216,7 +226,8 @@ absl::StatusOr<sdp::Description> Describe(const Writing& writing, SdpType type,
   absl::StatusOr<sdp::Description> inner = DescribeInner(writing, type);
   if (!inner.ok()) return inner;
   const bool to_client = writing.to == Party::kClient;
-  sdp::Section session = SessionOfTunnels(inner->session, ip, to_client);
+  sdp::Section session =
+      SessionOfTunnels(inner->session, ip, to_client, to_client ? "-" : kOptimisedName);
   if (to_client) return sdp::Description{std::move(session), std::move(inner->media)};
   absl::StatusOr<sdp::Description> outer =
       proposed ? interwork::Describe(writing, type, ip)

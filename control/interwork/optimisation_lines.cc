@@ -107,7 +107,11 @@ void PlaceChannels(const sdp::Media& media, size_t section, std::vector<OuterLin
     for (const uint16_t id : line.carriage.channels) unplaced.erase(id);
     carried |= line.carriage.channels.empty();
   }
-  for (const uint16_t id : unplaced) add({id}, ChannelOutline(media, id));
+  for (const uint16_t id : unplaced) {
+    // The offer is refused by then, and each channel costs a pass over the section.
+    if (lines.size() > sdp::Description::kMaxMedia) return;
+    add({id}, ChannelOutline(media, id));
+  }
   if (!carried) add({}, PlainOutline(media));
 }
 
@@ -145,10 +149,12 @@ std::string EncodingOf(const sdp::Media& media, const std::string& format) {
 
 // The offered formats that the client has too, or else the first.
 void DescribeOuterFormats(const sdp::Media& offered, const sdp::Media& inner, sdp::Media& outer) {
+  std::map<std::string, std::string> encodings;
+  for (const std::string& format : inner.formats) encodings[format] = EncodingOf(inner, format);
   for (const std::string& format : offered.formats) {
     const std::string encoding = EncodingOf(offered, format);
     const auto same = [&](const std::string& other) {
-      const std::string theirs = EncodingOf(inner, other);
+      const std::string& theirs = encodings[other];
       return encoding.empty() || theirs.empty() ? format == other : encoding == theirs;
     };
     if (!CarriesRtp(offered) || std::ranges::any_of(inner.formats, same)) {

@@ -29,12 +29,15 @@ const std::optional<TransportEnd>& EndOf(const Tunnel& tunnel, Party party) {
 // The open sections, by the one whose transport they use: the first of their BUNDLE group.
 std::map<size_t, std::vector<size_t>> SectionsByTransport(const sdp::Description& description) {
   const std::vector<sdp::Media>& sections = description.media;
+  std::map<absl::string_view, size_t> by_mid;
+  for (size_t i = 0; i < sections.size(); ++i) {
+    const std::optional<absl::string_view> mid = sections[i].Attribute("mid");
+    if (mid && sections[i].port != 0) by_mid.emplace(*mid, i);
+  }
   const auto tagged = [&](size_t own) {
     for (const std::string& mid :
          sdp::BundleGroup(description, sections[own].Attribute("mid").value_or(""))) {
-      for (size_t i = 0; i < sections.size(); ++i) {
-        if (sections[i].port != 0 && sections[i].Attribute("mid") == mid) return i;
-      }
+      if (const auto found = by_mid.find(mid); found != by_mid.end()) return found->second;
     }
     return own;
   };

@@ -229,6 +229,15 @@ void Wrap(const sdp::Description& inner, const std::vector<Carriage>& carriages,
   }
 }
 
+bool WrapsAnswer(const sdp::Description& outer) {
+  std::vector<absl::string_view> wrapped = outer.session.Attributes(kTraAttribute);
+  for (const sdp::Media& media : outer.media) {
+    std::ranges::copy(media.Attributes(kTraAttribute), std::back_inserter(wrapped));
+  }
+  return !wrapped.empty() && !outer.session.Attribute(kTraLineCount) &&
+         std::ranges::count(wrapped, "setup:actpass") == 0;
+}
+
 absl::StatusOr<Unwrapped> Unwrap(const sdp::Description& outer, SdpType type) {
   Unwrapped unwrapped;
   absl::Status status = UnwrapMediaLines(outer, unwrapped);

@@ -48,6 +48,9 @@ bool FitsWrapped(const sdp::Description& inner);
 void Wrap(const sdp::Description& inner, const std::vector<Carriage>& carriages, SdpType type,
           sdp::Description& outer);
 
+// Whether it wraps attributes, well or badly, other than by echoing those of an offer.
+bool WrapsAnswer(const sdp::Description& outer);
+
 // Fails for a malformed attribute, and for an offer that misses one of the conditions 3 to 6 of
 // clause 7.4.5.2.
 absl::StatusOr<Unwrapped> Unwrap(const sdp::Description& outer, SdpType type);

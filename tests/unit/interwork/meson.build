@@ -1,1 +1,1 @@
-unit_tests += {'interwork': {'sources': files('applications_test.cc', 'channels_test.cc', 'exchanges_test.cc', 'handset_test.cc', 'optimisation_test.cc', 'policy_test.cc', 'rtp_test.cc', 'session_test.cc'), 'dependencies': [interwork_dep]}}
+unit_tests += {'interwork': {'sources': files('applications_test.cc', 'channels_test.cc', 'exchanges_test.cc', 'handset_test.cc', 'optimisation_test.cc', 'policy_test.cc', 'properties_test.cc', 'rtp_test.cc', 'session_test.cc'), 'dependencies': [interwork_dep]}}

@@ -314,6 +314,25 @@ TEST(Optimisation, ACoreThatIgnoresOrGarblesTheAttributesGetsOrdinaryMedia) {
   }
 }
 
+TEST(Optimisation, AnAnswerWhoseAttributesAreDamagedOnTheWayIsRefused) {
+  Pair pair;
+  const std::string offer = LastSdpIn(pair.a.Offer(kAlice));
+  pair.b.Offer(offer, Party::kCore);
+  const std::string answer = LastSdpIn(pair.b.Answer(kBob));
+  const std::string unnamed = Edit(answer, "s=tra-optimised", "s=-");
+  pair.a.summary = "";
+  for (const std::string& damaged :
+       {Edit(answer, "a=tra-", "a=x-"), Edit(unnamed, "line:audio 20001", "line:audio x"),
+        Edit(unnamed, "a=tra-m-line", "a=x"), Edit(unnamed, "sha-1 BB", "sha-1 ZZ")}) {
+    EXPECT_THAT(pair.a.Answer(damaged), AllOf(Lacks("v=0"), HasSubstr("a="))) << damaged;
+  }
+  EXPECT_EQ(pair.a.summary, "");
+  // A core that echoes what it does not know has ordinary media.
+  EXPECT_THAT(LastSdpIn(pair.a.Answer(Edit(offer, "\na=setup:active", "\na=setup:passive"))),
+              HasSubstr(kGatewayPrint));
+  EXPECT_THAT(pair.a.Answer(unnamed), HasSubstr("BB:AD"));
+}
+
 TEST(Optimisation, TheLastForkDecides) {
   const std::string plain = Core(kPcmu) + kMessage + kMessage;
   for (const bool optimised_wins : {true, false}) {

@@ -109,6 +109,8 @@ class Script {
 
   template <typename Request>
   std::string Note(const Request& request, std::set<uint32_t>& streams) {
+    // Text that is not UTF-8 would fail every command of its batch.
+    EXPECT_TRUE(Request().ParseFromString(request.SerializeAsString()));
     // The gateway removes streams before it adds any.
     std::string removed;
     if constexpr (requires { request.remove_stream_ids(); }) {
