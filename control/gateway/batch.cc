@@ -1,7 +1,7 @@
 #include "control/gateway/batch.h"
 
 #include "control/gateway/command_meter.h"
-#include "control/gateway/iq.h"
+#include "control/gateway/commands.h"
 #include "control/gateway/requests.h"
 #include "dataplane/context/refusal.h"
 
@@ -11,7 +11,7 @@ namespace {
 constexpr int kMaxBatchedCommands = 64;
 
 template <typename Response, typename Request>
-absl::Status RunAs(std::string_view method, Iq& iq, const Request& request,
+absl::Status RunAs(std::string_view method, Commands& iq, const Request& request,
                    v1::CommandResult& result) {
   Response response;
   SLUICE_RETURN_IF_REFUSED(Metered(method, [&] { return iq.Handle(request, response); }));
@@ -23,7 +23,7 @@ absl::Status RunAs(std::string_view method, Iq& iq, const Request& request,
   return absl::OkStatus();
 }
 
-absl::Status RunBatched(Iq& iq, const v1::Command& command, v1::CommandResult& result) {
+absl::Status RunBatched(Commands& iq, const v1::Command& command, v1::CommandResult& result) {
   SLUICE_RETURN_IF_REFUSED(CheckOwnFieldsKnown(command));
   switch (command.request_case()) {
     case v1::Command::kReserve:
@@ -46,7 +46,7 @@ absl::Status RunBatched(Iq& iq, const v1::Command& command, v1::CommandResult& r
 
 }  // namespace
 
-absl::Status RunBatch(Iq& iq, const v1::RunCommandsRequest& request,
+absl::Status RunBatch(Commands& iq, const v1::RunCommandsRequest& request,
                       v1::RunCommandsResponse& response) {
   SLUICE_RETURN_IF_REFUSED(CheckOwnFieldsKnown(request));
   if (request.commands_size() > kMaxBatchedCommands) {

@@ -5,10 +5,10 @@
 
 namespace sluice::gateway {
 
-class Iq;
+class Commands;
 
 // Fails only if the batch as a whole is wrong, and has then run no command.
-absl::Status RunBatch(Iq& iq, const v1::RunCommandsRequest& request,
+absl::Status RunBatch(Commands& iq, const v1::RunCommandsRequest& request,
                       v1::RunCommandsResponse& response);
 
 }  // namespace sluice::gateway

@@ -1,7 +1,6 @@
 #include "control/gateway/iq.h"
 
 #include "absl/cleanup/cleanup.h"
-#include "control/gateway/fields.h"
 #include "control/gateway/gateway.h"
 #include "control/gateway/replies.h"
 #include "control/gateway/requests.h"
@@ -10,15 +9,8 @@
 namespace sluice::gateway {
 namespace {
 
-constexpr size_t kMaxRequestIdSize = 128;
 // A gRPC client takes 4 MiB unless it is told otherwise.
 constexpr size_t kAuditPageBytes = size_t{1} << 20;
-
-absl::Status Reply(const absl::StatusOr<context::ConnectionPoint>& point,
-                   v1::ConnectionPoint& reply) {
-  if (point.ok()) Write(*point, reply);
-  return point.status();
-}
 
 void Add(const context::Capacity& capacity, v1::Capacity& sum) {
   sum.set_used(sum.used() + capacity.used);
@@ -28,109 +20,28 @@ void Add(const context::Capacity& capacity, v1::Capacity& sum) {
 
 }  // namespace
 
-absl::Status Iq::Once(const std::string& request_id, const google::protobuf::Message& request,
-                      google::protobuf::Message& response,
-                      const std::function<absl::Status()>& command) {
-  SLUICE_RETURN_IF_REFUSED(CheckFieldsKnown(request));
-  if (request_id.empty()) return command();
-  if (request_id.size() > kMaxRequestIdSize) {
-    return context::Invalid("request_id", "is longer than 128 bytes");
-  }
-  const size_t digest =
-      std::hash<std::string>()(request.GetTypeName() + request.SerializeAsString());
-  const auto reply = replies_.Run(request_id, digest, [&]() -> absl::StatusOr<std::string> {
-    SLUICE_RETURN_IF_REFUSED(command());
-    return response.SerializeAsString();
-  });
-  if (reply.ok()) response.ParseFromString(*reply);
-  return reply.status();
+Iq::Point Iq::ReserveInNewContext(const context::ContextSpec& attributes,
+                                  const context::TerminationSpec& spec) {
+  return gateway_.ReserveInNewContext(attributes, spec);
 }
 
-template <typename Request, typename Response>
-absl::Status Iq::Execute(const Request& request, Response& response,
-                         const std::function<absl::Status()>& command) {
-  LogSubject subject{.context_id = request.context_id()};
-  if constexpr (requires { request.context(); }) subject.call_id = request.context().call_id();
-  // It takes a trip to the worker, so only for a line that may be written.
-  const auto find_call_id = [&] {
-    if (!subject.call_id.empty() || subject.context_id == 0) return;
-    subject.call_id = gateway_.OnWorker(gateway_.WorkerOf(subject.context_id), [&](auto& engine) {
-      return engine.CallId(subject.context_id);
-    });
-  };
-  if (CallLog::debugging()) find_call_id();
-  absl::Status outcome = Once(request.request_id(), request, response, command);
-  if (outcome.ok() && !CallLog::debugging()) return outcome;
-  if (!outcome.ok()) find_call_id();
-  if constexpr (requires { response.connection_point(); }) {
-    if (outcome.ok()) subject.context_id = response.connection_point().context_id();
-  }
-  const std::string& type = Request::descriptor()->name();
-  gateway_.log().OnCommand(type.substr(0, type.rfind("Request")), outcome, std::move(subject));
-  return outcome;
+Iq::Point Iq::OnEngineOf(context::ContextId id,
+                         const std::function<Point(context::Engine&)>& command) {
+  return gateway_.OnWorker(gateway_.WorkerOf(id), command);
 }
 
-absl::Status Iq::Reserve(Procedure procedure, uint64_t context_id,
-                         const v1::ContextAttributes& attributes,
-                         const v1::Termination& termination, v1::ConnectionPoint& reply) {
-  context::ContextSpec context;
-  context::TerminationSpec spec;
-  SLUICE_RETURN_IF_REFUSED(Read(attributes, context));
-  SLUICE_RETURN_IF_REFUSED(Read(termination, spec));
-  SLUICE_RETURN_IF_REFUSED(CheckProcedure(procedure, context, spec));
-  if (context_id == 0) return Reply(gateway_.ReserveInNewContext(context, spec), reply);
-  const auto reserve = [&](auto& engine) { return engine.Reserve(context_id, context, spec); };
-  return Reply(gateway_.OnWorker(gateway_.WorkerOf(context_id), reserve), reply);
+absl::StatusOr<bool> Iq::Release(context::ContextId id,
+                                 std::optional<context::TerminationId> termination,
+                                 const std::string& cause) {
+  return gateway_.Release(id, termination, Releaser::kController, cause);
 }
 
-absl::Status Iq::Handle(const v1::ReserveConnectionPointRequest& request,
-                        v1::ReserveConnectionPointResponse& response) {
-  return Execute(request, response, [&] {
-    return Reserve(Procedure::kReserve, request.context_id(), request.context(),
-                   request.termination(), *response.mutable_connection_point());
-  });
+std::string Iq::CallIdOf(context::ContextId id) {
+  return gateway_.OnWorker(gateway_.WorkerOf(id), [&](auto& engine) { return engine.CallId(id); });
 }
 
-absl::Status Iq::Handle(const v1::ReserveAndConfigureConnectionPointRequest& request,
-                        v1::ReserveAndConfigureConnectionPointResponse& response) {
-  return Execute(request, response, [&] {
-    return Reserve(Procedure::kReserveAndConfigure, request.context_id(), request.context(),
-                   request.termination(), *response.mutable_connection_point());
-  });
-}
-
-absl::Status Iq::Handle(const v1::ConfigureConnectionPointRequest& request,
-                        v1::ConfigureConnectionPointResponse& response) {
-  return Execute(request, response, [&] {
-    context::ContextSpec context;
-    context::TerminationSpec spec;
-    SLUICE_RETURN_IF_REFUSED(Read(request.context(), context));
-    SLUICE_RETURN_IF_REFUSED(Read(request.termination(), spec));
-    SLUICE_RETURN_IF_REFUSED(ReadRemovals(request, spec));
-    SLUICE_RETURN_IF_REFUSED(CheckProcedure(Procedure::kConfigure, context, spec));
-    const auto configure = [&](context::Engine& engine) {
-      return engine.Configure(request.context_id(), request.termination_id(), context, spec);
-    };
-    return Reply(gateway_.OnWorker(gateway_.WorkerOf(request.context_id()), configure),
-                 *response.mutable_connection_point());
-  });
-}
-
-absl::Status Iq::Handle(const v1::ReleaseTerminationRequest& request,
-                        v1::ReleaseTerminationResponse& response) {
-  return Execute(request, response, [&] {
-    std::optional<context::TerminationId> termination;
-    if (request.has_termination_id()) {
-      termination = request.termination_id();
-    } else if (!request.all_terminations()) {
-      return context::Invalid("termination_id", "or all_terminations is required");
-    }
-    SLUICE_RETURN_IF_REFUSED(CheckLabel("cause", request.cause()));
-    const absl::StatusOr<bool> ended =
-        gateway_.Release(request.context_id(), termination, Releaser::kController, request.cause());
-    response.set_context_released(ended.value_or(false));
-    return ended.status();
-  });
+void Iq::Log(const std::string& name, const absl::Status& outcome, LogSubject subject) {
+  gateway_.log().OnCommand(name, outcome, std::move(subject));
 }
 
 absl::Status Iq::Handle(const v1::AuditContextsRequest& request,

@@ -2,9 +2,11 @@
 gateway_deps = [common_dep, context_dep, mailbox_dep, proto_dep]
 gateway_lib = static_library('sluice_gateway',
   'access.cc',
+  'batch.cc',
   'call_log.cc',
   'channel_requests.cc',
   'command_meter.cc',
+  'commands.cc',
   'check.cc',
   'config.cc',
   'credentials.cc',
@@ -27,7 +29,6 @@ gateway_lib = static_library('sluice_gateway',
 gateway_dep = declare_dependency(link_with: gateway_lib, dependencies: gateway_deps)
 
 sluiced = executable('sluiced',
-  'batch.cc',
   'capture_session.cc',
   'doorman.cc',
   'gateway.cc',
