@@ -155,6 +155,8 @@ class GrpcServer final : public Server {
         ops_(gateway, *this) {}
 
   absl::Status Listen(const std::string& socket) {
+    // Never undone: after a blocked write, gRPC's last shutdown waits up to 10 s for a poller.
+    grpc_init();
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
