@@ -2,6 +2,8 @@
 
 #include <zlib.h>
 
+#include <algorithm>
+
 #include "control/alg/fork.h"
 #include "sluice/recovery/v1/call_record.pb.h"
 
@@ -30,6 +32,11 @@ void WriteParty(const sip::Dialog::Saved& end, const LastSdp& sdp,
   party.set_setups(sdp.setups);
 }
 
+// These become parts of requests, and anyone who may command the gateway can write a record.
+bool FitsOneLine(const std::string& text) {
+  return text.find_first_of("\r\n") == std::string::npos;
+}
+
 bool ReadParty(const recovery::v1::PartyRecord& party, sip::Side side, sip::Dialog::Saved& end,
                LastSdp& sdp) {
   const auto address = [](const std::string& text) {
@@ -38,7 +45,10 @@ bool ReadParty(const recovery::v1::PartyRecord& party, sip::Side side, sip::Dial
   const std::optional<sip::Protocol> protocol = sip::ParseProtocol(party.transport());
   const std::optional<SocketAddress> local = address(party.local_address());
   const std::optional<SocketAddress> remote = address(party.remote_address());
-  if (!protocol || !local || !remote) return false;
+  if (!protocol || !local || !remote || !FitsOneLine(party.address()) ||
+      !FitsOneLine(party.target()) || !std::ranges::all_of(party.routes(), FitsOneLine)) {
+    return false;
+  }
   end = {.flow = {{side, *protocol, *local}, *remote},
          .address = party.address(),
          .target = party.target(),
@@ -95,6 +105,7 @@ std::optional<CallRecord> CallRecord::Decode(absl::string_view bytes) {
   if (!record.ParseFromString(bytes[0] == kPlainRecord
                                   ? std::string(bytes.substr(1))
                                   : ThroughZlib(uncompress, bytes.substr(1), kMaxInflatedSize)) ||
+      !FitsOneLine(record.call_id()) ||
       !ReadParty(record.client(), sip::Side::kAccess, call.ends.client, call.sdps.client) ||
       !ReadParty(record.core(), sip::Side::kCore, call.ends.core, call.sdps.core)) {
     return std::nullopt;

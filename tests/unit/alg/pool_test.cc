@@ -407,5 +407,19 @@ TEST(CallRecord, ShrinksToFitAndRefusesWhatIsNoRecord) {
   EXPECT_EQ(record.Encode(), "");
 }
 
+TEST(CallRecord, RefusesTextThatWouldAddALineToARequest) {
+  CallRecord record;
+  const SocketAddress address = testing::At("192.0.2.2", 5060);
+  record.ends.client.flow = record.ends.core.flow = {{.address = address}, address};
+  sip::Dialog::Saved& end = record.ends.core;
+  for (std::string* text : {&record.call_id, &end.address, &end.target, &end.routes.emplace_back(),
+                            &record.ends.client.target}) {
+    for (const char* value : {"a\rX: y", "a\nX: y", "a"}) {
+      *text = value;
+      EXPECT_EQ(CallRecord::Decode(record.Encode()).has_value(), *text == "a");
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sluice::alg
