@@ -27,14 +27,6 @@ Circumstances As(const std::string& name, bool takes_bootstrap = true) {
   return {.subscriber = {name, takes_bootstrap}};
 }
 
-// The stand-in for the gateway has too short a fingerprint for another session to read.
-std::string SdpIn(const std::string& output) {
-  const size_t start = output.find("v=0\r\n");
-  if (start == std::string::npos) return output;
-  const std::vector<std::string> digest(32, "AB");
-  return absl::StrReplaceAll(output.substr(start), {{"AB:CD", absl::StrJoin(digest, ":")}});
-}
-
 // The data sections in short: each one's stream ids and who uses them, or "closed".
 std::string Layout(const std::string& output) {
   const absl::StatusOr<sdp::Description> description = sdp::Description::Parse(SdpIn(output));

@@ -11,21 +11,11 @@ namespace {
 
 using ::testing::AllOf, ::testing::ElementsAre, ::testing::HasSubstr, ::testing::Not;
 
-constexpr char kGatewayPrint[] =
-    "sha-1 00:AD:B9:B1:3F:82:18:3B:54:02:12:DF:3E:5D:49:6B:19:E5:7C:AB";
-
 auto Lines(const std::string& text) { return HasSubstr(Crlf(text)); }
 auto Lacks(const std::string& text) { return Not(HasSubstr(text)); }
 
-// The SDP after the commands, with a fingerprint of the gateway that can be read.
-std::string LastSdpIn(const std::string& output) {
-  const size_t start = output.find("v=0\r\n");
-  if (start == std::string::npos) return output;
-  return absl::StrReplaceAll(output.substr(start), {{"sha-256 AB:CD", kGatewayPrint}});
-}
-
 sdp::Description Parsed(const std::string& output) {
-  return sdp::Description::Parse(LastSdpIn(output)).value();
+  return sdp::Description::Parse(SdpIn(output)).value();
 }
 
 std::string Section(const std::string& output, size_t index) {
@@ -61,9 +51,9 @@ struct Pair {
     Script& far = from_a ? b : a;
     a.summary = b.summary = "";
     outer_offer = near.Offer(offer);
-    inner_offer = far.Offer(LastSdpIn(outer_offer), Party::kCore);
+    inner_offer = far.Offer(SdpIn(outer_offer), Party::kCore);
     outer_answer = far.Answer(answer);
-    inner_answer = near.Answer(LastSdpIn(outer_answer));
+    inner_answer = near.Answer(SdpIn(outer_answer));
     ASSERT_THAT(inner_answer, HasSubstr("v=0")) << outer_offer << inner_offer << outer_answer;
     for (Script* script : {&a, &b}) {
       script->Run(script->session.Commit());
@@ -121,7 +111,7 @@ TEST(Optimisation, UnwrapsAnOfferBySteps1To7AndAnAnswerBySteps1To8) {
   pair.Exchange(kAlice, kBob);
   for (const auto& [output, port] :
        {std::pair(pair.inner_offer, 20001), {pair.inner_answer, 20005}}) {
-    EXPECT_THAT(LastSdpIn(output),
+    EXPECT_THAT(SdpIn(output),
                 AllOf(Lacks("tra-"), Lacks("RTP/AVP"), Lacks("198.51.100"), Lacks("Fx3d"),
                       Lines("c=IN IP4 192.0.2.1\nb=CT:900\nt=0 0\na=group:BUNDLE a 0\n"),
                       Lines("a=ice-lite\n"), Lines("a=ice-ufrag:gwuf\n"),
@@ -158,8 +148,7 @@ TEST(Optimisation, WrapsAnAnswerBySteps1To9) {
                     HasSubstr("\na=path:"), Lines("a=tra-SCTP-association:1\n"),
                     HasSubstr("tra-m-line:application 20001"), HasSubstr("tra-att:dcmap:6")));
   EXPECT_THAT(Section(answer, 3), HasSubstr("m=video 0 RTP/AVP 96\r"));
-  EXPECT_THAT(LastSdpIn(pair.inner_answer),
-              AllOf(Lacks("dcmap:4"), HasSubstr("m=video 0 UDP/TLS")));
+  EXPECT_THAT(SdpIn(pair.inner_answer), AllOf(Lacks("dcmap:4"), HasSubstr("m=video 0 UDP/TLS")));
   EXPECT_EQ(pair.a.held.core.size(), 1);
 }
 
@@ -168,7 +157,7 @@ TEST(Optimisation, WithDtlsTerminatedEachLegHasTheGatewaysFingerprintAndTheFarRo
   pair.Exchange(kAlice + Crlf("a=cryptex\n"), kBob);
   for (const std::string& output :
        {pair.outer_offer, pair.inner_offer, pair.outer_answer, pair.inner_answer}) {
-    EXPECT_THAT(LastSdpIn(output),
+    EXPECT_THAT(SdpIn(output),
                 AllOf(HasSubstr(kGatewayPrint), HasSubstr("tls-id:random-"), Lacks("4A:AD"),
                       Lacks("BB:AD"), Lacks("tls-id:alice"), Lacks("tls-id:bob")));
   }
@@ -191,10 +180,10 @@ TEST(Optimisation, PassWorksAgainstTerminate) {
   Pair pair(Optimisation::kPass, Optimisation::kTerminate);
   pair.Exchange(kAlice, kBob);
   EXPECT_THAT(pair.outer_answer, HasSubstr("value: \"4A:AD"));
-  EXPECT_THAT(LastSdpIn(pair.inner_answer), HasSubstr(kGatewayPrint));
+  EXPECT_THAT(SdpIn(pair.inner_answer), HasSubstr(kGatewayPrint));
   Pair reversed(Optimisation::kTerminate, Optimisation::kPass);
   reversed.Exchange(kAlice, kBob);
-  EXPECT_THAT(LastSdpIn(reversed.inner_offer), HasSubstr(kGatewayPrint));
+  EXPECT_THAT(SdpIn(reversed.inner_offer), HasSubstr(kGatewayPrint));
   EXPECT_THAT(reversed.inner_answer, HasSubstr("value: \"BB:AD"));
 }
 
@@ -226,7 +215,7 @@ void ExpectOrdinary(const std::string& offer, Party from, Policy policy = {},
 }
 
 TEST(Optimisation, FallsBackIfOneOfTheSixConditionsFails) {
-  const std::string offer = LastSdpIn(Pair().a.Offer(kAlice));
+  const std::string offer = SdpIn(Pair().a.Offer(kAlice));
   ExpectOrdinary(offer, Party::kCore, {}, {.websocket = false});
   ExpectOrdinary(offer, Party::kCore, {.access_media = Security::kNone});
   ExpectOrdinary(offer, Party::kCore, {}, {.websocket = true, .intercepted = true});
@@ -246,7 +235,7 @@ TEST(Optimisation, FallsBackIfOneOfTheSixConditionsFails) {
 }
 
 TEST(Optimisation, AMalformedAttributeMeansNoOptimisation) {
-  const std::string offer = LastSdpIn(Pair().a.Offer(kAlice));
+  const std::string offer = SdpIn(Pair().a.Offer(kAlice));
   for (const auto& [from, to] : std::vector<std::pair<std::string, std::string>>{
            {"line:audio 20005", "line:audio 99999"},
            {"line:audio 20005 UDP/TLS/RTP/SAVPF 111 0 110 126", "line:"},
@@ -269,13 +258,13 @@ TEST(Optimisation, WrapsNothingForInterceptionAHandsetOrAnOfferThatIsTooLarge) {
   ExpectOrdinary(absl::StrReplaceAll(kAlice, {{"a=ice-", "a=x-"}, {"0.0.0.0", "192.0.2.2"}}),
                  Party::kClient);
   ExpectOrdinary(kAlice + "a=ssrc:1 " + std::string(kMaxWrappedSize, 'x'), Party::kClient);
-  EXPECT_LT(LastSdpIn(Pair().a.Offer(kChromiumOffer)).size(), 16000);
+  EXPECT_LT(SdpIn(Pair().a.Offer(kChromiumOffer)).size(), 16000);
 }
 
 TEST(Optimisation, ABootstrapChannelMeansNoOptimisation) {
   const std::string bootstrap = "dcmap:0 subprotocol=\"http\"\r\n";
   ExpectOrdinary(kAlice + "a=" + bootstrap, Party::kClient);
-  ExpectOrdinary(LastSdpIn(Pair().a.Offer(kAlice)) + "a=tra-att:" + bootstrap, Party::kCore);
+  ExpectOrdinary(SdpIn(Pair().a.Offer(kAlice)) + "a=tra-att:" + bootstrap, Party::kCore);
 }
 
 TEST(Optimisation, AnApplicationChannelToTheOtherClientCrossesButNoneToAServer) {
@@ -297,7 +286,7 @@ TEST(Optimisation, TrustsNoAttributeOfAClientAndGivesItNone) {
   }
   Pair pair;
   const std::string nested = Crlf("a=tra-att:tra-att:evil\na=tra-att:candidate:evil\n");
-  EXPECT_THAT(pair.b.Offer(LastSdpIn(pair.a.Offer(kAlice)) + nested, Party::kCore),
+  EXPECT_THAT(pair.b.Offer(SdpIn(pair.a.Offer(kAlice)) + nested, Party::kCore),
               AllOf(HasSubstr("4A:AD"), Lacks("evil")));
   EXPECT_THAT(pair.b.Answer(kBob + forged), AllOf(HasSubstr("BB:AD"), Lacks("evil")));
 }
@@ -306,7 +295,7 @@ TEST(Optimisation, ACoreThatIgnoresOrGarblesTheAttributesGetsOrdinaryMedia) {
   for (const char* extra : {"", "a=tra-m-line:garbled\n"}) {
     Pair pair;
     pair.a.Offer(kAlice);
-    EXPECT_THAT(LastSdpIn(pair.a.Answer(absl::StrCat(Core(kPcmu + extra), kMessage, kMessage))),
+    EXPECT_THAT(SdpIn(pair.a.Answer(absl::StrCat(Core(kPcmu + extra), kMessage, kMessage))),
                 AllOf(HasSubstr(kGatewayPrint), Lacks("tra-")));
     pair.a.Run(pair.a.session.Commit());
     EXPECT_THAT(pair.a.held.core, ElementsAre(1, 3, 4));
@@ -316,9 +305,9 @@ TEST(Optimisation, ACoreThatIgnoresOrGarblesTheAttributesGetsOrdinaryMedia) {
 
 TEST(Optimisation, AnAnswerWhoseAttributesAreDamagedOnTheWayIsRefused) {
   Pair pair;
-  const std::string offer = LastSdpIn(pair.a.Offer(kAlice));
+  const std::string offer = SdpIn(pair.a.Offer(kAlice));
   pair.b.Offer(offer, Party::kCore);
-  const std::string answer = LastSdpIn(pair.b.Answer(kBob));
+  const std::string answer = SdpIn(pair.b.Answer(kBob));
   const std::string unnamed = Edit(answer, "s=tra-optimised", "s=-");
   pair.a.summary = "";
   for (const std::string& damaged :
@@ -328,7 +317,7 @@ TEST(Optimisation, AnAnswerWhoseAttributesAreDamagedOnTheWayIsRefused) {
   }
   EXPECT_EQ(pair.a.summary, "");
   // A core that echoes what it does not know has ordinary media.
-  EXPECT_THAT(LastSdpIn(pair.a.Answer(Edit(offer, "\na=setup:active", "\na=setup:passive"))),
+  EXPECT_THAT(SdpIn(pair.a.Answer(Edit(offer, "\na=setup:active", "\na=setup:passive"))),
               HasSubstr(kGatewayPrint));
   EXPECT_THAT(pair.a.Answer(unnamed), HasSubstr("BB:AD"));
 }
@@ -337,8 +326,8 @@ TEST(Optimisation, TheLastForkDecides) {
   const std::string plain = Core(kPcmu) + kMessage + kMessage;
   for (const bool optimised_wins : {true, false}) {
     Pair pair;
-    pair.b.Offer(LastSdpIn(pair.a.Offer(kAlice)), Party::kCore);
-    const std::string wrapped = LastSdpIn(pair.b.Answer(kBob));
+    pair.b.Offer(SdpIn(pair.a.Offer(kAlice)), Party::kCore);
+    const std::string wrapped = SdpIn(pair.b.Answer(kBob));
     pair.a.Answer(optimised_wins ? plain : wrapped);
     pair.a.Answer(optimised_wins ? wrapped : plain);
     pair.a.Run(pair.a.session.Commit());
@@ -355,19 +344,19 @@ TEST(Optimisation, TheLastForkDecides) {
 TEST(Optimisation, AnOfferOfOurOwnRepeatsTheFarClient) {
   Pair pair;
   pair.Exchange(kAlice, kBob);
-  const std::string offer = LastSdpIn(pair.b.Run(pair.b.session.OwnOffer(Party::kCore)));
+  const std::string offer = SdpIn(pair.b.Run(pair.b.session.OwnOffer(Party::kCore)));
   EXPECT_THAT(pair.a.Offer(offer, Party::kCore),
               AllOf(HasSubstr("BB:AD"), Lines("a=setup:actpass\n")));
-  EXPECT_EQ(pair.b.Answer(LastSdpIn(pair.a.Answer(AsAnswer(kAlice)))), "");
+  EXPECT_EQ(pair.b.Answer(SdpIn(pair.a.Answer(AsAnswer(kAlice)))), "");
 }
 
 TEST(Optimisation, LaterOffersOfEitherSideKeepTheStreams) {
   for (const Optimisation mode : {Optimisation::kPass, Optimisation::kTerminate}) {
     Pair pair(mode);
     pair.Exchange(kAlice, kBob);
-    const std::string first_answer = LastSdpIn(pair.inner_answer);
+    const std::string first_answer = SdpIn(pair.inner_answer);
     pair.Exchange(kAlice, kBob);
-    EXPECT_EQ(LastSdpIn(pair.inner_answer), first_answer);
+    EXPECT_EQ(SdpIn(pair.inner_answer), first_answer);
 
     const auto grown = [](const std::string& sdp) {
       return absl::StrReplaceAll(sdp, {{"BUNDLE a 0", "BUNDLE a 0 v"}, {Channel(4), Channel(9)}}) +
@@ -407,7 +396,7 @@ TEST(Optimisation, TheGateElementsAndEventsApplyToTheStreams) {
                          .dscp = {.audio = 46},
                          .inactivity = {.seconds = 20, .hold_seconds = 90}};
   Script script(policy, {.answered = true, .websocket = true});
-  const std::string offer = LastSdpIn(Pair().a.Offer(kAlice));
+  const std::string offer = SdpIn(Pair().a.Offer(kAlice));
   script.Offer(offer, Party::kCore);
   EXPECT_THAT(script.Answer(kBob) + script.Run(script.session.Commit()),
               AllOf(HasSubstr("code_point: 46"), HasSubstr("sustainable_data_rate: 12925"),

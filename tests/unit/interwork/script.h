@@ -30,6 +30,16 @@ inline std::string SecondAssociation(size_t number) {
   return Edit(section, "mid:0", absl::StrCat("mid:", number)) + Channel(number);
 }
 
+inline constexpr char kGatewayPrint[] =
+    "sha-1 00:AD:B9:B1:3F:82:18:3B:54:02:12:DF:3E:5D:49:6B:19:E5:7C:AB";
+
+// The SDP after the commands. The stand-in's fingerprint is too short for another session to read.
+inline std::string SdpIn(const std::string& output) {
+  const size_t start = output.find("v=0\r\n");
+  if (start == std::string::npos) return output;
+  return absl::StrReplaceAll(output.substr(start), {{"sha-256 AB:CD", kGatewayPrint}});
+}
+
 // Runs a session against the stand-in for the gateway.
 class Script {
  public:
