@@ -15,7 +15,7 @@ foreach area : ['base', 'crypto', 'net', 'tcp', 'ice', 'tls', 'sctp', 'rtp', 'sr
                 'sdp', 'sip', 'interwork', 'alg', 'ctl', 'pktgen', 'wrapping']
   subdir('unit' / area)
 endforeach
-foreach area : ['tcp', 'dtls', 'sctp', 'gateway']
+foreach area : ['tcp', 'dtls', 'sctp', 'gateway', 'faults']
   subdir('sim' / area)
 endforeach
 subdir('fuzz')

@@ -21,6 +21,9 @@ class InlineOffload final : public Offload {
     if (!timer_.running()) timer_.Start(delay);
   }
 
+  // Runs no job for this long.
+  void Stall(Duration length) { timer_.Start(length); }
+
   size_t pending() const { return jobs_.size(); }
 
   Duration delay = 1ms;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdlib>
+#include <functional>
 #include <memory>
 #include <string_view>
 #include <tuple>
@@ -25,11 +26,11 @@ class SwitchedNetwork {
  public:
   class Machine {
    public:
-    Machine(SwitchedNetwork& network, const net::Plan& plan) : macs(plan.macs) {
+    Machine(SwitchedNetwork& network, const net::Plan& plan, Simulation& own)
+        : macs(plan.macs), simulation_(own) {
       for (size_t worker = 0; worker < plan.workers; ++worker) {
         wires_.push_back(std::make_unique<Cable>(network, *this));
-        hosts.push_back(
-            std::make_unique<net::Host>(network.simulation_.runtime, *wires_.back(), plan, worker));
+        hosts.push_back(std::make_unique<net::Host>(own.runtime, *wires_.back(), plan, worker));
       }
     }
 
@@ -39,13 +40,22 @@ class SwitchedNetwork {
     const std::vector<MacAddress> macs;
     std::vector<std::unique_ptr<net::Host>> hosts;
     size_t receiving_queue = 0;
+    // If set, it gets the frames in place of a host.
+    std::function<void(size_t device, Packet)> intercept;
+
+    void Receive(size_t device, ByteView bytes) {
+      Packet frame = simulation_.packets.Copy(bytes);
+      if (!frame) return;
+      if (intercept) return intercept(device, std::move(frame));
+      hosts[receiving_queue]->Receive(device, std::move(frame));
+    }
 
    private:
     struct Cable final : net::Wire {
       Cable(SwitchedNetwork& to, Machine& from)
           : network(to),
             machine(from),
-            empty_ring(to.simulation_.scheduler, [this] { EmptyRing(); }) {}
+            empty_ring(from.simulation_.scheduler, [this] { EmptyRing(); }) {}
       void Transmit(size_t, Packet frame) override {
         RequirePoolBuffer(frame);
         network.link.Send(std::move(frame));
@@ -57,7 +67,7 @@ class SwitchedNetwork {
       }
       // A worker would take any other for an mbuf.
       void RequirePoolBuffer(const Packet& frame) const {
-        if (!frame.IsFrom(network.simulation_.packets)) std::abort();
+        if (!frame.IsFrom(machine.simulation_.packets)) std::abort();
       }
       void EmptyRing() {
         for (auto& [worker, device, frame] : std::exchange(ring, {})) {
@@ -70,6 +80,7 @@ class SwitchedNetwork {
       Task empty_ring;
     };
 
+    Simulation& simulation_;
     std::vector<std::unique_ptr<Cable>> wires_;
   };
 
@@ -77,11 +88,14 @@ class SwitchedNetwork {
       : link(simulation, {}, [this](Packet frame) { Deliver(frame.view()); }),
         simulation_(simulation) {}
 
-  Machine& Add(std::vector<net::InterfacePlan> interfaces, size_t workers = 1) {
+  // With `own`, the machine has that clock, pool and counters in place of the network's.
+  Machine& Add(std::vector<net::InterfacePlan> interfaces, size_t workers = 1,
+               Simulation* own = nullptr) {
     const auto number = static_cast<uint8_t>(machines_.size() + 1);
     net::Plan plan{
         {{2, 0, 0, 0, number, 0}, {2, 0, 0, 0, number, 1}}, std::move(interfaces), workers};
-    return *machines_.emplace_back(std::make_unique<Machine>(*this, plan));
+    return *machines_.emplace_back(
+        std::make_unique<Machine>(*this, plan, own != nullptr ? *own : simulation_));
   }
 
   LossyLink link;
@@ -94,7 +108,7 @@ class SwitchedNetwork {
       for (size_t device = 0; device < machine->macs.size(); ++device) {
         const MacAddress& mac = machine->macs[device];
         if (mac == from || (to != mac && !net::IsGroupMac(to.data()))) continue;
-        machine->hosts[machine->receiving_queue]->Receive(device, simulation_.packets.Copy(frame));
+        machine->Receive(device, frame);
       }
     }
   }

@@ -10,11 +10,15 @@ SimulatedGateway::SimulatedGateway(Simulation& sim, SwitchedNetwork& network,
                                    const std::string& access_ip, const std::string& core_ip)
     : access(access_ip),
       core(core_ip),
-      machine(network.Add({InterfaceAt(access_ip + "/24", 0), InterfaceAt(core_ip + "/24", 1)}, 2)),
+      machine(network.Add({InterfaceAt(access_ip + "/24", 0), InterfaceAt(core_ip + "/24", 1)}, 2,
+                          &sim)),
       offload(sim) {
   const auto identity = tls::Identity::Create(crypto::Certificate::Generate()).value();
   for (const auto& host : machine.hosts) {
-    const auto report = [this](context::Event event) { events.push_back(std::move(event)); };
+    const auto report = [this](context::Event event) {
+      if (on_event) on_event(event);
+      events.push_back(std::move(event));
+    };
     engines.push_back(
         context::Engine::Create(
             {sim.runtime, *host, offload, offload, {.transcoders = 1}, identity, report})
@@ -27,10 +31,11 @@ size_t SimulatedGateway::Count(context::EventType type) const {
 }
 
 bool SimulatedGateway::Empty() const {
-  return engines.back()->contexts() + engines.back()->closing_streams() == 0 &&
-         std::ranges::all_of(machine.hosts.back()->interfaces(), [](const auto& interface) {
-           return interface->free_ports() == interface->own_ports().size();
-         });
+  return std::ranges::all_of(engines, [](const auto& engine) {
+    return engine->contexts() + engine->closing_streams() + engine->transcoders() == 0 &&
+           std::ranges::all_of(engine->AuditCapacity().ports,
+                               [](const context::Capacity& ports) { return ports.used == 0; });
+  });
 }
 
 TcpPeer::TcpPeer(Simulation& sim, net::Interface& interface)

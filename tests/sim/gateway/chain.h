@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -21,7 +22,7 @@ struct SimulatedGateway {
   // The last worker's, so that what arrives on queue 0 must be handed over.
   context::Engine& engine() { return *engines.back(); }
   size_t Count(context::EventType type) const;
-  // Whether no context, closing stream or port is left.
+  // Whether no context, closing stream, transcoder or port is left.
   bool Empty() const;
 
   const std::string access;
@@ -29,6 +30,8 @@ struct SimulatedGateway {
   SwitchedNetwork::Machine& machine;
   InlineOffload offload;
   std::vector<context::Event> events;
+  // If set, it sees each event as it is reported.
+  std::function<void(const context::Event&)> on_event;
   std::vector<std::unique_ptr<context::Engine>> engines;
 };
 
