@@ -24,6 +24,7 @@ alg_lib = static_library('sluice_alg',
   'sdp_body.cc',
   'session_timer.cc',
   'side_config.cc',
+  'system_resolver.cc',
   'update_exchange.cc',
   dependencies: alg_deps)
 alg_dep = declare_dependency(link_with: alg_lib, dependencies: alg_deps)
