@@ -36,6 +36,10 @@ endif
 # For code that is slow to optimize and runs for a command, not for a packet.
 light_optimization = get_option('optimization') == '0' ? [] : ['optimization=1']
 
+under_tsan = get_option('b_sanitize') == 'thread'
+# GCC warns that TSan ignores Asio's fences. It sees the lock of Asio's queue, which is enough.
+asio_args = under_tsan ? ['-Wno-tsan'] : []
+
 root_inc = include_directories('.')
 threads_dep = dependency('threads')
 absl_dep = declare_dependency(dependencies: [

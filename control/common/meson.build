@@ -27,6 +27,7 @@ rpc_credentials_dep = declare_dependency(
 monitor_lib = static_library('sluice_monitor',
   'exposition.cc',
   'monitor.cc',
+  cpp_args: asio_args,
   dependencies: [
     absl_dep,
     base_dep,

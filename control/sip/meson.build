@@ -28,6 +28,7 @@ sip_network_lib = static_library('sluice_sip_network',
   'stream.cc',
   'tls_context.cc',
   'websocket_connection.cc',
+  cpp_args: asio_args,
   dependencies: [
     sip_dep,
     threads_dep,

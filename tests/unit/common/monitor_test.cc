@@ -1,49 +1,18 @@
 #include "control/common/monitor.h"
 
-#include <arpa/inet.h>
 #include <gmock/gmock.h>
-#include <sys/socket.h>
-#include <unistd.h>
 
 #include <atomic>
 #include <deque>
 
 #include "control/common/monitoring_config.h"
+#include "tests/support/monitor_client.h"
 
 namespace sluice {
 namespace {
 
 using testing::HasSubstr;
 using testing::StartsWith;
-
-// An address of the loopback network that no other process takes.
-SocketAddress OwnLoopback() { return {IpAddress::V4(0x7f400000 + getpid()), 9480}; }
-
-class MonitorClient {
- public:
-  MonitorClient() {
-    const sockaddr_in to{AF_INET, htons(OwnLoopback().port), {htonl(OwnLoopback().ip.v4())}};
-    EXPECT_EQ(connect(socket_, reinterpret_cast<const sockaddr*>(&to), sizeof to), 0);
-  }
-  ~MonitorClient() { close(socket_); }
-
-  std::string Get(const std::string& path) const {
-    const std::string request = "GET " + path + " HTTP/1.1\r\n\r\n";
-    send(socket_, request.data(), request.size(), MSG_NOSIGNAL);
-    return ReadToEnd();
-  }
-
-  std::string ReadToEnd() const {
-    std::string text;
-    char piece[4096];
-    for (ssize_t size = 0; (size = read(socket_, piece, sizeof piece)) > 0;)
-      text.append(piece, size);
-    return text;
-  }
-
- private:
-  const int socket_ = socket(AF_INET, SOCK_STREAM, 0);
-};
 
 class MonitorTest : public testing::Test {
  protected:
