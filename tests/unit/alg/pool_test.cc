@@ -300,6 +300,23 @@ TEST_F(PoolTest, AfterARestartAByeWaitsForTheAuditAndNeedsItsOwnToken) {
   EXPECT_EQ(Held(), "0 0");
 }
 
+TEST_F(PoolTest, AfterARestartAChallengedByeMayComeAgainForAWhile) {
+  Talk();
+  Restart();
+  uint32_t last_number = 0;
+  for (const int status : {407, 401, 200}) {
+    FromClient(ClientRequest(accepted_, "BYE"));
+    ASSERT_EQ(ToCore(), "BYE");
+    EXPECT_GT(last_.message.cseq().number, last_number);
+    last_number = last_.message.cseq().number;
+    FromCore(Response(last_.message, status));
+    EXPECT_EQ(Held(), "0 0");
+  }
+  simulation_.RunFor(sip::kTransactionTimeout + 1s);
+  FromClient(ClientRequest(accepted_, "BYE"));
+  EXPECT_EQ(ToClient(), "407 401 200 403");
+}
+
 TEST_F(PoolTest, AfterTwoRestartsTheCoresByeFindsTheClientThatRegisteredAgain) {
   Register(client_);
   Talk();
