@@ -150,6 +150,12 @@ void Association::InputRun() {
 }
 
 void Association::Input(MutableByteView packet) {
+  if (translator_.EchoesAnotherTag(packet)) {
+    if (!translator_.has_offered_another_tag()) return runtime_.Count(Counter::kDropSctpMalformed);
+    // In a restart usrsctp frees a pending reset and goes on using it. Once closed, it refuses.
+    ReadAll();
+    OnDown(kRestarted);
+  }
   if (const auto drop = translator_.FromWire(packet.subspan(kCommonHeaderSize))) {
     return runtime_.Count(*drop);
   }

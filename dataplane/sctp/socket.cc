@@ -6,6 +6,7 @@
 
 #include "dataplane/sctp/endings.h"
 #include "dataplane/sctp/library.h"
+#include "dataplane/sctp/stream_table.h"
 #include "dataplane/sctp/wire.h"
 
 namespace sluice::sctp {
@@ -55,7 +56,7 @@ void NotifyChange(const sctp_assoc_change& change, Socket::Owner& owner) {
     case SCTP_SHUTDOWN_COMP:
       return owner.OnDown("");
     case SCTP_RESTART:
-      return owner.OnDown("the peer restarted the SCTP association");
+      return owner.OnDown(kRestarted);
     case SCTP_CANT_STR_ASSOC:
       return owner.OnDown(by_peer ? "the peer refused the SCTP association"
                                   : "the peer did not complete the SCTP handshake");
@@ -192,7 +193,8 @@ bool Socket::Read() {
   } else if ((flags & MSG_TRUNC) != 0) {
     owner_.OnMessageAbandoned();
   } else {
-    owner_.OnPiece(info.rcv_sid, ntohl(info.rcv_ppid), piece, (flags & MSG_EOR) != 0);
+    const uint16_t slot = info.rcv_sid == StreamTable::kUnorderedSlot ? info.rcv_ssn : info.rcv_sid;
+    owner_.OnPiece(slot, ntohl(info.rcv_ppid), piece, (flags & MSG_EOR) != 0);
   }
   return true;
 }

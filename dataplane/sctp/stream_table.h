@@ -47,7 +47,10 @@ class StreamTable {
   static constexpr size_t kMaxUnsignalled = 32;
   // Takes the input of streams that have no slot. It belongs to no stream.
   static constexpr uint16_t kDiscardSlot = 64;
-  static constexpr uint16_t kSlots = kDiscardSlot + 1;
+  // Takes unordered messages of one chunk, each with its own slot as its sequence number. In their
+  // own slots usrsctp may take them for a part of a message that was given up, and abort.
+  static constexpr uint16_t kUnorderedSlot = kDiscardSlot + 1;
+  static constexpr uint16_t kSlots = kUnorderedSlot + 1;
 
   Stream* AtSlot(size_t slot) const { return slot < slots_.size() ? slots_[slot].get() : nullptr; }
   Stream* Find(uint16_t id) const {

@@ -1,14 +1,19 @@
 #include "dataplane/sctp/translator.h"
 
+#include <algorithm>
+
 namespace sluice::sctp {
 namespace {
 
 // Offsets in a chunk. DATA, SACK, SHUTDOWN and FORWARD-TSN all begin with a TSN.
 constexpr size_t kTsn = 4;
 constexpr size_t kDataStream = 8;
+constexpr size_t kDataSequence = 10;
 constexpr size_t kForwardList = 8;  // Of a stream and a sequence number each.
 constexpr size_t kForwardStride = 4;
 constexpr size_t kSackGapCount = 12;
+constexpr size_t kInitTag = 4;
+constexpr size_t kInitWindow = 8;
 constexpr size_t kInitOutbound = 12;
 constexpr size_t kInitInbound = 14;
 constexpr size_t kInitParameters = 20;
@@ -17,6 +22,16 @@ constexpr uint8_t kBeginningOfMessage = 2;
 constexpr uint8_t kWholeAndUnordered = 7;
 // A window that may be too small for the next chunk.
 constexpr uint32_t kClosedWindow = 1500;
+// RFC 9260 section 3.3.2.
+constexpr uint32_t kSmallestInitWindow = 1500;
+// In the type of a chunk: a receiver that does not know it reads on (RFC 9260 section 3.2).
+constexpr uint8_t kSkipIfUnknown = 0x80;
+
+// Parameters of INIT and INIT-ACK. The unused ones are the addresses (RFC 9260), those of AUTH
+// (RFC 4895), the primary address (RFC 5061) and NAT support.
+constexpr uint16_t kUnusedParameters[] = {5, 6, 0x8002, 0x8003, 0x8004, 0xc004, 0xc007};
+constexpr uint16_t kPadParameter = 0x8005;
+constexpr uint16_t kSupportedExtensions = 0x8008;
 
 // The parameters of RE-CONFIG (RFC 6525 section 4), and offsets in them.
 enum ParameterType : uint16_t {
@@ -47,14 +62,52 @@ size_t MinimumChunkSize(uint8_t type) {
   }
 }
 
-// usrsctp would never get past a parameter of length 0 in an INIT.
-bool IsWellFormed(MutableByteView chunk) {
-  if (chunk.empty() || chunk.size() < MinimumChunkSize(chunk[0])) return false;
-  if (chunk[0] != kInit && chunk[0] != kInitAck) return true;
+// RFC 8831 section 6.1. A peer may probe the path with PAD (RFC 8261 section 4).
+bool IsUsedByDataChannels(uint8_t type) {
+  return type <= kCookieAck || type == kShutdownComplete || type == kReconfig || type == kPad ||
+         type == kForwardTsn;
+}
+
+// usrsctp would end a running association for a wrong field, and never get past a parameter of
+// length 0.
+bool IsValidInit(MutableByteView chunk) {
   for (MutableByteView rest = chunk.subspan(kInitParameters); !rest.empty();) {
     if (TakeElement(rest).empty()) return false;
   }
-  return true;
+  return Load32(&chunk[kInitTag]) != 0 && Load32(&chunk[kInitWindow]) >= kSmallestInitWindow &&
+         Load16(&chunk[kInitOutbound]) != 0 && Load16(&chunk[kInitInbound]) != 0;
+}
+
+// `alone` in its packet, as some chunks must be (RFC 9260 section 6.10).
+bool IsWellFormed(MutableByteView chunk, bool alone) {
+  if (chunk.empty() || chunk.size() < MinimumChunkSize(chunk[0])) return false;
+  const bool is_minimal = chunk.size() == MinimumChunkSize(chunk[0]);
+  switch (chunk[0]) {
+    case kInit:
+    case kInitAck:
+      return alone && IsValidInit(chunk);
+    case kShutdownComplete:
+      return alone && is_minimal;
+    case kShutdown:
+    case kShutdownAck:
+    case kCookieAck:
+      return is_minimal;
+    default:
+      return IsUsedByDataChannels(chunk[0]) || (chunk[0] & kSkipIfUnknown) != 0;
+  }
+}
+
+// usrsctp reads them though their extensions are off. If it dislikes one, it may end a running
+// association, or stop a handshake's timers and tell nobody.
+void HideUnusedParameters(MutableByteView rest) {
+  for (MutableByteView parameter; !(parameter = TakeElement(rest)).empty();) {
+    const uint16_t type = Load16(parameter.data());
+    if (std::ranges::count(kUnusedParameters, type) != 0) Store16(parameter.data(), kPadParameter);
+    if (type != kSupportedExtensions) continue;
+    for (uint8_t& chunk_type : parameter.subspan(kElementHeaderSize)) {
+      if (!IsUsedByDataChannels(chunk_type)) chunk_type = kPad;
+    }
+  }
 }
 
 size_t MinimumParameterSize(uint16_t type) {
@@ -76,7 +129,9 @@ void StoreSlot(uint8_t* field, const Stream* stream) {
 std::optional<Counter> Translator::FromWire(MutableByteView chunks) {
   // First, so that a packet with a broken end leaves no trace.
   for (MutableByteView rest = chunks; !rest.empty();) {
-    if (!IsWellFormed(TakeElement(rest))) return Counter::kDropSctpMalformed;
+    const MutableByteView chunk = TakeElement(rest);
+    const bool alone = chunk.data() == chunks.data() && rest.empty();
+    if (!IsWellFormed(chunk, alone)) return Counter::kDropSctpMalformed;
   }
   while (!chunks.empty()) {
     if (const auto drop = ChunkFromWire(TakeElement(chunks))) return drop;
@@ -93,6 +148,9 @@ std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
       // Acknowledged like any other, so that it holds up no other stream.
       if (!InputFromWire(&chunk[kDataStream], Load32(&chunk[kTsn]))) {
         chunk[kFlags] |= kWholeAndUnordered;
+      } else if ((chunk[kFlags] & kWholeAndUnordered) == kWholeAndUnordered) {
+        Store16(&chunk[kDataSequence], Load16(&chunk[kDataStream]));
+        Store16(&chunk[kDataStream], StreamTable::kUnorderedSlot);
       }
       break;
     case kSack:
@@ -103,9 +161,7 @@ std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
       break;
     case kInit:
     case kInitAck:
-      if (Load16(&chunk[kInitOutbound]) == 0 || Load16(&chunk[kInitInbound]) == 0) {
-        return Counter::kDropSctpMalformed;
-      }
+      HideUnusedParameters(chunk.subspan(kInitParameters));
       if (!established_) peer_streams_ = Load16(&chunk[kInitInbound]);
       Store16(&chunk[kInitOutbound], StreamTable::kSlots);
       Store16(&chunk[kInitInbound], StreamTable::kSlots);
@@ -122,7 +178,9 @@ std::optional<Counter> Translator::ChunkFromWire(MutableByteView chunk) {
       }
       break;
     default:
-      break;
+      if (IsUsedByDataChannels(chunk[0])) break;
+      runtime_.Count(Counter::kDropSctpMalformed);
+      chunk[0] = kPad;
   }
   return std::nullopt;
 }
@@ -242,6 +300,8 @@ void Translator::ChunkToWire(MutableByteView chunk) {
       break;
     case kInit:
     case kInitAck:
+      if (chunk[0] == kInit) own_tag_ = Load32(&chunk[kInitTag]);
+      has_offered_another_tag_ |= Load32(&chunk[kInitTag]) != own_tag_;
       Store16(&chunk[kInitOutbound], peer_streams_);
       Store16(&chunk[kInitInbound], kAllStreams);
       break;

@@ -30,6 +30,13 @@ class Translator {
   void OnEstablished() { established_ = true; }
   void OnAllRead() { unread_requests_ = 0; }
 
+  // Whether the packet has a COOKIE-ECHO, and not the tag of our INIT. Only a peer that restarts
+  // has cause for that, after we have answered its new INIT (RFC 9260 section 5.2.4).
+  bool EchoesAnotherTag(MutableByteView packet) const {
+    return Load32(&packet[kTagOffset]) != own_tag_ && !FindChunk(packet, kCookieEcho).empty();
+  }
+  bool has_offered_another_tag() const { return has_offered_another_tag_; }
+
   // The peer takes the stream ids below this.
   uint16_t peer_streams() const { return peer_streams_; }
   // Whether a RE-CONFIG chunk has come since the last call.
@@ -75,6 +82,7 @@ class Translator {
   std::optional<uint32_t> received_;
   std::optional<uint32_t> next_tsn_;
   std::optional<uint32_t> newest_sent_;
+  uint32_t own_tag_ = 0;
   uint32_t acked_ = 0;
   uint32_t messages_sent_ = 0;
   size_t data_chunks_ = 0;
@@ -84,6 +92,7 @@ class Translator {
   bool shutting_down_ = false;
   bool had_reconfig_ = false;
   bool has_sent_shutdown_ack_ = false;
+  bool has_offered_another_tag_ = false;
   bool established_ = false;
   uint16_t peer_streams_ = kAllStreams;
   std::optional<uint32_t> first_request_;

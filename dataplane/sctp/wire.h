@@ -21,7 +21,7 @@ inline constexpr uint8_t kEndOfMessage = 1;
 // The offset of a_rwnd in a SACK.
 inline constexpr size_t kSackWindow = 8;
 
-// RFC 9260 section 3.2, RFC 6525 section 3.1 and RFC 3758 section 3.2.
+// RFC 9260 section 3.2, RFC 6525 section 3.1, RFC 4820 section 3 and RFC 3758 section 3.2.
 enum ChunkType : uint8_t {
   kData = 0,
   kInit = 1,
@@ -29,7 +29,11 @@ enum ChunkType : uint8_t {
   kSack = 3,
   kShutdown = 7,
   kShutdownAck = 8,
+  kCookieEcho = 10,
+  kCookieAck = 11,
+  kShutdownComplete = 14,
   kReconfig = 130,
+  kPad = 132,
   kForwardTsn = 192,
 };
 
