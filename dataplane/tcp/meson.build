@@ -10,5 +10,5 @@ tcp_lib = static_library('sluice_tcp',
   'sender.cc',
   'sequence_secret.cc',
   'shared.cc',
-  dependencies: [base_dep, dependency('libcrypto')])
+  dependencies: crypto_dep)
 tcp_dep = declare_dependency(link_with: tcp_lib, dependencies: base_dep)

@@ -1,9 +1,8 @@
 #include "dataplane/tcp/sequence_secret.h"
 
-#include <openssl/evp.h>
-
 #include <algorithm>
-#include <stdexcept>
+
+#include "dataplane/crypto/sha_state.h"
 
 namespace sluice::tcp {
 namespace {
@@ -28,21 +27,6 @@ SynOptions Unpack(uint8_t bits) {
 
 }  // namespace
 
-// Fetched once, because a fetch takes a lock that all threads share.
-struct SequenceSecret::Digest {
-  std::unique_ptr<EVP_MD, decltype(&EVP_MD_free)> sha256{EVP_MD_fetch(nullptr, "SHA256", nullptr),
-                                                         EVP_MD_free};
-  std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> context{EVP_MD_CTX_new(),
-                                                                  EVP_MD_CTX_free};
-};
-
-SequenceSecret::SequenceSecret(RandomSource& random) : digest_(std::make_unique<Digest>()) {
-  if (!digest_->sha256 || !digest_->context) throw std::runtime_error("libcrypto has no SHA-256");
-  random.Fill(key_);
-}
-
-SequenceSecret::~SequenceSecret() = default;
-
 uint32_t SequenceSecret::Hash(const SocketPair& pair, uint32_t peer_sequence, uint64_t purpose) {
   std::array<uint8_t, 64> input;
   CopyTo(&input[0], key_);
@@ -53,14 +37,11 @@ uint32_t SequenceSecret::Hash(const SocketPair& pair, uint32_t peer_sequence, ui
   Store32(&input[52], peer_sequence);
   Store64(&input[56], purpose);
 
-  std::array<uint8_t, EVP_MAX_MD_SIZE> output;
-  EVP_MD_CTX* context = digest_->context.get();
-  if (EVP_DigestInit_ex(context, digest_->sha256.get(), nullptr) != 1 ||
-      EVP_DigestUpdate(context, input.data(), input.size()) != 1 ||
-      EVP_DigestFinal_ex(context, output.data(), nullptr) != 1) {
-    throw std::bad_alloc();  // nothing else makes a fetched digest fail
-  }
-  return Load32(output.data());
+  auto hash = crypto::Sha256State::Start();
+  hash.Update(input);
+  uint8_t digest[sizeof hash.words];
+  hash.Finish(digest);
+  return Load32(digest);
 }
 
 uint32_t SequenceSecret::InitialSequence(const SocketPair& pair, Time now) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <memory>
+#include <array>
 #include <optional>
 
 #include "dataplane/base/address.h"
@@ -26,8 +26,7 @@ class SequenceSecret {
   // A cookie is good for one to two of these.
   static constexpr Duration kCookiePeriod = 64s;
 
-  explicit SequenceSecret(RandomSource& random);
-  ~SequenceSecret();
+  explicit SequenceSecret(RandomSource& random) { random.Fill(key_); }
 
   // RFC 6528.
   uint32_t InitialSequence(const SocketPair& pair, Time now);
@@ -37,13 +36,10 @@ class SequenceSecret {
   std::optional<Segment> SynOfCookie(const SocketPair& pair, const Segment& ack, Time now);
 
  private:
-  struct Digest;
-
   uint32_t Hash(const SocketPair& pair, uint32_t peer_sequence, uint64_t purpose);
   uint32_t Sign(const SocketPair& pair, uint32_t peer_sequence, uint8_t options, Time time);
 
   std::array<uint8_t, 16> key_;
-  std::unique_ptr<Digest> digest_;
 };
 
 }  // namespace sluice::tcp
