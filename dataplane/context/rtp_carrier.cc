@@ -48,12 +48,8 @@ void RtpCarrier::SendRtcp(Packet packet) {
   rtcp_path_->Send(std::move(packet));
 }
 
-// RFC 4568 section 6.2, RFC 7714 section 14.1. SRTCP has an index too, and never the short tag.
 size_t RtpCarrier::ReceivedTrailer(bool rtcp) const {
-  if (!receiver_) return 0;
-  const std::string_view suite = remote_key_.suite->name;
-  const size_t tag = suite.ends_with("GCM") ? 16 : suite.ends_with("_32") && !rtcp ? 4 : 10;
-  return tag + (rtcp ? 4 : 0);
+  return receiver_ ? receiver_->trailer_size(rtcp) : 0;
 }
 
 void RtpCarrier::AddReceiving(net::Footprint& footprint) const {

@@ -45,9 +45,8 @@ void Initialize() {
 Session::Session(Runtime& runtime, const crypto::SrtpKey& key, bool sending)
     : runtime_(runtime), hot_(std::make_unique<HotBlock>()) {
   Initialize();
-  crypto::Require(
-      key.suite != nullptr && key.key_and_salt.size() == key.suite->key_size + key.suite->salt_size,
-      "an SRTP key does not fit its suite");
+  crypto::Require(key.suite != nullptr && key.key_and_salt.size() == key.suite->key_and_salt_size(),
+                  "an SRTP key does not fit its suite");
   srtp_policy_t policy = {};
   policy.ssrc.type = sending ? ssrc_any_outbound : ssrc_any_inbound;
   policy.key = const_cast<uint8_t*>(key.key_and_salt.data());  // Only read.
@@ -79,11 +78,11 @@ bool Session::Drop(Counter reason) const {
 
 template <const Session::Operation& Op>
 bool Session::Apply(Packet& packet) {
-  const size_t trailer_size = Op.rtcp ? rtcp_trailer_size_ : rtp_trailer_size_;
-  if (packet.size() < Op.header_size() + (Op.sending ? 0 : trailer_size)) {
+  const size_t trailer = trailer_size(Op.rtcp);
+  if (packet.size() < Op.header_size() + (Op.sending ? 0 : trailer)) {
     return Drop(Op.malformed());
   }
-  if (Op.sending && packet.tailroom() < trailer_size) return Drop(Counter::kDropTooBig);
+  if (Op.sending && packet.tailroom() < trailer) return Drop(Counter::kDropTooBig);
 
   const uint32_t ssrc = Load32(packet.data() + Op.header_size() - sizeof ssrc);
   uint32_t rollovers = 0;
@@ -98,7 +97,7 @@ bool Session::Apply(Packet& packet) {
   last_ssrc_ = ssrc;
   if (!known) ++sources_;
   if (Op.sending) {
-    packet.Append(trailer_size);
+    packet.Append(trailer);
   } else {
     packet.Truncate(size);
   }

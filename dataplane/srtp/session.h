@@ -33,6 +33,8 @@ class Session {
 
   // The memory outside this object that an RTP packet touches.
   ByteView hot_bytes() const;
+  // What protection adds to a packet.
+  size_t trailer_size(bool rtcp) const { return rtcp ? rtcp_trailer_size_ : rtp_trailer_size_; }
 
  protected:
   struct Operation;
@@ -74,7 +76,9 @@ class Sender final : private Session {
 class Receiver final : private Session {
  public:
   Receiver(Runtime& runtime, const crypto::SrtpKey& key) : Session(runtime, key, false) {}
+
   using Session::hot_bytes;
+  using Session::trailer_size;
 
   bool UnprotectRtp(Packet& packet);
   bool UnprotectRtcp(Packet& packet);

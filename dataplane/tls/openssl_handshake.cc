@@ -156,12 +156,12 @@ class OpenSslHandshake final : public Handshake {
 
     constexpr std::string_view kLabel = "EXTRACTOR-dtls_srtp";
     Secret<2 * (32 + 14)> material;
-    if (SSL_export_keying_material(ssl, material.data(), 2 * (suite->key_size + suite->salt_size),
+    if (SSL_export_keying_material(ssl, material.data(), 2 * suite->key_and_salt_size(),
                                    kLabel.data(), kLabel.size(), nullptr, 0, 0) != 1) {
       return false;
     }
     const auto key_of = [&](bool server) {
-      crypto::SrtpKey key = {suite, Bytes(suite->key_size + suite->salt_size)};
+      crypto::SrtpKey key = {suite, Bytes(suite->key_and_salt_size())};
       const uint8_t* salts = &material[2 * suite->key_size];
       std::copy_n(&material[server ? suite->key_size : 0], suite->key_size,
                   key.key_and_salt.data());
