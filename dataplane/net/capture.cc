@@ -20,10 +20,8 @@ std::optional<FrameHeaders> ReadFrameHeaders(ByteView frame) {
   const uint16_t type = Load16(&frame[tagged ? 16 : 12]);
   const ByteView packet = frame.subspan(kEthernetSize + (tagged ? kVlanTagSize : 0));
   IpHeader& ip = headers.ip;
-  const bool readable = type == kEtherTypeIpv4 ? ip.ReadV4(packet)
-                                               : type == kEtherTypeIpv6 && ip.ReadV6(packet) &&
-                                                     ip.SkipExtensions(packet.subspan(kIpv6Size));
-  if (!readable || ip.size > packet.size()) return std::nullopt;
+  if (type != kEtherTypeIpv4 && type != kEtherTypeIpv6) return std::nullopt;
+  if (!ip.ReadStart(type == kEtherTypeIpv4, packet) || ip.size > packet.size()) return std::nullopt;
   headers.payload = packet.subspan(ip.size);
   return headers;
 }

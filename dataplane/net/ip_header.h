@@ -14,6 +14,10 @@ struct IpHeader {
   bool ReadV6(ByteView packet);
   // Takes IPv6's extension headers off the front of `payload`, up to the data of a fragment.
   bool SkipExtensions(ByteView payload);
+  // All headers of a packet of which only the start may be there.
+  bool ReadStart(bool v4, ByteView packet) {
+    return v4 ? ReadV4(packet) : ReadV6(packet) && SkipExtensions(packet.subspan(kIpv6Size));
+  }
 
   bool is_fragment() const { return offset != 0 || more_fragments; }
 

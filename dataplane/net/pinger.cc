@@ -15,11 +15,9 @@ bool IsReplyTo(const Pinger::Echo& echo, const IpHeader& ip, ByteView message) {
 bool QuotesEcho(const Pinger::Echo& echo, const IpHeader& ip, ByteView message) {
   const ByteView quote = message.subspan(kIcmpSize);
   IpHeader sent;
-  const bool readable = ip.source.is_v4()
-                            ? sent.ReadV4(quote)
-                            : sent.ReadV6(quote) && sent.SkipExtensions(quote.subspan(kIpv6Size));
-  return readable && sent.protocol == ip.protocol && sent.destination == echo.destination &&
-         quote.size() >= sent.size + kIcmpSize && Load32(&quote[sent.size + 4]) == echo.token;
+  return sent.ReadStart(ip.source.is_v4(), quote) && sent.protocol == ip.protocol &&
+         sent.destination == echo.destination && quote.size() >= sent.size + kIcmpSize &&
+         Load32(&quote[sent.size + 4]) == echo.token;
 }
 
 // Empty if the message is no answer to this echo.

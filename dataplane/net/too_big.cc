@@ -18,9 +18,8 @@ std::optional<TooBig> TooBig::Parse(Protocol protocol, ByteView message) {
   const size_t mtu = v4 ? Load16(&message[6]) : Load32(&message[4]);
   const ByteView quote = message.subspan(kIcmpSize);
   IpHeader ip;
-  const bool readable =
-      v4 ? ip.ReadV4(quote) : ip.ReadV6(quote) && ip.SkipExtensions(quote.subspan(kIpv6Size));
-  if (!readable || ip.offset != 0 || quote.size() < ip.size + kQuotedSize) return std::nullopt;
+  if (!ip.ReadStart(v4, quote) || ip.offset != 0 || quote.size() < ip.size + kQuotedSize)
+    return std::nullopt;
   if (ip.protocol != Protocol::kUdp && ip.protocol != Protocol::kTcp) return std::nullopt;
   if (mtu < LeastMtu(ip.source) || mtu >= ip.size + ip.payload_size) return std::nullopt;
   const uint8_t* segment = &quote[ip.size];
