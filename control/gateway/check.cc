@@ -22,15 +22,13 @@ namespace {
 using absl::StrCat;
 
 constexpr char kCpuFolder[] = "/sys/devices/system/cpu/";
-// For DPDK itself, the rings and the devices' queues.
-constexpr int64_t kSharedMegabytes = 64;
 
 int64_t PoolMegabytes(const worker::Options& options) {
   return worker::PoolPlan(options.workers, options.devices.size()).megabytes;
 }
 
 int64_t NeededMegabytes(const worker::Options& options) {
-  return kSharedMegabytes + options.workers * PoolMegabytes(options);
+  return worker::PoolPlan(options.workers, options.devices.size()).total_megabytes;
 }
 
 // A CPU that DPDK cannot use at all is refused before main.

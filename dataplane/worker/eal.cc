@@ -28,9 +28,8 @@ std::vector<std::string> EalArguments(const Options& options, int cpu) {
     arguments.emplace_back("--in-memory");
   } else {
     const PoolPlan pool(options.workers, options.devices.size());
-    const size_t megabytes = 64 + options.workers * pool.megabytes;
     arguments.insert(arguments.end(),
-                     {"--no-huge", "--no-shconf", "-m", std::to_string(megabytes)});
+                     {"--no-huge", "--no-shconf", "-m", std::to_string(pool.total_megabytes)});
   }
   const bool has_pci = !std::ranges::all_of(options.devices, &DeviceOptions::is_virtual);
   // An allow list that matches nothing keeps DPDK from taking every device that it could.
