@@ -32,7 +32,6 @@ using Pcm = std::vector<int16_t>;
 struct Arrival {
   Ticks time{};
   uint8_t payload_type = 0;
-  bool marker = false;
   uint16_t sequence = 0;
   uint32_t timestamp = 0;
   uint32_t ssrc = 0;

@@ -29,7 +29,6 @@ void Transcoder::Receive(size_t leg, const Frame& frame) {
   }
   waiting.push_back({.time = ToTicks(runtime.now()),
                      .payload_type = frame.payload_type,
-                     .marker = frame.marker,
                      .sequence = frame.sequence,
                      .timestamp = frame.timestamp,
                      .ssrc = frame.ssrc,

@@ -22,7 +22,6 @@ class BootstrapEnd {
   static absl::Status Check(const BootstrapSpec& spec, const net::Host& host,
                             const net::Interface& own);
 
-  const BootstrapSpec& spec() const { return spec_; }
   void set_precedence(Precedence precedence) { precedence_ = precedence; }
   // The channel takes nothing more.
   void Abandon();

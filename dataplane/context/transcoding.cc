@@ -33,7 +33,6 @@ bool Transcoding::Resume() {
 
 void Transcoding::End::OnPayload(const rtp::Header& header, ByteView payload) {
   owner.transcoder_.Receive(leg, {.payload_type = header.payload_type,
-                                  .marker = header.marker,
                                   .sequence = header.sequence,
                                   .timestamp = header.timestamp,
                                   .ssrc = header.ssrc,

@@ -5,5 +5,5 @@ ice_lib = static_library('sluice_ice',
   'lite_agent.cc',
   'stun.cc',
   'upkeep.cc',
-  dependencies: [base_dep, crypto_dep, dependency('zlib')])
-ice_dep = declare_dependency(link_with: ice_lib, dependencies: [base_dep, crypto_dep])
+  dependencies: [crypto_dep, dependency('zlib')])
+ice_dep = declare_dependency(link_with: ice_lib, dependencies: crypto_dep)

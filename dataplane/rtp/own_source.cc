@@ -13,7 +13,7 @@ OwnSource::OwnSource(Runtime& runtime, Session& session)
       reporter_(Reporter::Random(runtime.random)),
       report_(runtime.scheduler, [this] { Report(); }) {
   last_.ssrc = reporter_.ssrc;
-  report_.Start(kReportInterval / 4);
+  report_.Start(Reporter::kInterval / 4);
 }
 
 void OwnSource::Send(uint8_t payload_type, bool marker, uint32_t timestamp, ByteView payload) {

@@ -11,8 +11,6 @@ namespace sluice::rtp {
 // and sends the reports (RFC 3550 section 6.4).
 class OwnSource {
  public:
-  static constexpr Duration kReportInterval = Reporter::kInterval;
-
   // The session outlives it.
   OwnSource(Runtime& runtime, Session& session);
 

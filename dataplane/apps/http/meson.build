@@ -6,5 +6,5 @@ http_lib = static_library('sluice_http',
   'parser.cc',
   'relay.cc',
   'request_reader.cc',
-  dependencies: [base_dep, absl_dep, http_parser_dep])
+  dependencies: [base_dep, http_parser_dep])
 http_dep = declare_dependency(link_with: http_lib, dependencies: base_dep)

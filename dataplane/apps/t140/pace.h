@@ -14,7 +14,6 @@ namespace sluice::t140 {
 class Pace {
  public:
   void set_cps(uint32_t cps) { cps_ = cps; }
-  uint32_t cps() const { return cps_; }
 
   // How many characters may go now.
   size_t Allowance(Time now) const;
