@@ -119,7 +119,7 @@ class TlsSession final : public StreamSession {
     WOLFSSL_ALERT_HISTORY alerts = {};
     wolfSSL_get_alert_history(session_.get(), &alerts);
     if (alerts.last_rx.level != Alert::kFatal) return ErrorText(error);
-    return absl::StrCat("the peer sent alert ", alerts.last_rx.code);
+    return "the peer sent " + Alert::Describe(static_cast<uint8_t>(alerts.last_rx.code));
   }
 
   Session session_;

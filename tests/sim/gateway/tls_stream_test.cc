@@ -100,7 +100,7 @@ TEST_P(TlsPair, ADamagedRecordFails) {
   client.tls.Write(AsBytes("hello"));
   client.sent.back() ^= 1;
   ASSERT_TRUE(CarryUntil([&] { return server.failure && client.failure; }));
-  EXPECT_EQ(client.failure, "the peer sent alert 20");
+  EXPECT_EQ(client.failure, "the peer sent alert 20 (bad_record_mac)");
   EXPECT_EQ(server.received, "");
 }
 
