@@ -168,6 +168,16 @@ TEST_F(IceTcp, APeerThatClosesItsOnlyConnectionLosesItsBearer) {
   EXPECT_TRUE(Await(context::EventType::kReleasedBearer));
 }
 
+TEST_F(IceTcp, ACommandDoesNotEndTheWaitForAPeerWhoseConnectionHasClosed) {
+  Reserve({.tcp = true});
+  TcpPeer& caller = Dial(client);
+  AskOverTcp(caller, {});
+  caller.endpoint.Shutdown();
+  sim.RunFor(1s);
+  ASSERT_EQ(ConfigureIce({.received_ufrag = "peer"}), "");
+  EXPECT_TRUE(Await(context::EventType::kReleasedBearer));
+}
+
 TEST_F(IceTcp, AControllingAgentMovesToTcpWhenUdpFallsSilentAndNeedsConsentThere) {
   const Check controlled{.nominates = false, .role = ice::StunAttribute::kIceControlled};
   ReserveFull(ice::Role::kControlling);

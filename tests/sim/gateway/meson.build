@@ -11,7 +11,7 @@ sim_tests += {'tcp_streams': {
                    dependency('wolfssl', include_type: 'system')],
 }}
 sim_tests += {'ice': {
-  'sources': files('chain.cc', 'ice_tcp_test.cc', 'ice_test.cc'),
+  'sources': files('chain.cc', 'ice_stream_test.cc', 'ice_tcp_test.cc', 'ice_test.cc'),
   'dependencies': [context_dep, ice_dep, tcp_dep],
 }}
 sim_tests += {'exhaustion': {
