@@ -326,6 +326,8 @@ void FullAgent::Conclude() {
     if (checking_again_ && list_.AnyPending()) return;
     result_ = Result::kSuccess;
     checking_again_ = false;
+    // Or a peer that keeps nominating another pair would cause an event in every tick.
+    next_transmission_ = runtime_.now() + kPace;
     return observer_.OnChecksSucceeded(*selected_);
   }
   if (runtime_.now() < give_up_at_ || list_.AnyPending() || (selected_ && controlling())) return;

@@ -29,5 +29,19 @@ TEST_F(IceAndStream, ASuccessfulCheckLeavesTheFailureOfDtlsInTheAudit) {
       ::testing::ElementsAre(::testing::Field(&context::Event::type, kTlsEstablishmentFailure)));
 }
 
+TEST_F(IceAndStream, APeerThatKeepsChangingItsPairCannotFloodTheController) {
+  Reserve(Full(ice::Role::kControlled, {peer.candidate(), second.candidate()}));
+  sim.RunFor(1s);
+  for (int i = 0; i < 100; ++i) {
+    (i % 2 == 0 ? peer : second).socket.SendTo(MakeCheck({}), *local.address);
+    sim.RunFor(5ms);
+  }
+  sim.RunFor(1s);
+  EXPECT_LE(gateway.Count(context::EventType::kIceCheckSuccess), 11);
+  ASSERT_FALSE(gateway.events.empty());
+  EXPECT_EQ(gateway.events.back().address, second.socket.local());
+  EXPECT_TRUE(MediaReaches(second));
+}
+
 }  // namespace
 }  // namespace sluice::testing
