@@ -110,7 +110,9 @@ StreamStatus AssociationStream::Status() const {
   StreamStatus status{.id = id(), .transport = transport()};
   under_->Describe(status);
   status.layers.push_back(
-      {"sctp", sctp_.state(), remote_sctp_port_ ? sctp_failure_ : "no remote port was given"});
+      remote_sctp_port_
+          ? LayerStatus{"sctp", sctp_.state(), sctp_failure_}
+          : LayerStatus{"sctp", sctp_.state(), "no remote port was given", Lack::kCommand});
   return status;
 }
 

@@ -34,8 +34,7 @@ std::string AwaitedBy(const LayerStatus& layer, const StreamStatus& stream) {
   const std::string peer = stream.remote ? stream.remote->ToString() : "the peer";
   const std::string own = stream.local ? stream.local->ToString() : "the gateway";
   const std::string& detail = layer.detail;
-  // The layers word all that a command has yet to bring in these two ways.
-  if (detail.find("was given") != std::string::npos || detail.ends_with("was asked for")) {
+  if (layer.lack == Lack::kCommand) {
     return "the controller has not configured it yet (" + detail + ")";
   }
   if (is("ice", "waiting")) return detail + "; check that it got the SDP and can reach " + own;
@@ -96,7 +95,7 @@ Diagnosis Diagnose(TerminationId termination, const StreamStatus& stream,
     return found == standing.end() ? nullptr : &found->cause;
   };
   const auto at = [&](Health state, const LayerStatus& layer, std::string_view reason) {
-    return Diagnosis{state, termination, stream.id, layer.name, std::string(reason)};
+    return Diagnosis{state, termination, stream.id, layer.name, std::string(reason), layer.lack};
   };
   const std::string* ending = cause_of(EventType::kReleasedBearer);
   if (ending == nullptr) ending = cause_of(EventType::kSctpStreamReset);
@@ -147,8 +146,7 @@ Diagnosis Diagnose(const ContextStatus& context, std::span<const Event> standing
   // A finished file transfer, say, does not hold the rest up.
   if (carries) std::erase_if(findings, [](auto& each) { return each.state == Health::kClosed; });
   // Among equals the first is named, which should not be one that only waits for its partner.
-  std::ranges::stable_partition(
-      findings, [](auto& each) { return each.reason != "the other leg is not set up"; });
+  std::ranges::stable_partition(findings, [](auto& each) { return each.lack != Lack::kOtherLeg; });
   if (!findings.empty()) return *std::ranges::min_element(findings, {}, PrecedenceOf);
   if (carries) return {};
   return {Health::kWaiting, 0, 0, "context",

@@ -20,6 +20,7 @@ struct Diagnosis {
   std::string_view layer;
   // It may quote a peer.
   std::string reason;
+  Lack lack = Lack::kNothing;
 };
 
 // Of one stream's own layers. `standing` may also hold the events of other streams.

@@ -62,9 +62,8 @@ LocalStream DtlsForwardStream::Local() const {
 StreamStatus DtlsForwardStream::Status() const {
   StreamStatus status{.id = id(), .transport = transport(), .rx = rx_, .tx = tx_};
   under_.Describe(status);
-  status.layers.push_back(other_ != nullptr
-                              ? LayerStatus{"payload", "relaying", "transparent"}
-                              : LayerStatus{"payload", "waiting", "the other leg is not set up"});
+  status.layers.push_back(other_ != nullptr ? LayerStatus{"payload", "relaying", "transparent"}
+                                            : LayerStatus::WithoutOtherLeg("payload"));
   return status;
 }
 

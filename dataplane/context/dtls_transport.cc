@@ -169,7 +169,8 @@ void DtlsTransport::Describe(StreamStatus& status) const {
                                                       : "server";
   if (remote_fingerprints_.empty()) detail += ", no fingerprint was given";
   if (!failure_.empty()) detail += ": " + failure_;
-  status.layers.push_back({"dtls", dtls_.state(), std::move(detail)});
+  const Lack lack = role_ && !remote_fingerprints_.empty() ? Lack::kNothing : Lack::kCommand;
+  status.layers.push_back({"dtls", dtls_.state(), std::move(detail), lack});
 }
 
 }  // namespace sluice::context

@@ -103,9 +103,8 @@ LocalStream ForwardStream::Local() const {
 StreamStatus ForwardStream::Status() const {
   StreamStatus status{.id = id(), .transport = transport(), .rx = rx_, .tx = tx_};
   ports_.Describe(status);
-  status.layers.push_back(other_ != nullptr
-                              ? LayerStatus{"udp", "relaying", "transparent"}
-                              : LayerStatus{"udp", "waiting", "the other leg is not set up"});
+  status.layers.push_back(other_ != nullptr ? LayerStatus{"udp", "relaying", "transparent"}
+                                            : LayerStatus::WithoutOtherLeg("udp"));
   return status;
 }
 

@@ -226,7 +226,9 @@ LayerStatus IcePath::UnfinishedLayer() const {
     if (selected()) return {"ice", "checking", "the peer has not nominated a pair"};
     return {"ice", "waiting", "no check has come from the peer"};
   }
-  if (!full_->started()) return {"ice", "waiting", "no connectivity check was asked for"};
+  if (!full_->started()) {
+    return {"ice", "waiting", "no connectivity check was asked for", Lack::kCommand};
+  }
   if (full_->failed()) return {"ice", "failed", "the checks gave no pair"};
   return {"ice", "checking", selected() ? "no pair is nominated" : "no check was answered"};
 }

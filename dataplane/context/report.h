@@ -43,11 +43,19 @@ struct ConnectionPoint {
   std::vector<LocalStream> streams;
 };
 
+// What a layer still needs from others than its peer.
+enum class Lack : uint8_t { kNothing, kCommand, kOtherLeg };
+
 struct LayerStatus {
+  static LayerStatus WithoutOtherLeg(std::string_view name) {
+    return {name, "waiting", "the other leg is not set up", Lack::kOtherLeg};
+  }
+
   // Both are literals.
   std::string_view name;
   std::string_view state;
   std::string detail;
+  Lack lack = Lack::kNothing;
 };
 
 struct StreamStatus {

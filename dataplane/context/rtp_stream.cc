@@ -175,10 +175,12 @@ LocalStream RtpStream::Local() const {
 }
 
 LayerStatus RtpStream::RtpLayer() const {
-  if (media().remote.empty()) return {"rtp", "waiting", "no remote codec was given"};
+  if (media().remote.empty()) {
+    return {"rtp", "waiting", "no remote codec was given", Lack::kCommand};
+  }
   if (text_end_) return {"rtp", "terminating", "t140/1000, " + std::string(ModeText(mode_))};
   if (other_ == nullptr || other_->media().remote.empty()) {
-    return {"rtp", "waiting", "the other leg is not set up"};
+    return LayerStatus::WithoutOtherLeg("rtp");
   }
   if (!transcoding() && !rtp::ShareACodec(media(), other_->media())) {
     return {"rtp", "failed", "the legs share no codec, and the gateway cannot transcode theirs"};

@@ -170,7 +170,8 @@ void TcpPath::Describe(StreamStatus& status) const {
   const std::string_view state =
       waits_for_request() ? "waiting" : StateWord(endpoint_->state_name());
   if (state == "closing") detail += ", " + std::string(endpoint_->state_name());
-  status.layers.push_back({"tcp", state, std::move(detail)});
+  const Lack lack = settings_.setup && settings_.remote ? Lack::kNothing : Lack::kCommand;
+  status.layers.push_back({"tcp", state, std::move(detail), lack});
 }
 
 }  // namespace sluice::context

@@ -244,7 +244,11 @@ StreamStatus TcpStream::Status() const {
     status.layers.back().state = "failed";
     status.layers.back().detail.append(": ").append(relay_->detail());
   }
-  if (tls_) status.layers.push_back({"tls", tls_->state(), tls_->detail()});
+  if (tls_) {
+    const bool given = tls_settings_.role && !tls_settings_.remote_fingerprints.empty();
+    status.layers.push_back(
+        {"tls", tls_->state(), tls_->detail(), given ? Lack::kNothing : Lack::kCommand});
+  }
   status.layers.push_back(RelayStatus());
   return status;
 }

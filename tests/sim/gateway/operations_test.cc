@@ -69,6 +69,15 @@ TEST_F(Operations, AValidPairHoldsNothingUpBeforeItsNomination) {
   EXPECT_EQ(Diagnose(1, stream, {}).state, State::kEstablished);
 }
 
+TEST_F(Operations, AChannelsLabelPlaysNoPartInTheDiagnosis) {
+  ReserveAccess(near);
+  context::StreamSpec channel = Channel(kChat, 38754);
+  channel.data_channel->label = "what was given";
+  ASSERT_TRUE(near.engine().Configure(kContext, kAccess, {}, {.streams = {channel}}).ok());
+  const context::StreamStatus stream = near.engine().Status(kContext)->terminations[0].streams[1];
+  EXPECT_EQ(Diagnose(kAccess, stream, {}).reason, "its SCTP association is not up");
+}
+
 TEST_F(Operations, BrokenMsrpIsBlamedAndNotWhatItCloses) {
   ConnectAll();
   Chat();
