@@ -3,6 +3,7 @@
 #include "dataplane/apps/http/relay.h"
 #include "dataplane/context/address_choice.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 #include "dataplane/tcp/endpoint.h"
 
 namespace sluice::context {

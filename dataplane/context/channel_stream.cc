@@ -2,6 +2,7 @@
 
 #include "dataplane/context/msrp_paths.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 
 namespace sluice::context {
 namespace {

@@ -1,6 +1,7 @@
 #include "dataplane/context/forward_stream.h"
 
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 #include "dataplane/rtp/header.h"
 
 namespace sluice::context {

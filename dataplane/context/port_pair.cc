@@ -1,6 +1,7 @@
 #include "dataplane/context/port_pair.h"
 
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 #include "dataplane/context/stream.h"
 
 namespace sluice::context {

@@ -4,6 +4,7 @@
 
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 #include "dataplane/context/text_end.h"
 #include "dataplane/context/transcoding.h"
 #include "dataplane/context/udp_path.h"

@@ -1,6 +1,7 @@
 #include "dataplane/context/tcp_path.h"
 
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 
 namespace sluice::context {
 namespace {

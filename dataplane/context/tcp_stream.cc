@@ -6,6 +6,7 @@
 #include "dataplane/context/channel_stream.h"
 #include "dataplane/context/msrp_paths.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 #include "dataplane/context/tcp_relay.h"
 
 namespace sluice::context {

@@ -2,6 +2,7 @@
 
 #include "dataplane/context/ice_path.h"
 #include "dataplane/context/refusal.h"
+#include "dataplane/context/spec_checks.h"
 #include "dataplane/context/stream.h"
 #include "dataplane/ice/frame_reader.h"
 
