@@ -2,6 +2,7 @@
 
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/spec_checks.h"
+#include "dataplane/ice/stun.h"
 #include "dataplane/rtp/header.h"
 
 namespace sluice::context {
@@ -55,9 +56,9 @@ void ForwardStream::Separate() {
   if (other_ != nullptr) std::exchange(other_, nullptr)->other_ = nullptr;
 }
 
-// UDPTL starts with a sequence number, so only the magic cookie tells STUN (RFC 8489 section 5).
+// UDPTL starts with a sequence number, so only the magic cookie tells STUN.
 bool ForwardStream::Inlet::Claims(ByteView datagram) const {
-  return datagram.size() < 8 || Load32(&datagram[4]) != 0x2112a442;
+  return !ice::HasMagicCookie(datagram);
 }
 
 bool ForwardStream::Inlet::OnPathDatagram(Packet datagram) {

@@ -57,10 +57,14 @@ bool ReadAttribute(StunMessage& message, uint16_t type, ByteView value) {
 
 }  // namespace
 
+bool HasMagicCookie(ByteView datagram) {
+  return datagram.size() >= 8 && Load32(&datagram[4]) == kMagicCookie;
+}
+
 std::optional<StunMessage> StunMessage::Parse(ByteView datagram) {
   const uint8_t* data = datagram.data();
   if (datagram.size() < kHeaderSize || datagram.size() % 4 != 0 ||
-      Load16(data + 2) != datagram.size() - kHeaderSize || Load32(data + 4) != kMagicCookie) {
+      Load16(data + 2) != datagram.size() - kHeaderSize || !HasMagicCookie(datagram)) {
     return std::nullopt;
   }
   StunMessage message;

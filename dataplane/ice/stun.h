@@ -39,6 +39,9 @@ enum class StunAttribute : uint16_t {
 // RFC 7983 section 7.
 inline bool LooksLikeStun(ByteView datagram) { return !datagram.empty() && datagram[0] < 4; }
 
+// A surer sign, where other datagrams may start alike (RFC 8489 section 5).
+bool HasMagicCookie(ByteView datagram);
+
 // Borrows the datagram.
 struct StunMessage {
   static constexpr size_t kMaxUnknownAttributes = 8;
