@@ -60,11 +60,8 @@ class Farm::Batch final : public Job {
   std::vector<Turn> turns_;
 };
 
-Farm::Farm(Runtime& runtime, Offload& offload, size_t capacity)
-    : runtime_(runtime),
-      offload_(offload),
-      capacity_(capacity),
-      timer_(runtime.scheduler, [this] { LendBatch(); }) {}
+Farm::Farm(Runtime& runtime, Offload& offload)
+    : runtime_(runtime), offload_(offload), timer_(runtime.scheduler, [this] { LendBatch(); }) {}
 
 void Farm::Wake() {
   if (!batch_out_ && !timer_.running()) timer_.Start(kBatchInterval);

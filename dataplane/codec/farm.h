@@ -18,9 +18,8 @@ class Farm {
   static constexpr size_t kMaxWaitingPackets = 64;
   static constexpr size_t kMaxPayloadSize = 2048;
 
-  Farm(Runtime& runtime, Offload& offload, size_t capacity);
+  Farm(Runtime& runtime, Offload& offload);
 
-  size_t free() const { return capacity_ > size() ? capacity_ - size() : 0; }
   size_t size() const { return places_.size(); }
 
  private:
@@ -33,7 +32,6 @@ class Farm {
 
   Runtime& runtime_;
   Offload& offload_;
-  const size_t capacity_;
   std::vector<std::shared_ptr<Place>> places_;
   bool batch_out_ = false;
   Timer timer_;

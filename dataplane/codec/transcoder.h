@@ -17,7 +17,6 @@ class Transcoder {
   // Leaves the frame's sequence number and SSRC to the callee. Never called from within Receive.
   using Send = std::function<void(size_t leg, const Frame&)>;
 
-  // Takes a place on the farm, which must have one free.
   Transcoder(Farm& farm, const std::array<Leg, 2>& legs, Send send);
   Transcoder(const Transcoder&) = delete;
   Transcoder& operator=(const Transcoder&) = delete;

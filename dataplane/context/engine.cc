@@ -28,7 +28,7 @@ struct Engine::State {
       : host(setup.host),
         tcp(setup.runtime),
         sctp(std::move(stack)),
-        farm(setup.runtime, setup.codecs, setup.admission.OfTranscoders(0).total),
+        farm(setup.runtime, setup.codecs),
         memory(setup.runtime.scheduler, setup.admission.memory),
         services{setup.runtime,
                  setup.host,

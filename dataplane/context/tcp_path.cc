@@ -12,7 +12,7 @@ std::string_view StateWord(std::string_view tcp_state) {
   if (tcp_state == "LISTEN") return "listening";
   if (tcp_state.starts_with("SYN")) return "connecting";
   if (tcp_state == "ESTABLISHED") return "established";
-  return tcp_state == "CLOSED" || tcp_state == "TIME-WAIT" ? "closed" : "closing";
+  return tcp_state == "CLOSED" ? "closed" : "closing";
 }
 
 std::string_view SetupWords(std::optional<TcpSetup> setup) {

@@ -11,7 +11,6 @@ namespace sluice::context {
 // Ends two RTP sessions, and passes their audio through a transcoder. They outlive it.
 class Transcoding {
  public:
-  // Needs a free place on the farm.
   Transcoding(Runtime& runtime, codec::Farm& farm, rtp::Session& a, rtp::Session& b);
   ~Transcoding();
 

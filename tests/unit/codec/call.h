@@ -157,7 +157,7 @@ struct Call : testing::Simulation {
   uint64_t overflow() const { return counters[Counter::kDropAudioOverflow]; }
 
   testing::InlineOffload offload{*this};
-  Farm farm{runtime, offload, 2};
+  Farm farm{runtime, offload};
   std::optional<Transcoder> transcoder;
   std::list<Timer> arrivals;
   std::array<Stream, 2> heard;

@@ -238,12 +238,11 @@ TEST(Farm, BoundsWhatWaits) {
 TEST(Farm, ATranscoderMayGoWhileItsJobIsOutOrFromItsCallback) {
   Call call(kPcmu, kOpus);
   EXPECT_EQ(call.farm.size(), 1);
-  EXPECT_EQ(call.farm.free(), 1);
   call.offload.delay = 100ms;
   call.Play(Numbered(200ms), 0s);
   ASSERT_EQ(call.offload.pending(), 1);
   call.transcoder.reset();
-  EXPECT_EQ(call.farm.free(), 2);
+  EXPECT_EQ(call.farm.size(), 0);
   call.RunFor(1s);
   EXPECT_GT(call.counters[Counter::kTranscodedFrames], 0);
   EXPECT_TRUE(call.heard[1].empty());
@@ -259,7 +258,7 @@ TEST(Farm, MayGoWhileAJobIsOut) {
   testing::InlineOffload offload(simulation);
   offload.delay = 100ms;
   {
-    Farm farm(simulation.runtime, offload, 1);
+    Farm farm(simulation.runtime, offload);
     Transcoder transcoder(farm, {Using({kPcmu}), Using({kOpus})}, nullptr);
     transcoder.Receive(0, {});
     ASSERT_TRUE(simulation.RunUntil([&] { return offload.pending() == 1; }));
