@@ -4,6 +4,7 @@ msrp_lib = static_library('sluice_msrp',
   'leg.cc',
   'piece_ledger.cc',
   'relay.cc',
+  'relay_input.cc',
   'splitter.cc',
   'uri.cc',
   dependencies: base_dep)
