@@ -3,6 +3,7 @@ usrsctp_dep = dependency('usrsctp', include_type: 'system')
 sctp_lib = static_library('sluice_sctp',
   'association.cc',
   'association_sending.cc',
+  'association_streams.cc',
   'callout_wheel.cc',
   'channel.cc',
   'checksum.cc',
