@@ -16,10 +16,6 @@ constexpr auto kIsDropReason = [] {
 
 }  // namespace
 
-uint64_t Tap::UnixNanoseconds() {
-  return std::chrono::system_clock::now().time_since_epoch() / 1ns;
-}
-
 bool Tap::IsDropReason(Counter counter) { return kIsDropReason[static_cast<size_t>(counter)]; }
 
 bool Tap::Add(Capture& capture, PortSource ports) {
@@ -39,7 +35,7 @@ void Tap::FollowPorts() {
   }
 }
 
-void Tap::BeforeReceive(size_t device, ByteView frame) {
+void Tap::BeforeReceive(size_t device, ByteView frame, uint64_t unix_nanoseconds) {
   interested_.clear();
   for (const Client& client : clients_) {
     if (client.capture->Wants(device, false, frame, runtime_.now())) {
@@ -48,7 +44,7 @@ void Tap::BeforeReceive(size_t device, ByteView frame) {
   }
   if (interested_.empty()) return;
   copy_.assign(frame.begin(), frame.end());
-  record_ = {.unix_nanoseconds = UnixNanoseconds(),
+  record_ = {.unix_nanoseconds = unix_nanoseconds,
              .device = static_cast<uint16_t>(device),
              .bytes = copy_};
   before_ = runtime_.counters;

@@ -17,7 +17,6 @@ class Tap {
 
   explicit Tap(Runtime& runtime) : runtime_(runtime) {}
 
-  static uint64_t UnixNanoseconds();
   // Whether a counter can be a received frame's drop reason.
   static bool IsDropReason(Counter counter);
 
@@ -29,7 +28,7 @@ class Tap {
   void FollowPorts();
 
   // Copies the frame, as the layers above change it in place.
-  void BeforeReceive(size_t device, ByteView frame);
+  void BeforeReceive(size_t device, ByteView frame, uint64_t unix_nanoseconds);
   // Is left out for a frame that went on to another worker.
   void AfterReceive();
   void OnSent(size_t device, ByteView frame, uint64_t unix_nanoseconds);

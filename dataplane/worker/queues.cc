@@ -11,6 +11,8 @@ namespace {
 // are copies, or never were on a wire.
 constexpr uint64_t kAwaitsTap = RTE_MBUF_F_FIRST_FREE;
 
+uint64_t UnixNanoseconds() { return std::chrono::system_clock::now().time_since_epoch() / 1ns; }
+
 ByteView BytesOf(const rte_mbuf* mbuf) {
   return {rte_pktmbuf_mtod(mbuf, const uint8_t*), mbuf->data_len};
 }
@@ -106,7 +108,7 @@ template <typename Handler>
 void Queues::Watch(size_t device, rte_mbuf* mbuf, Handler handle) {
   watched_ = mbuf;
   passed_on_ = false;
-  tap_.BeforeReceive(device, BytesOf(mbuf));
+  tap_.BeforeReceive(device, BytesOf(mbuf), UnixNanoseconds());
   handle();
   watched_ = nullptr;
   if (!passed_on_) tap_.AfterReceive();
@@ -196,7 +198,7 @@ void Queues::Flush() {
 uint16_t Queues::SendTapped(Outbox& outbox, uint16_t count) {
   Burst held = outbox.frames;
   for (rte_mbuf* mbuf : std::span(held).first(count)) rte_mbuf_refcnt_update(mbuf, 1);
-  const uint64_t time = net::Tap::UnixNanoseconds();
+  const uint64_t time = UnixNanoseconds();
   const uint16_t sent = rte_eth_tx_burst(outbox.port.id, queue_, outbox.frames.data(), count);
   for (const rte_mbuf* mbuf : std::span(held).first(sent)) {
     tap_.OnSent(&outbox - outboxes_.data(), BytesOf(mbuf), time);

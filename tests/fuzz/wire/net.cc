@@ -234,7 +234,7 @@ class NetRig final : private PacketReceiver {
     if (!packet) return false;
     net::Host& host = *machine_.hosts[worker];
     host.Foresee(0, packet.view());
-    tap_.BeforeReceive(0, packet.view());
+    tap_.BeforeReceive(0, packet.view(), 0);
     host.Receive(0, std::move(packet), verified);
     tap_.AfterReceive();
     sim_.scheduler.RunTasks();

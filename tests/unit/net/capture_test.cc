@@ -10,7 +10,7 @@ class CaptureTest : public LinkFixture, public ::testing::WithParamInterface<boo
 
   // As a worker does it. The frame is overwritten meanwhile, as by decryption.
   void Receive(Bytes frame, std::initializer_list<Counter> raised = {}, size_t device = 0) {
-    tap.BeforeReceive(device, frame);
+    tap.BeforeReceive(device, frame, 1);
     std::ranges::fill(frame, 0);
     for (const Counter counter : raised) sim.counters.Add(counter);
     tap.AfterReceive();
