@@ -137,6 +137,8 @@ const char* ParseHead(Chunk& chunk) {
     if (lf == kNotFound) return text.size() > kMaxHeadSize ? "a head of over 8192 bytes" : nullptr;
     if (text[lf - 1] != '\r') return "a line that does not end with CRLF";
     const std::string_view line(text.data() + at, lf - 1 - at);
+    // A lenient receiver would take what follows it for a header that we have not seen.
+    if (line.find('\r') != kNotFound) return "a CR within a line";
     at = lf + 1;
     if (headers == 0) {
       if (const char* error = ParseStartLine(line, chunk)) return error;

@@ -104,6 +104,8 @@ TEST(Grammar, SaysWhatIsBrokenAtEverySplit) {
       {Bodiless("MSRP abcd 2000"), bad_method},
       {start + "\n", "a line that does not end with CRLF"},
       {Bodiless(start, paths + "\n"), "a line that does not end with CRLF"},
+      {Bodiless(start, paths + "X: y\rTo-Path: b\r\n"), "a CR within a line"},
+      {Bodiless("MSRP abcd 200 OK\rX: y"), "a CR within a line"},
       {Bodiless(start, paths + "no colon\r\n"), bad_header},
       {Bodiless(start, paths + ": no name\r\n"), bad_header},
       {Bodiless(start, paths + " Folded: line\r\n"), bad_header},
