@@ -3,9 +3,6 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
-#include <cerrno>
-#include <cstdio>
-#include <cstring>
 #include <map>
 #include <numeric>
 #include <set>
@@ -15,11 +12,10 @@
 #include "absl/strings/str_join.h"
 #include "control/common/config_text.h"
 #include "control/common/printable.h"
+#include "control/common/small_file.h"
 
 namespace sluice {
 namespace {
-
-constexpr size_t kMaxFileSize = 1 << 20;
 
 size_t EditDistance(std::string_view a, std::string_view b) {
   std::vector<size_t> row(b.size() + 1);
@@ -220,16 +216,11 @@ ConfigFile ConfigFile::Parse(std::string_view text, const std::string& path) {
 }
 
 ConfigFile ConfigFile::Load(const std::string& path) {
-  const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
-  std::string text(kMaxFileSize + 1, '\0');
-  if (file) text.resize(std::fread(text.data(), 1, text.size(), file.get()));
-  const bool failed = !file || std::ferror(file.get()) != 0;
-  if (!failed && text.size() <= kMaxFileSize) return Parse(text, path);
-
-  const std::string problem = failed ? std::strerror(errno) : "larger than 1 MiB";
+  const absl::StatusOr<std::string> text = ReadSmallFile(path);
+  if (text.ok()) return Parse(*text, path);
   ConfigFile config = Parse("", path);
-  config.root_.node_->document->error =
-      Printable(absl::StrCat(path, ": ", problem, "; name a readable config file with --config"));
+  config.root_.node_->document->error = Printable(absl::StrCat(
+      path, ": ", text.status().message(), "; name a readable config file with --config"));
   return config;
 }
 

@@ -1,13 +1,12 @@
 #include "control/common/credential_check.h"
 
-#include <openssl/pem.h>
 #include <sys/stat.h>
 
 #include <cerrno>
 #include <cstring>
-#include <memory>
 
 #include "absl/strings/str_cat.h"
+#include "control/common/pem.h"
 
 namespace sluice {
 namespace {
@@ -15,22 +14,13 @@ namespace {
 constexpr char kCertificateTopic[] = "certificate";
 constexpr int kRenewalDays = 14;
 
-using PemFile = std::unique_ptr<BIO, decltype(&BIO_free)>;
-using OwnedCertificate = std::unique_ptr<X509, decltype(&X509_free)>;
-
-int NoPassword(char*, int, int, void*) { return -1; }
-
-PemFile OpenPem(const std::string& path, Findings& findings) {
-  PemFile file(BIO_new_file(path.c_str(), "r"), BIO_free);
+pem::Reader OpenPem(const std::string& path, Findings& findings) {
+  pem::Reader file(BIO_new_file(path.c_str(), "r"), BIO_free);
   if (!file) {
     findings.Error(kCertificateTopic, path + ": " + std::strerror(errno),
                    "put the file there, and let the daemon's user read it");
   }
   return file;
-}
-
-OwnedCertificate NextCertificate(const PemFile& file) {
-  return {PEM_read_bio_X509(file.get(), nullptr, NoPassword, nullptr), X509_free};
 }
 
 void CheckDates(const std::string& path, const X509* certificate, Findings& findings) {
@@ -49,15 +39,15 @@ void CheckDates(const std::string& path, const X509* certificate, Findings& find
 }
 
 // The file's first certificate or, of a bundle of authorities, the one that lasts longest.
-OwnedCertificate CheckCertificate(const std::string& path, bool bundle, Findings& findings) {
-  const PemFile file = OpenPem(path, findings);
+pem::Certificate CheckCertificate(const std::string& path, bool bundle, Findings& findings) {
+  const pem::Reader file = OpenPem(path, findings);
   if (!file) return {nullptr, X509_free};
-  OwnedCertificate chosen = NextCertificate(file);
+  pem::Certificate chosen = pem::NextCertificate(file);
   if (!chosen) {
     findings.Error(kCertificateTopic, path + " holds no certificate", "give it in PEM form");
     return chosen;
   }
-  while (OwnedCertificate next = NextCertificate(file)) {
+  while (pem::Certificate next = pem::NextCertificate(file)) {
     if (bundle &&
         ASN1_TIME_compare(X509_get0_notAfter(next.get()), X509_get0_notAfter(chosen.get())) > 0) {
       chosen = std::move(next);
@@ -74,11 +64,10 @@ void CheckIdentity(const ConfigTable& table, std::string_view certificate_key,
   const std::string certificate_path = table.String(certificate_key, "", "");
   const std::string path = table.String(private_key_key, "", "");
   if (certificate_path.empty() || path.empty()) return;
-  const OwnedCertificate certificate = CheckCertificate(certificate_path, false, findings);
-  const PemFile file = OpenPem(path, findings);
+  const pem::Certificate certificate = CheckCertificate(certificate_path, false, findings);
+  const pem::Reader file = OpenPem(path, findings);
   if (!file) return;
-  const std::unique_ptr<EVP_PKEY, decltype(&EVP_PKEY_free)> key(
-      PEM_read_bio_PrivateKey(file.get(), nullptr, NoPassword, nullptr), EVP_PKEY_free);
+  const pem::Key key = pem::NextKey(file);
   struct stat status{};
   if (!key) {
     findings.Error(kCertificateTopic, path + " holds no usable key",

@@ -10,6 +10,7 @@ common_lib = static_library('sluice_common',
   'printable.cc',
   'rpc_config.cc',
   'rpc_pem.cc',
+  'small_file.cc',
   include_directories: root_inc,
   dependencies: [absl_dep, spdlog_dep, dependency('tomlplusplus', include_type: 'system'),
     dependency('libcrypto')])
