@@ -55,6 +55,12 @@ bool Client::MayCall(std::string_view method) const {
          (role == ClientRole::kReader && std::ranges::count(kReadersMethods, method) > 0);
 }
 
+std::string Client::Denial() const {
+  return Label() + (role == ClientRole::kReader
+                        ? " is read-only"
+                        : " is in neither control.controllers nor control.readers");
+}
+
 Client Access::Identify(const std::vector<std::string>& names) const {
   if (const auto name = std::ranges::find_first_of(names, controllers); name != names.end()) {
     return {*name, ClientRole::kController};

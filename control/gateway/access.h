@@ -22,6 +22,9 @@ struct Client {
 
   // `method` is a gRPC path, as "/sluice.v1.OpsService/GetStatus".
   bool MayCall(std::string_view method) const;
+  // For the log, and for the client itself.
+  std::string Label() const { return "client \"" + name + '"'; }
+  std::string Denial() const;
 };
 
 // Who may use the gRPC services: the keys of [control] other than `socket`.

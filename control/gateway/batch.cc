@@ -2,7 +2,7 @@
 
 #include "control/gateway/command_meter.h"
 #include "control/gateway/commands.h"
-#include "control/gateway/requests.h"
+#include "control/gateway/known_fields.h"
 #include "dataplane/context/refusal.h"
 
 namespace sluice::gateway {

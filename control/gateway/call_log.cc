@@ -50,17 +50,9 @@ void CallLog::Add(LogLevel level, std::string line, LogSubject subject) {
 }
 
 void CallLog::Write(LogLevel level, std::string line, const LogSubject& subject) {
-  constexpr std::array kWriters = {LogDebug, LogInfo, LogWarning, LogError};
-  Throttle& throttle = throttles_[static_cast<size_t>(level)];
-  if (!debugging() && !throttle.limit.Allow(worker::Now(), ThrottledLog::kLinesPerSecond)) {
-    ++throttle.held_back;
-    ++left_out_;
-    return;
-  }
-  if (const size_t count = std::exchange(throttle.held_back, 0); count > 0) {
-    absl::StrAppend(&line, " (", count, " earlier lines were left out)");
-  }
-  kWriters[static_cast<size_t>(level)](line, subject);
+  SharedThrottle& throttle = throttles_[static_cast<size_t>(level)];
+  if (debugging()) return throttle.LogAlways(line, subject);
+  if (!throttle.Log(std::move(line), subject)) ++left_out_;
 }
 
 }  // namespace sluice::gateway

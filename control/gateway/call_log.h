@@ -7,7 +7,7 @@
 #include "absl/status/status.h"
 #include "control/common/log.h"
 #include "control/gateway/errand_thread.h"
-#include "dataplane/base/rate_limit.h"
+#include "control/gateway/shared_throttle.h"
 #include "dataplane/context/report.h"
 
 namespace sluice::gateway {
@@ -28,15 +28,12 @@ class CallLog {
   void AwaitIdle(std::chrono::steady_clock::time_point deadline) { thread_.AwaitIdle(deadline); }
 
  private:
-  struct Throttle {
-    RateLimit limit;
-    size_t held_back = 0;
-  };
-
   void Write(LogLevel level, std::string line, const LogSubject& subject);
 
   // By level.
-  std::array<Throttle, 4> throttles_;
+  std::array<SharedThrottle, 4> throttles_ = {
+      SharedThrottle(LogLevel::kDebug), SharedThrottle(LogLevel::kInfo),
+      SharedThrottle(LogLevel::kWarning), SharedThrottle(LogLevel::kError)};
   std::atomic<uint64_t> left_out_ = 0;
   ErrandThread thread_{"call-log", 16384};
 };

@@ -6,8 +6,8 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "control/gateway/gateway.h"
+#include "control/gateway/known_fields.h"
 #include "control/gateway/network_ops.h"
-#include "control/gateway/requests.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/net/tap.h"
 

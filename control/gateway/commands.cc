@@ -2,6 +2,7 @@
 
 #include "control/gateway/call_log.h"
 #include "control/gateway/fields.h"
+#include "control/gateway/known_fields.h"
 #include "control/gateway/replies.h"
 #include "control/gateway/requests.h"
 #include "dataplane/context/refusal.h"

@@ -2,17 +2,15 @@
 
 #include <google/protobuf/message.h>
 #include <grpc/grpc_security.h>
-#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/server_interceptor.h>
 
 #include <atomic>
 #include <set>
-#include <span>
 
 #include "absl/strings/str_cat.h"
-#include "control/common/log.h"
+#include "control/gateway/mutual_tls.h"
 
 namespace sluice::gateway {
 namespace {
@@ -22,63 +20,11 @@ using grpc::experimental::ServerRpcInfo;
 
 thread_local bool turned_away = false;
 
-// As ThrottledLog, for threads that have no scheduler.
-class SharedThrottle {
- public:
-  explicit SharedThrottle(void (*log)(const std::string&, const LogSubject&)) : log_(log) {}
-
-  void Log(const std::string& line) {
-    const std::scoped_lock lock(mutex_);
-    if (const auto now = std::chrono::steady_clock::now(); now >= second_ends_) {
-      if (lines_ > ThrottledLog::kLinesPerSecond) {
-        log_(absl::StrCat(lines_ - ThrottledLog::kLinesPerSecond,
-                          " lines about gRPC clients were left out"),
-             {});
-      }
-      lines_ = 0;
-      second_ends_ = now + 1s;
-    }
-    if (++lines_ <= ThrottledLog::kLinesPerSecond) log_(line, {});
-  }
-
- private:
-  void (*log_)(const std::string&, const LogSubject&);
-  std::mutex mutex_;
-  std::chrono::steady_clock::time_point second_ends_;
-  size_t lines_ = 0;
-};
-
 // gRPC tells of a failed handshake only in its log, and anybody can cause one.
 void LogForGrpc(gpr_log_func_args* entry) {
-  static auto* const throttle = new SharedThrottle(LogWarning);  // gRPC's threads outlive main
+  static auto* const throttle =
+      new SharedThrottle(LogLevel::kWarning);  // gRPC's threads outlive main
   throttle->Log(std::string("gRPC: ") + entry->message);
-}
-
-std::vector<std::string> PeerProperties(const grpc_auth_context* peer, const char* name) {
-  std::vector<std::string> values;
-  grpc_auth_property_iterator at = grpc_auth_context_find_properties_by_name(peer, name);
-  while (const grpc_auth_property* property = grpc_auth_property_iterator_next(&at)) {
-    values.emplace_back(property->value, property->value_length);
-  }
-  return values;
-}
-
-std::vector<std::string> PeerNames(const grpc_auth_context* peer) {
-  std::vector<std::string> names = PeerProperties(peer, GRPC_PEER_DNS_PROPERTY_NAME);
-  std::ranges::move(PeerProperties(peer, GRPC_PEER_URI_PROPERTY_NAME), std::back_inserter(names));
-  return names.empty() ? PeerProperties(peer, GRPC_X509_CN_PROPERTY_NAME) : names;
-}
-
-std::string_view SliceText(const grpc_slice& slice) {
-  return {reinterpret_cast<const char*>(GRPC_SLICE_START_PTR(slice)), GRPC_SLICE_LENGTH(slice)};
-}
-
-std::string ClientLabel(const Client& client) { return "client \"" + client.name + '"'; }
-
-std::string DenialText(const Client& client) {
-  return ClientLabel(client) + (client.role == ClientRole::kReader
-                                    ? " is read-only"
-                                    : " is in neither control.controllers nor control.readers");
 }
 
 bool IsForReaders(std::string_view method) {
@@ -88,59 +34,6 @@ bool IsForReaders(std::string_view method) {
 bool IsOperatorsCommand(std::string_view method) {
   return method.starts_with("/sluice.v1.OpsService/") && !IsForReaders(method);
 }
-
-// Mutual TLS, and the check of each call's client, before the call gets a thread. It uses gRPC's C
-// API: the C++ one can only watch files, each at its own time, and so cannot take all or none.
-class MutualTls final : public grpc::ServerCredentials {
- public:
-  MutualTls(const Credentials& credentials, SharedThrottle& refusals)
-      : credentials_(credentials), refusals_(refusals) {}
-
-  void SetAuthMetadataProcessor(const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
-
- private:
-  int AddPortToServer(const std::string& address, grpc_server* server) override {
-    grpc_server_credentials* tls = grpc_ssl_server_credentials_create_with_options(
-        grpc_ssl_server_credentials_create_options_using_config_fetcher(
-            GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY, Fetch, this));
-    grpc_server_credentials_set_auth_metadata_processor(tls, {Authorise, nullptr, this});
-    const int port = grpc_server_add_http2_port(server, address.c_str(), tls);
-    grpc_server_credentials_release(tls);
-    return port;
-  }
-
-  // Before each handshake, and never twice at once.
-  static grpc_ssl_certificate_config_reload_status Fetch(
-      void* state, grpc_ssl_server_certificate_config** config) {
-    MutualTls& self = *static_cast<MutualTls*>(state);
-    const std::shared_ptr<const Credentials::Set> set = self.credentials_.current();
-    if (std::exchange(self.fetched_, set) == set) {
-      return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
-    }
-    const RpcPem& pem = set->access.pem;
-    const grpc_ssl_pem_key_cert_pair pair{pem.key.c_str(), pem.certificate.c_str()};
-    *config = grpc_ssl_server_certificate_config_create(pem.ca.c_str(), &pair, 1);
-    return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
-  }
-
-  static void Authorise(void* state, grpc_auth_context* peer, const grpc_metadata* headers,
-                        size_t count, grpc_process_auth_metadata_done_cb done, void* call) {
-    MutualTls& self = *static_cast<MutualTls*>(state);
-    std::string method;
-    for (const grpc_metadata& header : std::span(headers, count)) {
-      if (SliceText(header.key) == ":path") method = SliceText(header.value);
-    }
-    const Client client = self.credentials_.current()->access.Identify(PeerNames(peer));
-    if (client.MayCall(method)) return done(call, nullptr, 0, nullptr, 0, GRPC_STATUS_OK, nullptr);
-    const std::string denial = DenialText(client);
-    self.refusals_.Log(denial + ": refused " + method);
-    done(call, nullptr, 0, nullptr, 0, GRPC_STATUS_PERMISSION_DENIED, denial.c_str());
-  }
-
-  const Credentials& credentials_;
-  SharedThrottle& refusals_;
-  std::shared_ptr<const Credentials::Set> fetched_;
-};
 
 // A call over TCP that holds a thread, or watches our health.
 struct Visit {
@@ -155,7 +48,7 @@ class GrpcDoorman final : public Doorman {
  public:
   explicit GrpcDoorman(const Credentials& credentials)
       : credentials_(credentials),
-        tls_(std::make_shared<MutualTls>(credentials, refusals_)),
+        tls_(MakeMutualTls(credentials, refusals_)),
         controllers_(credentials.current()->access.controllers) {}
 
   std::shared_ptr<grpc::ServerCredentials> tls() const override { return tls_; }
@@ -171,7 +64,7 @@ class GrpcDoorman final : public Doorman {
     visit.client = Identify(visit.names);
     // The lists may have changed since the call's headers came.
     if (!visit.client.MayCall(visit.method)) {
-      End(visit, GRPC_STATUS_PERMISSION_DENIED, DenialText(visit.client));
+      End(visit, GRPC_STATUS_PERMISSION_DENIED, visit.client.Denial());
       return false;
     }
     const int limit = visit.stream ? kMaxReaderStreams : kMaxReaderCommands;
@@ -181,8 +74,8 @@ class GrpcDoorman final : public Doorman {
     if (visit.client.role == ClientRole::kReader &&
         std::ranges::count_if(visits_, alike) >= limit) {
       End(visit, GRPC_STATUS_RESOURCE_EXHAUSTED,
-          absl::StrCat(ClientLabel(visit.client), " is read-only, and such clients have their ",
-                       limit, visit.stream ? " streams" : " commands", " open"));
+          absl::StrCat(visit.client.Label(), " is read-only, and such clients have their ", limit,
+                       visit.stream ? " streams" : " commands", " open"));
       return false;
     }
     visits_.insert(&visit);
@@ -203,7 +96,7 @@ class GrpcDoorman final : public Doorman {
     for (Visit* visit : visits_) {
       visit->client = Identify(visit->names);
       if (visit->stream && !visit->client.MayCall(visit->method)) {
-        End(*visit, GRPC_STATUS_PERMISSION_DENIED, DenialText(visit->client));
+        End(*visit, GRPC_STATUS_PERMISSION_DENIED, visit->client.Denial());
       }
     }
   }
@@ -217,8 +110,8 @@ class GrpcDoorman final : public Doorman {
 
   const Credentials& credentials_;
   // Apart, so that refusals cannot crowd out the commands.
-  SharedThrottle refusals_{LogWarning};
-  SharedThrottle commands_{LogInfo};
+  SharedThrottle refusals_{LogLevel::kWarning};
+  SharedThrottle commands_{LogLevel::kInfo};
   std::shared_ptr<grpc::ServerCredentials> tls_;
   std::mutex mutex_;
   std::set<Visit*> visits_;
@@ -257,7 +150,7 @@ class Escort final : public grpc::experimental::Interceptor {
     grpc_auth_context* peer = grpc_call_auth_context(visit_.call);
     visit_.names = PeerNames(peer);
     grpc_auth_context_release(peer);
-    caller_ = ClientLabel(doorman_.Identify(visit_.names)) + " at " + context_.peer();
+    caller_ = doorman_.Identify(visit_.names).Label() + " at " + context_.peer();
     entered_ = doorman_.Enter(visit_);
     turned_away = !entered_;
   }

@@ -2,8 +2,8 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "control/gateway/gateway.h"
+#include "control/gateway/known_fields.h"
 #include "control/gateway/replies.h"
-#include "control/gateway/requests.h"
 #include "dataplane/context/refusal.h"
 
 namespace sluice::gateway {

@@ -15,7 +15,6 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "control/common/log.h"
 #include "dataplane/worker/mailbox.h"
 
 namespace sluice::gateway {
@@ -133,7 +132,7 @@ void Listener::Accept() {
   if (descriptor < 0) {
     // EINVAL comes with Stop.
     if (errno == EAGAIN || errno == ECONNABORTED || errno == EINVAL) return;
-    Warn("a gRPC connection has to wait: " + std::system_category().message(errno));
+    warnings_.Log("a gRPC connection has to wait: " + std::system_category().message(errno));
     return std::this_thread::sleep_for(kAcceptRetryInterval);
   }
   ForgetClosed();
@@ -141,8 +140,9 @@ void Listener::Accept() {
   const size_t alike = peer ? std::ranges::count(connections_, peer, &Connection::peer) : 0;
   const bool full = connections_.size() >= limits_.connections;
   if (full || alike >= limits_.per_address) {
-    Warn(absl::StrCat(ConnectionLabel(peer), " is refused: ", full ? connections_.size() : alike,
-                      full ? " are open" : " are open from there"));
+    warnings_.Log(absl::StrCat(ConnectionLabel(peer),
+                               " is refused: ", full ? connections_.size() : alike,
+                               full ? " are open" : " are open from there"));
     close(descriptor);
     return;
   }
@@ -167,8 +167,9 @@ void Listener::CutStalled() {
     if (std::exchange(connection.unsent, unsent) != unsent || unsent == 0) {
       connection.moved_at = now;
     } else if (now - connection.moved_at >= limits_.stall) {
-      Warn(absl::StrCat(ConnectionLabel(connection.peer),
-                        " is closed: its client read nothing for ", limits_.stall / 1s, " s"));
+      warnings_.Log(absl::StrCat(ConnectionLabel(connection.peer),
+                                 " is closed: its client read nothing for ", limits_.stall / 1s,
+                                 " s"));
       Cut(connection);
     }
   }
@@ -180,10 +181,6 @@ void Listener::Cut(const Connection& connection) {
   if (copy < 0) return;
   if (InodeOf(copy) == connection.inode) shutdown(copy, SHUT_RDWR);
   close(copy);
-}
-
-void Listener::Warn(const std::string& line) {
-  if (warnings_.Allow(worker::Now(), ThrottledLog::kLinesPerSecond)) LogWarning(line);
 }
 
 }  // namespace sluice::gateway

@@ -9,8 +9,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "control/gateway/shared_throttle.h"
 #include "dataplane/base/address.h"
-#include "dataplane/base/rate_limit.h"
+#include "dataplane/base/clock.h"
 
 namespace sluice::gateway {
 
@@ -57,7 +58,6 @@ class Listener {
   void ForgetClosed();
   void CutStalled();
   static void Cut(const Connection& connection);
-  void Warn(const std::string& line);
 
   int descriptor_;
   // Empty for TCP.
@@ -65,7 +65,7 @@ class Listener {
   Limits limits_;
   std::function<void(int)> serve_;
   std::vector<Connection> connections_;
-  RateLimit warnings_;
+  SharedThrottle warnings_{LogLevel::kWarning};
   std::jthread thread_;
 };
 

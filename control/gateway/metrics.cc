@@ -110,10 +110,9 @@ void CollectMemory(Gateway& gateway, Exposition& out) {
 }
 
 void CollectEvents(const EventLog& events, Exposition& out) {
-  constexpr size_t kPrefixSize = std::string_view("EVENT_TYPE_").size();
   for (const auto& [api, own] : kEventTypes) {
     out.Counter("sluice_gateway_events_total", "Events for controllers", events.CountOf(own),
-                {{"type", absl::AsciiStrToLower(v1::EventType_Name(api).substr(kPrefixSize))}});
+                {{"type", absl::AsciiStrToLower(ShortName(own))}});
   }
 }
 

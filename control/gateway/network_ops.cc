@@ -5,7 +5,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "control/gateway/gateway.h"
-#include "control/gateway/requests.h"
+#include "control/gateway/known_fields.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/crypto/random.h"
 #include "dataplane/net/pinger.h"

@@ -6,9 +6,9 @@
 
 #include "control/gateway/fields.h"
 #include "control/gateway/gateway.h"
+#include "control/gateway/known_fields.h"
 #include "control/gateway/ops_requests.h"
 #include "control/gateway/replies.h"
-#include "control/gateway/requests.h"
 #include "dataplane/context/refusal.h"
 
 namespace sluice::gateway {

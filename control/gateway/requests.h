@@ -8,11 +8,6 @@
 // top, as in "termination.streams[0].stream_id: ...".
 namespace sluice::gateway {
 
-// Refuses a field that this gateway's version of the API lacks, at any depth.
-absl::Status CheckFieldsKnown(const google::protobuf::Message& message);
-// The same without the messages that it holds.
-absl::Status CheckOwnFieldsKnown(const google::protobuf::Message& message);
-
 absl::Status Read(const v1::ContextAttributes& attributes, context::ContextSpec& spec);
 absl::Status Read(const v1::Termination& termination, context::TerminationSpec& spec);
 absl::Status ReadRemovals(const v1::ConfigureConnectionPointRequest& request,
