@@ -58,7 +58,9 @@ describeLab('faults', ['--no-daemons'], (lab) => {
   async function expectNewMacToBeFound(mac, prepare = () => {}) {
     const flows = [];
     for (const route of ROUTES) {
-      await inside('core', `address replace ${route.core} dev lo`);
+      // Even on lo, an IPv6 address cannot be bound until the kernel has got round to it.
+      const flag = net.isIPv6(route.core) ? ' nodad' : '';
+      await inside('core', `address replace ${route.core} dev lo${flag}`);
       const flow = {};
       for (const side of ['core', 'access']) {
         const remote_connection_address = { ip: route[side], port: 4000 };
@@ -147,7 +149,8 @@ describeLab('faults', ['--no-daemons'], (lab) => {
     const [idle, slow, stuck] = [await strain.pipe(), await strain.pipe(), await strain.pipe()];
     await idle.core.read();
     for (const { access } of [slow, stuck]) await access.flood();
-    await until('full buffers', async () => (await metric('worker_held_bytes')) > 1_400_000);
+    // The file's 400,000 bytes, and at least 448 KiB in each flooded pipe.
+    await until('full buffers', async () => (await metric('worker_held_bytes')) > 1_300_000);
     const accepted = await strain.bytesTaken(slow.context_id);
 
     const exit = once(strain.gateway, 'exit');

@@ -57,6 +57,10 @@ export class Strain {
 
   async startAlg() {
     await this.#lab.run('restart-alg');
+    await this.#algReady();
+  }
+
+  async #algReady() {
     const probe = 'exec curl -si --noproxy * http://127.0.0.1:9481/readyz';
     await until('the ALG to be ready', async () => / 200 /.test(await inside('alg', probe)));
   }
@@ -99,6 +103,7 @@ export class Strain {
   }
 
   async expectRecovery(client = 'libdatachannel') {
+    await this.#algReady();
     const call = await this.#lab.call(client);
     await expectChat(call);
     await hangUp(call);
