@@ -11,7 +11,7 @@ import { HttpClient } from './http.js';
  * @typedef {(change: () => void) => Promise<unknown>} Offer makes a change, and offers it
  */
 
-export const FIRST_APPLICATION_ID = 1000;
+const FIRST_APPLICATION_ID = 1000;
 const MAX_APPLICATION_CHANNELS = 16;
 
 /** @param {number} id of a bootstrap channel (table 6.2.10.1-2) */

@@ -4,9 +4,8 @@ import { after, before } from 'node:test';
 
 import { STATE_FOLDER } from '../../demo/lab/lab.js';
 import { Capture } from './harness/capture.js';
-import { describeLab, GATEWAY, until } from './harness/testbed.js';
+import { describeLab, GATEWAY, PEER, until } from './harness/testbed.js';
 
-const PEER = { access: '192.0.2.2', core: '198.51.100.2' };
 const PCMU = { payload_type: 0, name: 'PCMU', clock_rate: 8000 };
 const CVO = 'urn:3gpp:video-orientation';
 const UDP = { transport: 'TRANSPORT_UDP' };

@@ -9,14 +9,13 @@ import { statusOf } from '../../demo/sip/message.js';
 import { expectChat, hangUp } from './harness/exchange.js';
 import { run } from './harness/probe.js';
 import { DEPLOY, get, Prometheus, TARGETS } from './harness/prometheus.js';
-import { describeLab, until } from './harness/testbed.js';
+import { describeLab, stateFile, until } from './harness/testbed.js';
 
 const SOCKETS = new URL('harness/sip_socket.js', import.meta.url);
 const AUDIO = ['v=0', 'o=- 1 1 IN IP4 192.0.2.2', 's=-', 'c=IN IP4 192.0.2.2', 't=0 0']
   .concat('m=audio 4000 RTP/AVP 0', '')
   .join('\r\n');
 
-const stateFile = (name) => readFileSync(`${STATE_FOLDER}/${name}`, 'utf8');
 const probe = (daemon, path, ...options) => get(`${TARGETS[daemon]}${path}`, ...options);
 
 function promtool(words, input) {

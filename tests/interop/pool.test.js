@@ -1,13 +1,13 @@
 // Several gateways and ALGs, which drain, die and restart while chats are under way.
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { before } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { STATE_FOLDER } from '../../demo/lab/lab.js';
 import { header } from '../../demo/sip/message.js';
 import { expectChat, expectText, hangUp } from './harness/exchange.js';
-import { describeLab, GATEWAY, until } from './harness/testbed.js';
+import { describeLab, GATEWAY, stateFile, until } from './harness/testbed.js';
 
 const PEER = new URL('harness/reconnecting.js', import.meta.url);
 const ALG = { access: '192.0.2.10', core: '198.51.100.10' };
@@ -17,7 +17,6 @@ const SHORT_WAITS = [
   ...['--alg-policy', 'media_grace_ms=2000'],
 ];
 
-const stateFile = (name) => readFileSync(`${STATE_FOLDER}/${name}`, 'utf8');
 const timesLogged = (text) => stateFile('sluice-alg.log').split(text).length - 1;
 const on = (gateway, calls) => calls.filter((call) => call.gateway === gateway);
 const times = (count, make) => Promise.all(Array.from({ length: count }, make));

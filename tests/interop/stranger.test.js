@@ -10,8 +10,8 @@ import { joinLines } from '../../demo/msrp/sdp.js';
 import { ACK, check, clientHello, FATAL_ALERT, framed, protect } from './harness/frames.js';
 import { RST, SYN, tcp, udp, UDP, voice } from './harness/frames.js';
 import { Stranger } from './harness/stranger.js';
-import { chatStreams, chunk, PEER, Targets } from './harness/target_calls.js';
-import { describeLab, GATEWAY, until } from './harness/testbed.js';
+import { chatStreams, chunk, Targets } from './harness/target_calls.js';
+import { describeLab, GATEWAY, PEER, until } from './harness/testbed.js';
 
 const ICELESS = new URL('harness/iceless.js', import.meta.url);
 const AGENTS = { lite: {}, full: { role: 'CONTROLLED' } };

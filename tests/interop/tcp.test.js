@@ -8,9 +8,8 @@ import { tmpdir } from 'node:os';
 import { after } from 'node:test';
 
 import { Capture } from './harness/capture.js';
-import { describeLab, until } from './harness/testbed.js';
+import { describeLab, PEER, until } from './harness/testbed.js';
 
-const PEER = { access: '192.0.2.2', core: '198.51.100.2' };
 const STREAM = 2;
 const folder = mkdtempSync(`${tmpdir()}/sluice-tcp-`);
 

@@ -2,11 +2,12 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { after, before, describe, it } from 'node:test';
 
 import { Lab, STATE_FOLDER, until } from '../../demo/lab/lab.js';
 import { header, headerValues, serialize, statusOf } from '../../demo/sip/message.js';
+import { stateFile } from './harness/testbed.js';
 
 const PORTS = { udp: 5060, tcp: 5060, tls: 5061, ws: 8080, wss: 8443 };
 const ALG = { 4: '192.0.2.10', 6: '2001:db8:a::10', core: '198.51.100.10' };
@@ -14,7 +15,6 @@ const CORE = { 4: '198.51.100.2', 6: '2001:db8:c::2' };
 const SOCKETS = new URL('harness/sip_socket.js', import.meta.url);
 const PROGRAM = `${process.env.SLUICE_BUILD}/control/alg/sluice-alg`;
 
-const stateFile = (name) => readFileSync(`${STATE_FOLDER}/${name}`, 'utf8');
 const credentials = (name = 'tls') => ({
   ca: stateFile('tls.crt'),
   cert: stateFile(`${name}.crt`),

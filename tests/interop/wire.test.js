@@ -8,11 +8,10 @@ import { before } from 'node:test';
 import { fileURLToPath } from 'node:url';
 
 import { STATE_FOLDER } from '../../demo/lab/lab.js';
-import { describeLab, GATEWAY, until } from './harness/testbed.js';
+import { describeLab, GATEWAY, PEER, until } from './harness/testbed.js';
 
 const SOCKETS = new URL('harness/kernel_sockets.js', import.meta.url);
 const LAB = fileURLToPath(new URL('../../scripts/lab', import.meta.url));
-const PEER = { access: '192.0.2.2', core: '198.51.100.2' };
 const ALL_FRAMES = { max_seconds: 600 };
 const PATIENT = { timeout_ms: 10_000 };
 const PCMU = { payload_type: 0, name: 'PCMU', clock_rate: 8000 };

@@ -9,12 +9,12 @@ import { STATE_FOLDER, until } from '../../../demo/lab/lab.js';
 import { expectChat, hangUp } from './exchange.js';
 import { connect } from './grpc.js';
 import { run } from './probe.js';
+import { PEER, stateFile } from './testbed.js';
 
 const SLUICED = `${process.env.SLUICE_BUILD}/control/gateway/sluiced`;
 const CONFIG = `${STATE_FOLDER}/sluiced.toml`;
-const PEERS = { access: '192.0.2.2', core: '198.51.100.2' };
 
-export const logOf = (daemon) => readFileSync(`${STATE_FOLDER}/${daemon}.log`, 'utf8');
+export const logOf = (daemon) => stateFile(`${daemon}.log`);
 
 /** `words` are the arguments of ip, or of a program if they start with "exec". */
 export async function inside(namespace, words) {
@@ -46,7 +46,7 @@ export class Strain {
     this.#lab = lab;
     before(async () => {
       writeFileSync(CONFIG, edit(readFileSync(CONFIG, 'utf8')));
-      for (const side of Object.keys(PEERS)) {
+      for (const side of Object.keys(PEER)) {
         this.flows[side] = lab.start(side, new URL('flows.js', import.meta.url)).exports;
       }
       await this.startGateway();
@@ -126,7 +126,7 @@ export class Strain {
   /** A context that forwards TCP, with its peers `access` and `core` of flows.js. */
   async pipe() {
     const pipe = {};
-    for (const [side, ip] of Object.entries(PEERS)) {
+    for (const [side, ip] of Object.entries(PEER)) {
       const stream = {
         transport: 'TRANSPORT_TCP',
         remote_connection_address: { ip, port: 9 },

@@ -8,9 +8,8 @@ import { joinLines, valueAfter } from '../../../demo/msrp/sdp.js';
 import { protect, TCP, voice } from './frames.js';
 import { IceCall } from './ice_call.js';
 import { Stranger } from './stranger.js';
-import { GATEWAY, until } from './testbed.js';
+import { GATEWAY, PEER, until } from './testbed.js';
 
-export const PEER = { access: '192.0.2.2', core: '198.51.100.2' };
 const OVER_UDP = / UDP \d+ 192\.0\.2\.1 /;
 const PCMU = [{ payload_type: 0, name: 'PCMU', clock_rate: 8000 }];
 const AUDIO = { media: 'MEDIA_TYPE_AUDIO', local_codecs: PCMU, remote_codecs: PCMU };

@@ -11,7 +11,10 @@ import { Kamailio, PEER_BEHIND_KAMAILIO } from './kamailio.js';
 export { until };
 export const GATEWAY = { access: '192.0.2.1', core: '198.51.100.1' };
 export const SECOND_GATEWAY = { access: '192.0.2.3', core: '198.51.100.3' };
+export const PEER = { access: '192.0.2.2', core: '198.51.100.2' };
 export const MEGABYTE = 1_000_000;
+
+export const stateFile = (name) => readFileSync(`${STATE_FOLDER}/${name}`, 'utf8');
 
 const TIMEOUT_MS = 120_000;
 const SECOND_SOCKET = `unix:${STATE_FOLDER}/sluiced2.sock`;
@@ -159,7 +162,7 @@ class Testbed extends Lab {
 
   /** Runs `action`, and resolves to how far the resident size of a daemon rose, in bytes. */
   async memoryGrowth(daemon, action) {
-    const pid = Number(readFileSync(`${STATE_FOLDER}/${daemon}.pid`, 'utf8'));
+    const pid = Number(stateFile(`${daemon}.pid`));
     const size = () => {
       const status = readFileSync(`/proc/${pid}/status`, 'utf8');
       assert.match(status, new RegExp(`^Name:\\s+${daemon}$`, 'm'));
