@@ -129,7 +129,7 @@ tests:
           - exp_labels: {severity: warning, instance: bad}
             exp_annotations:
               summary: 'bad refuses commands for want of capacity.'
-              remedy: 'Compare contexts, media ports, transcoders and the rate of new contexts with their limits.'
+              remedy: 'Compare contexts, media ports, transcoders, held bytes and the rate of new contexts with their limits.'
 
   - interval: 1m
     input_series:

@@ -78,7 +78,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.instance }} refuses commands for want of capacity.'
-          remedy: 'Compare contexts, media ports, transcoders and the rate of new contexts with their limits.'
+          remedy: 'Compare contexts, media ports, transcoders, held bytes and the rate of new contexts with their limits.'
 
       - alert: SluiceCommandsSlow
         expr: >-
