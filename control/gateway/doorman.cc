@@ -31,6 +31,8 @@ bool IsForReaders(std::string_view method) {
   return Client{.role = ClientRole::kReader}.MayCall(method);
 }
 
+bool IsHealthWatch(std::string_view method) { return method == "/grpc.health.v1.Health/Watch"; }
+
 bool IsOperatorsCommand(std::string_view method) {
   return method.starts_with("/sluice.v1.OpsService/") && !IsForReaders(method);
 }
@@ -67,9 +69,12 @@ class GrpcDoorman final : public Doorman {
       End(visit, GRPC_STATUS_PERMISSION_DENIED, visit.client.Denial());
       return false;
     }
-    const int limit = visit.stream ? kMaxReaderStreams : kMaxReaderCommands;
+    const bool health = IsHealthWatch(visit.method);
+    int limit = visit.stream ? kMaxReaderStreams : kMaxReaderCommands;
+    if (health) limit = kMaxReaderHealthWatches;
     const auto alike = [&](const Visit* other) {
-      return other->client.role == ClientRole::kReader && other->stream == visit.stream;
+      return other->client.role == ClientRole::kReader && other->stream == visit.stream &&
+             IsHealthWatch(other->method) == health;
     };
     if (visit.client.role == ClientRole::kReader &&
         std::ranges::count_if(visits_, alike) >= limit) {

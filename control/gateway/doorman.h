@@ -18,6 +18,8 @@ class Doorman {
   // For all read-only clients together. The other threads and watchers are the controllers'.
   static constexpr int kMaxReaderCommands = 16;
   static constexpr int kMaxReaderStreams = 8;
+  // These hold no thread.
+  static constexpr int kMaxReaderHealthWatches = 64;
 
   static std::unique_ptr<Doorman> Post(const Credentials& credentials,
                                        grpc::ServerBuilder& builder);

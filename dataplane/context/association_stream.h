@@ -28,6 +28,9 @@ class AssociationStream final : public Stream,
   void Apply(const StreamSpec& spec) override;
   LocalStream Local() const override;
   StreamStatus Status() const override;
+  void SetPrecedence(Precedence precedence) override {
+    share_.set_favoured(precedence.emergency || precedence.priority > 0);
+  }
 
   sctp::Association& association() { return sctp_; }
   void AddTo(net::Footprint& footprint) const {

@@ -134,6 +134,11 @@ void ChannelStream::LeaveAssociation() {
   std::exchange(association_, nullptr)->RemoveChannel();
 }
 
+// A bootstrap channel takes its ports long after the command.
+void ChannelStream::SetPrecedence(Precedence precedence) {
+  if (bootstrap_) bootstrap_->set_precedence(precedence);
+}
+
 StreamStatus ChannelStream::Status() const {
   std::string detail = (spec_.subprotocol.empty() ? "application" : spec_.subprotocol) +
                        " on SCTP stream " + std::to_string(spec_.sctp_stream_id) +

@@ -28,6 +28,7 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
   void Face(Stream& other) override;
   const msrp::Paths* delegated_paths() const override { return &paths_; }
   StreamStatus Status() const override;
+  void SetPrecedence(Precedence precedence) override;
 
   // What a message touches between the wire and the channel's partner.
   void AddTo(net::Footprint& footprint) const;

@@ -2,23 +2,11 @@
 
 #include <algorithm>
 
-#include "dataplane/context/channel_stream.h"
 #include "dataplane/context/refusal.h"
 #include "dataplane/context/rtp_stream.h"
 #include "dataplane/context/termination_check.h"
 
 namespace sluice::context {
-namespace {
-
-// A bootstrap channel takes its ports long after the command.
-void TellBootstraps(const Termination& termination, Precedence precedence) {
-  for (const auto& [id, stream] : termination.streams()) {
-    if (stream->payload() != Payload::kServedHttp) continue;
-    static_cast<ChannelStream&>(*stream).bootstrap()->set_precedence(precedence);
-  }
-}
-
-}  // namespace
 
 absl::StatusOr<ConnectionPoint> Context::Add(net::Interface& interface,
                                              const ContextSpec& attributes,
@@ -116,7 +104,8 @@ ConnectionPoint Context::Apply(Termination& termination, const ContextSpec& attr
   if (record_) record_->cause.clear();
   termination.Apply(spec);
   for (const auto& each : terminations_) {
-    if (each) TellBootstraps(*each, precedence_);
+    if (!each) continue;
+    for (const auto& [id, stream] : each->streams()) stream->SetPrecedence(precedence_);
   }
   Connect();
   return termination.Local();

@@ -54,6 +54,7 @@ void MemoryBudget::Visit(Share& share) {
   }
   if (share.ended_) return;
   const size_t largest = std::max(largest_of_this_round_, largest_of_last_round_);
+  if (share.favoured_ && (used_ <= total_ || largest > 0)) return;
   const bool overdraws = used_ > total_ && share.bytes_ >= largest / 2;
   // Or readers that have stopped would keep new calls out for as long as they like.
   const bool stalled = tight() && scheduler_.now() - share.changed_at_ >= kMaxStall;

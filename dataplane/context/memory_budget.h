@@ -29,6 +29,9 @@ class MemoryBudget {
     Share& operator=(const Share&) = delete;
     ~Share();
 
+    // Such a one is ended only over the budget, and when no other can be.
+    void set_favoured(bool favoured) { favoured_ = favoured; }
+
    private:
     friend class MemoryBudget;
 
@@ -37,6 +40,7 @@ class MemoryBudget {
     size_t bytes_ = 0;
     Time changed_at_;
     bool ended_ = false;
+    bool favoured_ = false;
     std::function<size_t()> measure_;
     std::function<void()> end_;
   };
@@ -57,7 +61,7 @@ class MemoryBudget {
   size_t used_ = 0;
   std::vector<Share*> shares_;
   size_t next_ = 0;
-  // Of the shares that can still be ended.
+  // Of the ordinary shares that can still be ended.
   size_t largest_of_this_round_ = 0;
   size_t largest_of_last_round_ = 0;
   Timer timer_;

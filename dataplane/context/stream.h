@@ -50,6 +50,8 @@ class Stream {
   virtual MessagePort* message_port() { return nullptr; }
   // After each command, with the stream of the same id in the other termination.
   virtual void Face(Stream& /*other*/) {}
+  // After each command too.
+  virtual void SetPrecedence(Precedence /*precedence*/) {}
   // The paths of an end that carries MSRP without reading it, for the other end to write.
   virtual const msrp::Paths* delegated_paths() const { return nullptr; }
 

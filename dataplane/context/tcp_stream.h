@@ -27,6 +27,9 @@ class TcpStream final : public Stream,
   const msrp::Paths* delegated_paths() const override { return &paths_; }
   LocalStream Local() const override;
   StreamStatus Status() const override;
+  void SetPrecedence(Precedence precedence) override {
+    share_.set_favoured(precedence.emergency || precedence.priority > 0);
+  }
 
  private:
   // Of the present connection.

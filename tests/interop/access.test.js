@@ -153,6 +153,10 @@ describe('access', () => {
     assert.equal((await reader.call('iq', 'WatchEvents')).status, 'RESOURCE_EXHAUSTED');
     const reflection = await reader.call('reflection', 'ServerReflectionInfo');
     assert.equal(reflection.status, 'RESOURCE_EXHAUSTED');
+    await until('64 health watches', async () => {
+      const watch = await reader.open('health', 'Watch');
+      return (await watch.next()).status === 'OK' && watches.push(watch) === 8 + 64;
+    });
     assert.equal((await reader.call('health', 'Watch')).status, 'RESOURCE_EXHAUSTED');
     assert.equal((await reader.call('health', 'Check')).status, 'OK');
     assert.equal(await statusFor(reader), 'OK');

@@ -100,13 +100,30 @@ TEST_F(TightChain, AnAssociationThatOverdrawsIsAbortedAndFreed) {
   EXPECT_GT(sim.counters[Counter::kDropMessageAfterClose], 0);
 }
 
+struct Holder {
+  explicit Holder(MemoryBudget& budget)
+      : share(budget, [this] { return bytes; }, [this] { bytes = 0; }) {}
+  size_t bytes = 20 * kKibibyte;
+  MemoryBudget::Share share;
+};
+
+TEST(MemoryBudgetTest, EndsAnEmergencyStreamLast) {
+  Simulation sim;
+  MemoryBudget budget(sim.scheduler, 1000 * kKibibyte);
+  Holder emergency(budget);
+  Holder ordinary(budget);
+  emergency.share.set_favoured(true);
+  sim.RunFor(1s);
+  emergency.bytes = 990 * kKibibyte;
+  sim.RunFor(60s);
+  EXPECT_EQ(ordinary.bytes, 0);
+  EXPECT_EQ(emergency.bytes, 990 * kKibibyte);
+  emergency.bytes = 1001 * kKibibyte;
+  sim.RunFor(1s);
+  EXPECT_EQ(emergency.bytes, 0);
+}
+
 TEST(MemoryBudgetTest, EndsTheLargestAndNoMoreThanItMust) {
-  struct Holder {
-    explicit Holder(MemoryBudget& budget)
-        : share(budget, [this] { return bytes; }, [this] { bytes = 0; }) {}
-    size_t bytes = 20 * kKibibyte;
-    MemoryBudget::Share share;
-  };
   Simulation sim;
   MemoryBudget budget(sim.scheduler, 30'000 * kKibibyte);
   std::list<Holder> holders;
