@@ -37,8 +37,6 @@ class ChannelStream final : public Stream, private sctp::Channel::Observer {
 
   StreamId association_id() const { return spec_.association_stream_id; }
   uint32_t remote_cps() const { return spec_.remote_cps; }
-  // Null unless the channel ends here.
-  BootstrapEnd* bootstrap() { return bootstrap_.get(); }
 
  private:
   bool BeginClosing() override;
