@@ -207,8 +207,12 @@ void WantMsrp(const Writing& writing, const MsrpSession& session, WantedStreams&
   v1::Msrp& msrp = *stream.mutable_msrp();
   if (core) msrp.set_application_aware(true);
   msrp.set_path(session.ends[writing.to]->path);
-  msrp.set_local_path(core && session.own_path ? OwnPath(writing, session, session.core_tls)
-                                               : session.ends[Other(writing.to)]->path);
+  // A peer that connects does so as it answers our new offer, before we have read that answer.
+  const bool promised =
+      session.active == Party::kCore && AwaitsOwnPath(session) && writing.LocalOf(session);
+  msrp.set_local_path(core && (session.own_path || promised)
+                          ? OwnPath(writing, session, session.core_tls)
+                          : session.ends[Other(writing.to)]->path);
 }
 
 }  // namespace sluice::interwork

@@ -61,8 +61,11 @@ void WantPaths(const Writing& writing, const TcpMedium& medium, v1::Stream& stre
   v1::Msrp& msrp = *stream.mutable_msrp();
   msrp.set_application_aware(true);
   msrp.set_path(leg.end->path);
-  msrp.set_local_path(leg.own_path ? OwnPath(writing, medium, leg.tls)
-                                   : medium.legs[Other(writing.to)].end->path);
+  // A peer that connects does so as it answers our new offer, before we have read that answer.
+  const bool promised = LacksUsablePath(medium, writing.to) && leg.end->setup != Setup::kPassive &&
+                        writing.LocalOf(medium);
+  msrp.set_local_path(leg.own_path || promised ? OwnPath(writing, medium, leg.tls)
+                                               : medium.legs[Other(writing.to)].end->path);
 }
 
 }  // namespace

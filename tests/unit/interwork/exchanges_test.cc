@@ -334,12 +334,14 @@ TEST(Cema, APassiveAnswererWithoutItNeedsNoNewOffer) {
 
 TEST(Cema, AnActiveAnswererWithoutItGetsANewOffer) {
   const std::string answer = kNoCema + Crlf("a=setup:active\n");
-  Check({Connected(Edit(kClientOffer, "4 setup:active", "4 setup:actpass"), answer),
+  Check({{ClientOffers(Edit(kClientOffer, "4 setup:active", "4 setup:actpass")), "core +2"},
+         // Its first SEND may overtake its next answer.
+         {Answer(answer), "core ~2, access +1 +2", {"local_path: \"" + kOwnPath}},
          {Commit, "", {"offer to core"}},
          {OwnOffer, "", {"o=- 42 2 ", "a=path:" + kOwnPath, "a=setup:actpass", "!a=msrp-cema"}},
          {Rollback, "", {"offer to core"}},
          {OwnOffer, ""},
-         {Answer(answer), "core ~2", {"local_path: \"" + kOwnPath, "!v=0"}},
+         {Answer(answer), "", {"!v=0"}},
          {Commit, "", {"settled"}}});
 }
 

@@ -212,10 +212,11 @@ TEST(TcpMedia, PeersWithoutCemaGetTheGatewaysPaths) {
          {Answer(bob),
           "core ~1, access +1, access ~1",
           {"a=path:msrps://192.0.2.1:20001/random-1;tcp", "!a=msrp-cema",
+           "local_path: \"msrp://198.51.100.1:20001",
            "true path: \"msrp://alice.example:2855/s;tcp\" local_path: \"msrps://192.0.2.1:20001"}},
          {Commit, "", {"offer to core"}},
          {OwnOffer, "", {"a=path:msrp://198.51.100.1:20001/random-1;tcp", "!a=msrp-cema"}},
-         {Answer(bob), "core ~1", {"local_path: \"msrp://198.51.100.1:20001", "!new_connection"}},
+         {Answer(bob), ""},
          {Commit, "", {"settled"}}});
 }
 
