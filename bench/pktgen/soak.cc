@@ -141,10 +141,11 @@ absl::StatusOr<SoakTally> Soak(const RunOptions& options, const SoakOptions& soa
   SoakTally tally;
   absl::Status status = WithTarget(options, [&](worker::Worker& worker, Signalling& signalling) {
     std::optional<Crowd> crowd;
-    absl::Status outcome = worker.Call([&] {
+    absl::Status outcome = worker.Call([&]() -> absl::Status {
       absl::StatusOr<Site> site = MakeSite(worker, true);
-      if (site.ok()) crowd.emplace(*std::move(site), options, soak);
-      return site.status();
+      if (!site.ok()) return site.status();
+      crowd.emplace(*std::move(site), options, soak);
+      return absl::OkStatus();
     });
     if (!outcome.ok()) return outcome;
     outcome = Drive(*crowd, worker, signalling, options.progress);

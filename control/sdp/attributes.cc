@@ -246,7 +246,8 @@ std::vector<std::string> BundleGroup(const Description& description, absl::strin
       mids.emplace_back(one);
     }
     if (std::count(mids.begin(), mids.end(), mid) != 0) return mids;
-    if ((left -= mids.size()) == 0) break;
+    left -= mids.size();
+    if (left == 0) break;
   }
   return {};
 }
