@@ -62,8 +62,8 @@ std::vector<std::string> PartTexts() {
       "bundle_id: 1",
       "ice { received_ufrag: 'peer' received_password: '0123456789abcdefghijkl' }",
       "ice { full: true tcp: true consent_freshness: true }",
-      "ice { connectivity_check: ICE_ROLE_CONTROLLING received_candidates { foundation: '1' "
-      "priority: 9 address { ip: '192.0.2.2' port: 4000 } } }",
+      ("ice { connectivity_check: ICE_ROLE_CONTROLLING received_candidates { foundation: '1' "
+       "priority: 9 address { ip: '192.0.2.2' port: 4000 } } }"),
       "ice { restart: true }",
       "tls { role: TLS_ROLE_CLIENT }",
       "tls { role: TLS_ROLE_SERVER }",
@@ -127,7 +127,7 @@ void EditField(Input& input, google::protobuf::Message& message) {
   const FieldDescriptor* field = type.field(choice % type.field_count());
   if (choice >= 240) return reflection.ClearField(&message, field);
   const bool list = field->is_repeated();
-  const auto put = [&](auto add, auto set, auto value) {
+  const auto put = [&](auto add, auto set, const auto& value) {
     list ? (reflection.*add)(&message, field, value) : (reflection.*set)(&message, field, value);
   };
   switch (field->cpp_type()) {

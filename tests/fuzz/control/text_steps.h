@@ -36,7 +36,8 @@ inline std::string Edited(std::string text, absl::string_view edits) {
     const std::string& old = parts[i];
     if (old.empty()) text += parts[i + 1];
     for (size_t at = 0; !old.empty() && text.size() < kMaxSize; at += parts[i + 1].size()) {
-      if ((at = text.find(old, at)) == std::string::npos) break;
+      at = text.find(old, at);
+      if (at == std::string::npos) break;
       text.replace(at, old.size(), parts[i + 1]);
     }
   }

@@ -372,7 +372,7 @@ std::vector<Bytes> TrafficFrames(const Side& side) {
 
 std::vector<Bytes> NetSeeds() {
   std::vector<Bytes> seeds;
-  for (uint8_t index = 0; index < Sides().size(); ++index) {
+  for (size_t index = 0; index < Sides().size(); ++index) {
     const Side& side = Sides()[index];
     const auto send = [&](Seed& seed) -> Seed& {
       return seed.Choice(NetStep::kSend).U8(index).U16(1800);

@@ -168,7 +168,8 @@ class TcpRig final : private PacketSender, private ByteStream::Listener {
     far.acknowledged += std::min(input.U8() * unit, flight);
     Segment segment{
         .seq = far.expected, .ack = far.acknowledged, .flags = kAck, .window = far.window};
-    for (; segment.sack_count < how % 8 % 5; ++segment.sack_count) {
+    const uint8_t blocks = how % 8 % 5;
+    for (; segment.sack_count < blocks; ++segment.sack_count) {
       const uint32_t begin = far.acknowledged + static_cast<int8_t>(input.U8()) * unit;
       segment.sack[segment.sack_count] = {begin, begin + input.U8() * unit};
     }

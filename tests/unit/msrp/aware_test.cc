@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "absl/strings/str_cat.h"
 #include "dataplane/apps/msrp/uri.h"
 #include "tests/support/seeds.h"
 #include "tests/unit/msrp/harness.h"
@@ -116,9 +117,9 @@ TEST(Paths, RewritingThereAndBackGivesTheSameStream) {
       const std::string body(AsText(random.Take(random.Next() % 3000)));
       const char* method = std::array{"SEND", "REPORT", "NICKNAME"}[random.Next() % 3];
       const std::string headers = random.Chance(0.5) ? "Message-ID:  m1 \r\nX-To-Path: x\r\n" : "";
-      stream += FromAlice(random.Chance(0.2)
-                              ? "MSRP " + id + " 200\r\n" + kPaths + "-------" + id + "$\r\n"
-                              : Request(id, method, headers, body, "$+#"[i % 3]));
+      stream += FromAlice(
+          random.Chance(0.2) ? absl::StrCat("MSRP ", id, " 200\r\n", kPaths, "-------", id, "$\r\n")
+                             : Request(id, method, headers, body, "$+#"[i % 3]));
     }
     Harness there(4096);
     there.relay.RewritePaths({kAlice, kForAlice}, {kBob, kForBob});
