@@ -46,6 +46,18 @@ TEST_P(Replay, SeedsAndFindings) {
   if (fs::exists(findings)) ReplayFolder(target, findings);
 }
 
+TEST_P(Replay, Corpus) {
+  const Target& target = GetParam();
+  const fs::path archive = kFuzzFolder / "corpus" / (std::string(target.name) + ".tar.xz");
+  std::string folder = fs::temp_directory_path() / "sluice-corpus-XXXXXX";
+  ASSERT_NE(mkdtemp(folder.data()), nullptr);
+  setenv("ARCHIVE", archive.c_str(), 1);
+  setenv("FOLDER", folder.c_str(), 1);
+  EXPECT_EQ(std::system(R"(tar -xf "$ARCHIVE" -C "$FOLDER")"), 0);
+  EXPECT_GT(ReplayFolder(target, folder), 0);
+  fs::remove_all(folder);
+}
+
 INSTANTIATE_TEST_SUITE_P(Fuzz, Replay, testing::ValuesIn(Targets()),
                          testing::PrintToStringParamName());
 

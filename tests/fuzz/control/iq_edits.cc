@@ -74,11 +74,11 @@ std::vector<std::string> PartTexts() {
       "tcp { new_connection: true }",
       "msrp { application_aware: true path: 'msrp://a:1/a;tcp' local_path: 'msrp://b:1/b;tcp' }",
       "remote_connection_address { ip: '198.51.100.2' port: 4000 }",
-      "gate { latching: true relatching: true } mode: STREAM_MODE_SEND_ONLY "
-      "rtcp { remote_address { port: 4500 } allowed_app_types { name: '3GM7' } }",
-      "source_filter { address: true port: true remote_port_range { first: 1 last: 30000 } } "
-      "policing { required: true peak_data_rate: 9000 sustainable_data_rate: 4000 "
-      "maximum_burst_size: 1500 } diffserv { code_point: 46 }",
+      ("gate { latching: true relatching: true } mode: STREAM_MODE_SEND_ONLY "
+       "rtcp { remote_address { port: 4500 } allowed_app_types { name: '3GM7' } }"),
+      ("source_filter { address: true port: true remote_port_range { first: 1 last: 30000 } } "
+       "policing { required: true peak_data_rate: 9000 sustainable_data_rate: 4000 "
+       "maximum_burst_size: 1500 } diffserv { code_point: 46 }"),
       "ecn { enabled: true initiation_method: ECN_METHOD_RTP_PROBING }",
       "inactivity { required: true time_seconds: 1 } notify {}",
   };
