@@ -161,7 +161,7 @@ std::string StampVia(absl::string_view via, const SocketAddress& source) {
   for (const absl::string_view piece : SplitOutsideQuotes(via, ';')) {
     if (FindParameter(piece, "rport")) {
       rport = true;
-    } else if (!FindParameter(piece, "received")) {
+    } else if (!piece.empty() && !FindParameter(piece, "received")) {
       absl::StrAppend(&stamped, stamped.empty() ? "" : ";", piece);
     }
   }
